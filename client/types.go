@@ -1,0 +1,68 @@
+package client
+
+import (
+	"time"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Stream is a stream's definition, with its defaults filled in.
+type Stream struct {
+	Name string `json:"name"`
+	// ID tells a stream from a dropped one that had the same name.
+	ID uint64 `json:"id"`
+	sketches.Config
+	Created time.Time `json:"created"`
+}
+
+// Receipt says what became of the records that were sent.
+type Receipt struct {
+	// Accepted events are on disk.
+	Accepted int64 `json:"accepted"`
+	// Skipped records could not be read; Warnings describes the first few.
+	Skipped  int64    `json:"skipped"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Status is the state of a cluster, as one node found it by asking the rest.
+type Status struct {
+	// Healthy means that every node answers and every shard has a leader and
+	// all its copies, each in its place. Problems says why not.
+	Healthy  bool     `json:"healthy"`
+	Problems []string `json:"problems"`
+	Cluster  string   `json:"cluster"`
+	// MetadataLeader is a node id, or empty while there is none.
+	MetadataLeader string `json:"metadata_leader"`
+	// Survives is how many more nodes, whichever they are, can be lost with
+	// every shard and the metadata still served.
+	Survives int           `json:"survives"`
+	Nodes    []NodeStatus  `json:"nodes"`
+	Shards   []ShardStatus `json:"shards"`
+	// Moves describes each move and split that is under way.
+	Moves []string `json:"moves"`
+}
+
+// NodeStatus is one node of a cluster.
+type NodeStatus struct {
+	ID string `json:"id"`
+	// Address is the node's HTTP address.
+	Address string `json:"address"`
+	// State is "alive", "unreachable", "draining" or "removing".
+	State   string `json:"state"`
+	Version string `json:"version,omitempty"`
+	// Replicas and Leaders count the shards that it holds and leads.
+	Replicas int `json:"replicas"`
+	Leaders  int `json:"leaders"`
+}
+
+// ShardStatus is one shard of a cluster.
+type ShardStatus struct {
+	ID    uint64         `json:"id"`
+	Slots sketches.Range `json:"slots"`
+	// Leader is a node id, or empty while there is none.
+	Leader string `json:"leader"`
+	// Replicas are the ids of the nodes whose copies vote.
+	Replicas []string `json:"replicas"`
+	// Lag is how many log entries the slowest reachable copy is behind.
+	Lag uint64 `json:"lag"`
+}

@@ -1,0 +1,30 @@
+package sketches
+
+// Batch is a summary of some events, and the only thing a synopsis applies.
+// Its entries are keys with weights; an entry may stand for many events.
+//
+// When Floor is zero the weights are exact. Otherwise entry i weighed between
+// Weight(i) and Weight(i)+Slack[i], and a key with no entry at most Floor.
+type Batch struct {
+	Events
+	// Hashes has Hash(key, seed) for each entry. It is not sent.
+	Hashes []uint64
+	// Slack is empty, when all of it is zero, or as long as Keys.
+	Slack []int64
+	Floor int64
+	// Totals has the exact net weight of each slot that saw an event, in
+	// slot order.
+	Totals []SlotTotal
+	// Count is the number of events in the whole batch. A part keeps the
+	// count of the batch that it was cut from.
+	Count int64
+	// Arrival is when the batch was applied, in Unix milliseconds. It is not
+	// sent: whoever applies the batch sets it.
+	Arrival int64
+}
+
+// SlotTotal is the net weight of one slot.
+type SlotTotal struct {
+	Slot   int
+	Weight int64
+}

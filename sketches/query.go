@@ -1,0 +1,58 @@
+package sketches
+
+// Query asks for the heaviest keys, for those over a threshold, or for named
+// ones.
+type Query struct {
+	// K limits the answer to the K heaviest keys. Zero means 10, or no limit
+	// when there is a threshold.
+	K int
+	// Support and MinCount are thresholds, as a share of the total and as a
+	// count. With both, the higher applies.
+	Support  Share
+	MinCount int64
+	// Keys, if any, are answered for whatever they weigh, and nothing else is.
+	Keys []string
+}
+
+// HasThreshold reports whether q asks for every key over a threshold.
+func (q Query) HasThreshold() bool { return q.MinCount > 0 || !q.Support.IsZero() }
+
+// Threshold is the least count that q asks for in a stream of that total. It
+// is at least 1, since a key that weighs nothing is not heavy.
+func (q Query) Threshold(total int64) int64 { return max(1, q.MinCount, q.Support.Of(total)) }
+
+// Limit is the most rows that q asks for, or 0 for no limit.
+func (q Query) Limit() int {
+	if q.K == 0 && !q.HasThreshold() && len(q.Keys) == 0 {
+		return 10
+	}
+	return q.K
+}
+
+// Row is one key with its bounds: Lower <= Count <= Upper.
+type Row struct {
+	Key                 string
+	Count, Lower, Upper int64
+}
+
+// Partial is the answer for some of a stream's slots.
+type Partial struct {
+	// Total is the net weight in those slots.
+	Total int64
+	// Rows holds, in any order, every key of those slots that may belong in
+	// the whole answer; for Query.Keys, each key that lies in those slots.
+	Rows []Row
+	// Unlisted is the most that a key of those slots outside Rows can weigh.
+	Unlisted int64
+	// Risk is the probability that some bound here is wrong. Risks add up.
+	Risk float64
+	// Cells is this part's share of a table that is summed over all parts.
+	Cells []int64
+	// Slots is how many slots the answer covers, which tells Finish whether
+	// Cells is the whole sum.
+	Slots int
+	// Unsound means that an assumption behind the bounds is known to be
+	// false, so that no row is certain. Warnings says which.
+	Unsound  bool
+	Warnings []string
+}

@@ -1,0 +1,73 @@
+package sketches
+
+import (
+	"errors"
+	"io"
+)
+
+// Errors that callers tell apart. They come wrapped, with the details.
+var (
+	// ErrOverflow means that a count would not fit in 63 bits.
+	ErrOverflow = errors.New("the total weight would pass 2^63-1")
+	// ErrNoDeletes means that a negative weight met an algorithm that only adds.
+	ErrNoDeletes = errors.New("this algorithm cannot delete; use --algorithm hcount for deletions and negative weights")
+	// ErrCorrupt means that bytes are not what Save or an encoder wrote.
+	ErrCorrupt = errors.New("corrupt data")
+)
+
+// Synopsis summarises the events of one stream that fall in a range of slots.
+// Query, Size and Save change nothing and may run together; the rest needs the
+// synopsis to itself.
+type Synopsis interface {
+	// Apply adds a batch whose keys lie in the synopsis's slots. It keeps no
+	// reference to b, and changes nothing when it returns an error.
+	Apply(b *Batch) error
+	// Query answers for the synopsis's slots; package merge makes the answer.
+	Query(q Query) (Partial, error)
+	// Narrow gives up the slots outside r. Narrowing two copies to the two
+	// halves splits a synopsis: together they answer for the original.
+	Narrow(r Range) error
+	// Size is about how many bytes of memory the synopsis holds now.
+	Size() int64
+	// Save writes the state. Equal histories give equal bytes, whether or not
+	// they were interrupted by Save and Load.
+	Save(w io.Writer) error
+	// Load fills a new synopsis, of the same Config and slots, with what Save
+	// wrote. It reads r to its end.
+	Load(r io.Reader) error
+}
+
+// Home is where a synopsis lives.
+type Home struct {
+	// Slots is the part of the key space that it answers for.
+	Slots Range
+}
+
+// Shape says how far events may be summarised before an algorithm sees them.
+type Shape uint8
+
+const (
+	// Summed batches hold exact weights, with equal keys added up.
+	Summed Shape = iota
+	// Bounded batches may drop light keys under a floor.
+	Bounded
+)
+
+// Algorithm describes one kind of synopsis to the code that runs them all.
+// Every function but Complete takes a Config that Complete returned.
+type Algorithm struct {
+	Name  string
+	Shape Shape
+	// Deletes is whether weights may be negative.
+	Deletes bool
+	// Complete fills in the defaults, or says what is wrong and what to use.
+	Complete func(Config) (Config, error)
+	// New returns an empty synopsis.
+	New func(Config, Home) Synopsis
+	// MaxSize is about the most memory that one synopsis holds, with keys of
+	// ordinary length.
+	MaxSize func(Config) int64
+	// Finish, if set, revises the partial answer of all shards together, for
+	// what no shard can work out alone.
+	Finish func(Config, Query, *Partial) error
+}
