@@ -1,0 +1,88 @@
+package merge
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Answer is the reply to a query.
+type Answer struct {
+	Stream    string `json:"stream"`
+	Algorithm string `json:"algorithm"`
+	// Total is the net weight that the answer covers.
+	Total int64 `json:"total"`
+	// Complete is false when some shards are missing. The answer then says
+	// nothing about their keys.
+	Complete bool `json:"complete"`
+	// Confidence is the probability that all bounds here hold together.
+	Confidence float64 `json:"confidence"`
+	// UnlistedMax is the most that a key outside Items can weigh.
+	UnlistedMax int64    `json:"unlisted_max"`
+	Warnings    []string `json:"warnings"`
+	// Items is sorted by Count, highest first, then by Key.
+	Items         []Item   `json:"items"`
+	MissingShards []uint64 `json:"missing_shards,omitempty"`
+}
+
+// Item is one key of an answer. Its true count is from Lower to Upper.
+type Item struct {
+	// Key holds the key's true bytes, also after a round trip through JSON.
+	Key string `json:"key"`
+	// KeyBase64 is set when Key is not UTF-8, which JSON cannot carry.
+	KeyBase64 string `json:"key_base64,omitempty"`
+	// Parts holds the fields of a key that has several.
+	Parts []string `json:"parts,omitempty"`
+	Count int64    `json:"count"`
+	Lower int64    `json:"lower"`
+	Upper int64    `json:"upper"`
+	// Certain means that the bounds alone prove that the row belongs. For a
+	// key that was asked for by name, it means that the count is exact.
+	Certain bool `json:"certain"`
+}
+
+// MarshalJSON writes empty lists as [], never as null.
+func (a Answer) MarshalJSON() ([]byte, error) {
+	type fields Answer
+	if a.Warnings == nil {
+		a.Warnings = []string{}
+	}
+	if a.Items == nil {
+		a.Items = []Item{}
+	}
+	// Whether to escape HTML is left to the caller's encoder.
+	var out bytes.Buffer
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(fields(a))
+	return out.Bytes(), err
+}
+
+// UnmarshalJSON restores the bytes of a key that is not UTF-8.
+func (it *Item) UnmarshalJSON(data []byte) error {
+	type fields Item
+	if err := json.Unmarshal(data, (*fields)(it)); err != nil || it.KeyBase64 == "" {
+		return err
+	}
+	key, err := base64.StdEncoding.DecodeString(it.KeyBase64)
+	if err != nil {
+		return fmt.Errorf("key_base64: %w", err)
+	}
+	it.Key = string(key)
+	if len(it.Parts) > 0 {
+		// A tuple is stored as the mark of its form and then its text.
+		_, it.Parts = sketches.DecodeKey(string(sketches.AppendTuple(nil)) + it.Key)
+	}
+	return nil
+}
+
+func keyBase64(key string) string {
+	if utf8.ValidString(key) {
+		return ""
+	}
+	return base64.StdEncoding.EncodeToString([]byte(key))
+}

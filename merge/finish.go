@@ -1,0 +1,129 @@
+package merge
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+)
+
+// Finish makes the answer to q from the joined partial answers of a stream,
+// and leaves p as it was. The answer is complete if p covers every slot. The
+// caller fills in Stream and MissingShards.
+func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, error) {
+	algorithm, c, err := catalog.Resolve(c)
+	if err != nil {
+		return Answer{}, err
+	}
+	if q.K < 0 || q.MinCount < 0 {
+		return Answer{}, fmt.Errorf("k is %d and the least count %d; neither may be negative", q.K, q.MinCount)
+	}
+	p.Rows, p.Warnings = slices.Clone(p.Rows), append([]string{}, p.Warnings...)
+	if algorithm.Finish != nil {
+		if err := algorithm.Finish(c, q, &p); err != nil {
+			return Answer{}, err
+		}
+	}
+	if len(q.Keys) > 0 {
+		addAsked(q, &p)
+	} else {
+		cut(q, &p)
+	}
+	if !complete(&p) {
+		warn(&p, fmt.Sprintf("only %d of %d slots answered; the total and unlisted_max leave out the keys of the others", p.Slots, sketches.Slots))
+	}
+	a := Answer{
+		Algorithm:   c.Algorithm,
+		Total:       p.Total,
+		Complete:    complete(&p),
+		Confidence:  confidence(p.Risk),
+		UnlistedMax: p.Unlisted,
+		Warnings:    p.Warnings,
+		Items:       make([]Item, len(p.Rows)),
+	}
+	for i, r := range p.Rows {
+		key, parts := sketches.DecodeKey(r.Key)
+		a.Items[i] = Item{Key: key, KeyBase64: keyBase64(key), Parts: parts, Count: r.Count, Lower: r.Lower, Upper: r.Upper, Certain: certain(q, &p, r)}
+	}
+	slices.SortFunc(a.Items, func(x, y Item) int {
+		return cmp.Or(cmp.Compare(y.Count, x.Count), strings.Compare(x.Key, y.Key), cmp.Compare(len(x.Parts), len(y.Parts)))
+	})
+	return a, nil
+}
+
+func complete(p *sketches.Partial) bool { return p.Slots == sketches.Slots }
+
+// confidence is 1-risk without the noise of summing floats, and is 1 only
+// when there is no risk at all.
+func confidence(risk float64) float64 {
+	const scale = 1e12
+	switch {
+	case risk == 0:
+		return 1
+	case risk > 0 && risk < 1:
+		return min(math.Round((1-risk)*scale), scale-1) / scale
+	}
+	return 0
+}
+
+// cut drops the rows under the threshold or past the limit. It ranks as the
+// shards do, so the rows kept do not depend on how slots are shared out.
+func cut(q sketches.Query, p *sketches.Partial) {
+	slices.SortFunc(p.Rows, func(x, y sketches.Row) int {
+		return cmp.Or(cmp.Compare(y.Count, x.Count), strings.Compare(x.Key, y.Key))
+	})
+	threshold, limit := q.Threshold(p.Total), q.Limit()
+	kept := p.Rows[:0]
+	for _, r := range p.Rows {
+		if r.Upper >= threshold && (limit == 0 || len(kept) < limit) {
+			kept = append(kept, r)
+		} else {
+			p.Unlisted = max(p.Unlisted, r.Upper)
+		}
+	}
+	p.Rows = kept
+	if q.HasThreshold() && p.Unlisted >= threshold && (limit == 0 || len(kept) < limit) {
+		warn(p, fmt.Sprintf("keys may be missing: the threshold is %d and an unlisted key can have up to %d; raise the threshold, or count with a smaller --epsilon", threshold, p.Unlisted))
+	}
+}
+
+// addAsked adds a row for each named key that no shard answered for.
+func addAsked(q sketches.Query, p *sketches.Partial) {
+	upper := p.Unlisted
+	if !complete(p) {
+		upper = math.MaxInt64 // its shard is missing, so nothing is known
+	}
+	listed := make(map[string]bool, len(q.Keys))
+	for _, r := range p.Rows {
+		listed[r.Key] = true
+	}
+	for _, key := range q.Keys {
+		if !listed[key] {
+			listed[key] = true
+			p.Rows = append(p.Rows, sketches.Row{Key: key, Upper: upper})
+		}
+	}
+}
+
+// certain reports whether the bounds prove that r belongs in the answer.
+func certain(q sketches.Query, p *sketches.Partial, r sketches.Row) bool {
+	switch {
+	case p.Unsound:
+		return false
+	case len(q.Keys) > 0:
+		return r.Lower == r.Upper
+	case r.Lower < q.Threshold(p.Total):
+		return false
+	case q.Limit() == 0:
+		// A share of a total that is too small is too low a threshold.
+		return q.Support.IsZero() || complete(p) && !slices.Contains(p.Warnings, saturated)
+	case r.Lower == 1 && r.Upper > 1:
+		// Seen once since keys were forgotten, it is no heavier than they.
+		return false
+	}
+	return complete(p) && r.Lower >= p.Unlisted
+}

@@ -1,0 +1,75 @@
+// Package merge turns the partial answers of a stream's shards into one answer
+// with bounds. Partials joins them, in any grouping; Finish ranks the result.
+package merge
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+const saturated = "the total passes 2^63-1 and is shown as that, so shares and --support are off; counts and bounds are not affected"
+
+// Partials joins answers for disjoint slots into one, and changes none of them.
+// A sum that does not fit in 64 bits stops at the limit, with a warning.
+func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
+	var all sketches.Partial
+	for _, p := range parts {
+		if all.Slots += p.Slots; p.Slots < 0 || all.Slots > sketches.Slots {
+			return sketches.Partial{}, fmt.Errorf("the partial answers cover %d of %d slots, so some overlap", all.Slots, sketches.Slots)
+		}
+		if err := addCells(&all, p.Cells); err != nil {
+			return sketches.Partial{}, err
+		}
+		all.Total = add(&all, all.Total, p.Total)
+		all.Rows = append(all.Rows, p.Rows...)
+		all.Unlisted = max(all.Unlisted, p.Unlisted)
+		all.Risk += p.Risk
+		all.Unsound = all.Unsound || p.Unsound
+		for _, w := range p.Warnings {
+			warn(&all, w)
+		}
+	}
+	return all, nil
+}
+
+// addCells adds a table to all's. A part with no cells has an empty table.
+func addCells(all *sketches.Partial, cells []int64) error {
+	switch {
+	case len(cells) == 0:
+	case len(all.Cells) == 0:
+		all.Cells = slices.Clone(cells)
+	case len(cells) != len(all.Cells):
+		return fmt.Errorf("the partial answers have tables of %d and %d cells, so they are of different streams", len(all.Cells), len(cells))
+	default:
+		sum := all.Cells
+		for i, cell := range cells {
+			if s := sum[i] + cell; (s^sum[i])&(s^cell) >= 0 {
+				sum[i] = s
+			} else {
+				sum[i] = add(all, sum[i], cell)
+			}
+		}
+	}
+	return nil
+}
+
+// add returns a+b, or the nearest number that fits and a warning in p.
+func add(p *sketches.Partial, a, b int64) int64 {
+	if sum := a + b; (sum > a) == (b > 0) {
+		return sum
+	}
+	warn(p, saturated)
+	if b > 0 {
+		return math.MaxInt64
+	}
+	return math.MinInt64
+}
+
+func warn(p *sketches.Partial, warning string) {
+	if !slices.Contains(p.Warnings, warning) {
+		p.Warnings = append(p.Warnings, warning)
+	}
+}

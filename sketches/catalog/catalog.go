@@ -1,0 +1,42 @@
+// Package catalog finds an algorithm by its name.
+package catalog
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// algorithms lists them all, the default first.
+func algorithms() []sketches.Algorithm {
+	return []sketches.Algorithm{
+		// LIST
+	}
+}
+
+// Names lists the algorithms, the default first.
+func Names() []string {
+	var names []string
+	for _, a := range algorithms() {
+		names = append(names, a.Name)
+	}
+	return names
+}
+
+// Resolve finds the algorithm that c names, and returns c checked and with its
+// defaults filled in. Resolving the result changes nothing.
+func Resolve(c sketches.Config) (sketches.Algorithm, sketches.Config, error) {
+	for _, a := range algorithms() {
+		if c.Algorithm != "" && c.Algorithm != a.Name {
+			continue
+		}
+		c.Algorithm = a.Name
+		complete, err := a.Complete(c)
+		if err != nil {
+			return sketches.Algorithm{}, sketches.Config{}, err
+		}
+		return a, complete, nil
+	}
+	return sketches.Algorithm{}, sketches.Config{}, fmt.Errorf("there is no algorithm %q; use one of %s", c.Algorithm, strings.Join(Names(), ", "))
+}
