@@ -1,0 +1,173 @@
+package sketches
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// Decode replaces b with the batch that AppendBinary wrote, whose keys were
+// hashed with seed. It reuses b's memory and keeps no reference to data. After
+// an error, which wraps ErrCorrupt, b is empty.
+//
+// In a decoded batch the positive weights add up to at most 2^63-1, and so do
+// the negative ones, so no sum of its weights or of its totals can wrap.
+func (b *Batch) Decode(data []byte, seed uint64) error {
+	b.Reset()
+	problem := b.parse(data)
+	if problem == "" {
+		b.Hashes = slices.Grow(b.Hashes, b.Len())[:b.Len()]
+		for i, k := range b.Keys {
+			b.Hashes[i] = Hash(b.Data[k.Start:k.End], seed)
+		}
+		problem = b.audit()
+	}
+	if problem != "" {
+		b.Reset()
+		return fmt.Errorf("%w: the batch %s", ErrCorrupt, problem)
+	}
+	return nil
+}
+
+// parse fills b's fields from data, or says what is wrong with it.
+func (b *Batch) parse(data []byte) (problem string) {
+	const malformed = "is cut short or has a number out of range"
+	if len(data) < 2 || uint64(len(data)) > math.MaxUint32 {
+		return malformed
+	}
+	version, flags := data[0], data[1]
+	if version != batchVersion || flags&^allColumns != 0 {
+		return fmt.Sprintf("has a format (version %d, flags %#x) that this release cannot read", version, flags)
+	}
+	r := varints{rest: data[2:]}
+	b.Count = int64(r.upTo(math.MaxInt64))
+	b.Floor = int64(r.upTo(math.MaxInt64))
+	next := 0
+	for range r.upTo(Slots) {
+		slot := next + int(r.upTo(Slots))
+		b.Totals = append(b.Totals, SlotTotal{slot, r.signed()})
+		next = slot + 1
+	}
+	n := int(r.upTo(uint64(len(r.rest)))) // every entry takes at least a byte
+	if r.failed || next > Slots {
+		return malformed
+	}
+
+	b.Keys = slices.Grow(b.Keys, n)[:n]
+	var end uint64
+	for i := range b.Keys {
+		start := end
+		end += r.upTo(MaxKeyLen)
+		b.Keys[i] = Span{uint32(start), uint32(end)}
+	}
+	if r.failed || end > uint64(len(r.rest)) {
+		return malformed
+	}
+	b.Data = append(b.Data, r.rest[:end]...)
+	r.rest = r.rest[end:]
+
+	if flags&hasWeights != 0 {
+		b.Weights = r.column(b.Weights, n)
+	}
+	if flags&hasSlack != 0 {
+		b.Slack = r.column(b.Slack, n)
+	}
+	if flags&hasClocks != 0 {
+		b.Clocks = r.column(b.Clocks, n)
+		for i := 1; i < len(b.Clocks); i++ {
+			b.Clocks[i] += b.Clocks[i-1]
+		}
+	}
+	if r.failed {
+		return malformed
+	}
+	if len(r.rest) > 0 {
+		return "has bytes after its end"
+	}
+	return ""
+}
+
+// audit says where b's numbers contradict each other, if anywhere.
+func (b *Batch) audit() (problem string) {
+	for _, slack := range b.Slack {
+		if slack < 0 || slack > b.Floor {
+			return "has slack that is negative or above its floor"
+		}
+	}
+	if !summable(b.Len(), b.Weight) || !summable(len(b.Totals), func(i int) int64 { return b.Totals[i].Weight }) {
+		return "has weights that add up to more than 2^63-1"
+	}
+	const disagree = "has totals that disagree with its keys, as when it was made with another seed"
+	var listed [Slots]bool
+	var sums [Slots]int64
+	for _, t := range b.Totals {
+		listed[t.Slot] = true
+	}
+	for i, hash := range b.Hashes {
+		slot, weight := SlotOf(hash), b.Weight(i)
+		if !listed[slot] {
+			return disagree
+		}
+		if weight < 0 && b.Floor > 0 {
+			return "has both a floor and a negative weight"
+		}
+		sums[slot] += weight
+	}
+	for _, t := range b.Totals {
+		// Only a floor can hide weight.
+		if t.Weight < sums[t.Slot] || b.Floor == 0 && t.Weight != sums[t.Slot] {
+			return disagree
+		}
+	}
+	return ""
+}
+
+// summable reports whether n weights add up without wrapping in any order.
+func summable(n int, weight func(int) int64) bool {
+	var added, deleted uint64
+	for i := range n {
+		if w := weight(i); w >= 0 {
+			added += uint64(w)
+		} else {
+			deleted -= uint64(w)
+		}
+		if added|deleted > math.MaxInt64 {
+			return false
+		}
+	}
+	return true
+}
+
+// varints reads numbers until the first that is bad, and zeros after it.
+type varints struct {
+	rest   []byte
+	failed bool
+}
+
+func (r *varints) upTo(limit uint64) uint64 {
+	v, n := binary.Uvarint(r.rest)
+	if n <= 0 || v > limit {
+		*r = varints{failed: true}
+		return 0
+	}
+	r.rest = r.rest[n:]
+	return v
+}
+
+func (r *varints) signed() int64 {
+	v := r.upTo(math.MaxUint64)
+	return int64(v>>1) ^ -int64(v&1)
+}
+
+func (r *varints) column(dst []int64, n int) []int64 {
+	if n > len(r.rest) {
+		*r = varints{failed: true}
+		return dst
+	}
+	dst = slices.Grow(dst, n)[:n]
+	for i := range dst {
+		dst[i] = r.signed()
+	}
+	return dst
+}

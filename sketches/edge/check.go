@@ -1,0 +1,52 @@
+package edge
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/table"
+)
+
+// Check reports whether a whole batch, as Decode returned it, fits a stream:
+// whether applying it keeps the promises of the stream's algorithm.
+func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
+	if b.Count < int64(b.Len()) || b.Count == 0 && len(b.Totals) > 0 {
+		return fmt.Errorf("the batch holds more than the %d events that it claims", b.Count)
+	}
+	if _, err := (volume{}).plus(&b.Events, a.Deletes); err != nil {
+		return err
+	}
+	if b.Floor == 0 {
+		return nil
+	}
+	if a.Shape != sketches.Bounded {
+		return fmt.Errorf("the batch has dropped its light keys, but %s needs exact weights; build it with this stream's settings", a.Name)
+	}
+	return checkFloor(c, b)
+}
+
+// checkFloor holds b to the inequality behind floor <= εN, which is stronger
+// than that bound and, unlike it, survives later purges. See table.Purge.
+func checkFloor(c sketches.Config, b *sketches.Batch) error {
+	var unexplained int64
+	for _, t := range b.Totals {
+		unexplained += t.Weight
+	}
+	var seen table.Table
+	for i, hash := range b.Hashes {
+		if seen.Find(b.Key(i), hash) != nil {
+			return errors.New("the batch has a floor and lists a key twice, so its bounds contradict each other")
+		}
+		seen.Insert(b.Key(i), hash)
+		surplus := b.Weight(i) - b.Floor
+		if len(b.Slack) > 0 {
+			surplus += b.Slack[i]
+		}
+		unexplained -= max(surplus, 0)
+	}
+	if b.Floor > unexplained/table.Width(c.Epsilon) {
+		return fmt.Errorf("the batch's floor of %d is too high for epsilon %g; build it with this stream's settings", b.Floor, c.Epsilon)
+	}
+	return nil
+}

@@ -1,0 +1,89 @@
+package edge
+
+import (
+	"sort"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Cut encodes one part of b for each range, or nil for a range that saw no
+// event. The ranges are sorted and disjoint; slots outside them are left out.
+// b comes from Flush or Decode. The parts share no memory with it.
+func Cut(_ sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]byte {
+	parts := make([][]byte, len(ranges))
+	order, starts := byRange(b, ranges)
+	most := 0
+	for i := range ranges {
+		most = max(most, starts[i+1]-starts[i])
+	}
+	part := sketches.Batch{Floor: b.Floor, Count: b.Count}
+	part.Data, part.Keys = b.Data, make([]sketches.Span, 0, most)
+	for i, r := range ranges {
+		part.Totals = b.Totals[totalsFrom(b, r.Start):totalsFrom(b, r.End)]
+		if len(part.Totals) == 0 {
+			continue
+		}
+		entries := order[starts[i]:starts[i+1]]
+		part.Keys = gather(part.Keys, b.Keys, entries, most)
+		part.Weights = gather(part.Weights, b.Weights, entries, most)
+		part.Slack = gather(part.Slack, b.Slack, entries, most)
+		part.Clocks = gather(part.Clocks, b.Clocks, entries, most)
+		var err error
+		if parts[i], err = part.AppendBinary(nil); err != nil {
+			panic("edge: Cut of a batch from neither Flush nor Decode: " + err.Error())
+		}
+	}
+	return parts
+}
+
+// byRange sorts b's entries by range, and otherwise keeps their order: those
+// of range i are order[starts[i]:starts[i+1]].
+func byRange(b *sketches.Batch, ranges []sketches.Range) (order []uint32, starts []int) {
+	// Only slots with a total hold entries. The last owner stands for no range.
+	var owner [sketches.Slots]uint16
+	i := 0
+	for _, t := range b.Totals {
+		for i < len(ranges) && ranges[i].End <= t.Slot {
+			i++
+		}
+		owner[t.Slot] = uint16(len(ranges))
+		if i < len(ranges) && ranges[i].Has(t.Slot) {
+			owner[t.Slot] = uint16(i)
+		}
+	}
+	// A counting sort. Filling order moves each start down one place.
+	starts = make([]int, len(ranges)+3)
+	for _, hash := range b.Hashes {
+		starts[owner[sketches.SlotOf(hash)]+2]++
+	}
+	for i := 1; i < len(starts); i++ {
+		starts[i] += starts[i-1]
+	}
+	order = make([]uint32, len(b.Hashes))
+	for entry, hash := range b.Hashes {
+		next := &starts[owner[sketches.SlotOf(hash)]+1]
+		order[*next] = uint32(entry)
+		*next++
+	}
+	return order, starts
+}
+
+func totalsFrom(b *sketches.Batch, slot int) int {
+	return sort.Search(len(b.Totals), func(i int) bool { return b.Totals[i].Slot >= slot })
+}
+
+// gather picks entries from a column, which may be absent, into dst. At most
+// most are ever picked.
+func gather[T sketches.Span | int64](dst, column []T, entries []uint32, most int) []T {
+	if len(column) == 0 {
+		return nil
+	}
+	if dst == nil {
+		dst = make([]T, most)
+	}
+	dst = dst[:len(entries)]
+	for i, entry := range entries {
+		dst[i] = column[entry]
+	}
+	return dst
+}
