@@ -1,0 +1,95 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/url"
+	"strconv"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// EncodeQuery writes q as URL parameters. A plain key travels in "key" as the
+// user's bytes, and a key of several fields in "parts" as one row of CSV.
+func EncodeQuery(q sketches.Query) url.Values {
+	v := url.Values{}
+	if q.K != 0 {
+		v.Set("k", strconv.Itoa(q.K))
+	}
+	if !q.Support.IsZero() {
+		v.Set("support", q.Support.String())
+	}
+	if q.MinCount != 0 {
+		v.Set("min_count", strconv.FormatInt(q.MinCount, 10))
+	}
+	for _, stored := range q.Keys {
+		if text, parts := sketches.DecodeKey(stored); parts != nil {
+			v.Add("parts", text)
+		} else {
+			v.Add("key", text)
+		}
+	}
+	return v
+}
+
+// QueryParameters lists the parameters that DecodeQuery reads.
+func QueryParameters() []string { return []string{"k", "support", "min_count", "key", "parts"} }
+
+// DecodeQuery reads what EncodeQuery or a person wrote, and ignores parameters
+// that are not its own. The query's keys are in their stored form, each once.
+func DecodeQuery(v url.Values) (sketches.Query, error) {
+	var q sketches.Query
+	k, err := positive(v, "k")
+	if err != nil {
+		return q, err
+	}
+	q.K = int(min(k, math.MaxInt32))
+	if q.MinCount, err = positive(v, "min_count"); err != nil {
+		return q, err
+	}
+	if v.Has("support") {
+		if q.Support, err = sketches.ParseShare(v.Get("support")); err != nil {
+			return q, fmt.Errorf("support: %w", err)
+		}
+	}
+	q.Keys, err = decodeKeys(v)
+	return q, err
+}
+
+// positive reads a parameter that is absent, giving 0, or at least 1.
+func positive(v url.Values, name string) (int64, error) {
+	if !v.Has(name) {
+		return 0, nil
+	}
+	n, err := strconv.ParseInt(v.Get(name), 10, 64)
+	if err != nil || n < 1 {
+		return 0, fmt.Errorf("%s is %q; give a whole number of at least 1", name, v.Get(name))
+	}
+	return n, nil
+}
+
+func decodeKeys(v url.Values) ([]string, error) {
+	var keys []string
+	seen := map[string]bool{}
+	add := func(stored string) {
+		if !seen[stored] {
+			seen[stored] = true
+			keys = append(keys, stored)
+		}
+	}
+	for _, text := range v["key"] {
+		if len(text) > sketches.MaxKeyLen {
+			return nil, fmt.Errorf("a key has %d bytes; no key can have more than %d", len(text), sketches.MaxKeyLen)
+		}
+		add(PlainKey(text))
+	}
+	for _, text := range v["parts"] {
+		stored, ok := TupleKey(text)
+		if !ok {
+			return nil, errors.New(`parts must be a key's fields as one row of CSV, such as GET,/index.html; for a key of one field, use key=`)
+		}
+		add(stored)
+	}
+	return keys, nil
+}

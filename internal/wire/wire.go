@@ -1,0 +1,57 @@
+// Package wire holds what the HTTP client and the HTTP server must agree on.
+package wire
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+const (
+	// BatchType is the Content-Type of an encoded sketches.Batch.
+	BatchType = "application/vnd.hhcluster.batch"
+	// StreamIDHeader holds, in decimal, the id of the stream that a batch was
+	// hashed for, so that it is not counted in a new stream of the same name.
+	StreamIDHeader = "Hh-Stream-Id"
+	// SequenceHeader holds a Sequence.
+	SequenceHeader = "Hh-Sequence"
+	// IdempotencyHeader holds a batch id that the user chose.
+	IdempotencyHeader = "Idempotency-Key"
+)
+
+// Sequence names a batch among those of one sender, so that it counts once
+// however often it is sent.
+type Sequence struct {
+	// Session is drawn at random by the sender, and is never zero.
+	Session uint64
+	// Seq numbers the session's batches from 1.
+	Seq uint64
+	// Oldest is the lowest number that the sender may still send, at most Seq.
+	Oldest uint64
+}
+
+// String gives the value of SequenceHeader.
+func (s Sequence) String() string { return fmt.Sprintf("%d %d %d", s.Session, s.Seq, s.Oldest) }
+
+// ParseSequence reads the value of SequenceHeader.
+func ParseSequence(text string) (Sequence, error) {
+	bad := fmt.Errorf(`%s must be three numbers, "session seq oldest", with session above 0 and oldest at most seq; to name a batch yourself, use %s`,
+		SequenceHeader, IdempotencyHeader)
+	fields := strings.Fields(text)
+	var numbers [3]uint64
+	if len(fields) != len(numbers) {
+		return Sequence{}, bad
+	}
+	for i, field := range fields {
+		n, err := strconv.ParseUint(field, 10, 64)
+		if err != nil {
+			return Sequence{}, bad
+		}
+		numbers[i] = n
+	}
+	s := Sequence{Session: numbers[0], Seq: numbers[1], Oldest: numbers[2]}
+	if s.Session == 0 || s.Oldest > s.Seq {
+		return Sequence{}, bad
+	}
+	return s, nil
+}
