@@ -1,0 +1,63 @@
+//go:build !purego
+
+#include "textflag.h"
+
+// EMIT stores the position of the lowest bit of the mask in AX, and clears it.
+// With no bit left it stores rubbish, which costs less than a branch.
+#define EMIT(offset) \
+	TZCNTQ AX, DX;         \
+	BLSRQ  AX, AX;         \
+	ADDL   R8, DX;         \
+	MOVL   DX, offset(R10)
+
+// func findVector(dst []uint32, text []byte, base uint32, b byte) int
+TEXT ·findVector(SB), NOSPLIT, $0-64
+	MOVQ         dst_base+0(FP), DI
+	MOVQ         text_base+24(FP), SI
+	MOVQ         text_len+32(FP), R9
+	ADDQ         SI, R9
+	MOVL         base+48(FP), R8
+	MOVBLZX      b+52(FP), AX
+	VMOVD        AX, X0
+	VPBROADCASTB X0, Y0
+
+next64:
+	VPCMPEQB  (SI), Y0, Y1
+	VPCMPEQB  32(SI), Y0, Y2
+	VPMOVMSKB Y1, AX
+	VPMOVMSKB Y2, BX
+	SHLQ      $32, BX
+	ORQ       BX, AX
+	POPCNTQ   AX, CX
+	MOVQ      DI, R10
+	LEAQ      (DI)(CX*4), DI
+
+	// Long lines never have more than two ends in 64 bytes, and short ones
+	// seldom fewer, so this branch is predictable for both.
+	EMIT(0)
+	EMIT(4)
+	CMPQ CX, $2
+	JBE  advance
+
+more:
+	EMIT(8)
+	EMIT(12)
+	EMIT(16)
+	EMIT(20)
+	EMIT(24)
+	EMIT(28)
+	ADDQ  $24, R10
+	TESTQ AX, AX
+	JNZ   more
+
+advance:
+	ADDQ $64, SI
+	ADDL $64, R8
+	CMPQ SI, R9
+	JB   next64
+
+	SUBQ dst_base+0(FP), DI
+	SHRQ $2, DI
+	MOVQ DI, ret+56(FP)
+	VZEROUPPER
+	RET

@@ -1,0 +1,9 @@
+//go:build !amd64 || purego
+
+package scan
+
+func hasVector() bool { return false }
+
+func findVector(dst []uint32, text []byte, base uint32, b byte) int {
+	return findWords(dst, text, base, b)
+}

@@ -1,0 +1,108 @@
+package local
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/edge"
+)
+
+// core is the sink of one goroutine.
+type core struct {
+	counter *Counter
+	mu      sync.Mutex // contended only by Answer
+	builder *edge.Builder
+	part    sketches.Batch
+	chosen  []uint32
+	pending []*shard
+}
+
+// Add implements input.Sink.
+func (c *core) Add(e *sketches.Events) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err := c.builder.Add(e); err != nil {
+		return err
+	}
+	if c.builder.Full() {
+		return c.apply(c.builder.Flush())
+	}
+	return nil
+}
+
+func (c *core) flush() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.builder.Count() == 0 {
+		return nil
+	}
+	return c.apply(c.builder.Flush())
+}
+
+// apply gives each shard its part of b, taking free shards before busy ones.
+func (c *core) apply(b *sketches.Batch) error {
+	if err := c.counter.admit(b); err != nil {
+		return err
+	}
+	c.pending = append(c.pending[:0], c.counter.shards...)
+	for len(c.pending) > 0 {
+		i := slices.IndexFunc(c.pending, func(s *shard) bool { return s.mu.TryLock() })
+		if i < 0 {
+			i = 0
+			c.pending[0].mu.Lock()
+		}
+		s := c.pending[i]
+		err := s.synopsis.Apply(c.within(b, s.slots))
+		s.mu.Unlock()
+		if err != nil {
+			return err
+		}
+		c.pending = slices.Delete(c.pending, i, i+1)
+	}
+	return nil
+}
+
+// within is the part of b in those slots, valid until the next call. Unlike a
+// part that travels, it borrows b's keys and keeps their hashes.
+func (c *core) within(b *sketches.Batch, slots sketches.Range) *sketches.Batch {
+	if slots == sketches.AllSlots() {
+		return b
+	}
+	p := &c.part
+	p.Data, p.Floor, p.Count = b.Data, b.Floor, b.Count
+	c.chosen = choose(c.chosen, b.Hashes, slots)
+	p.Keys = gather(p.Keys, b.Keys, c.chosen)
+	p.Hashes = gather(p.Hashes, b.Hashes, c.chosen)
+	p.Weights = gather(p.Weights, b.Weights, c.chosen)
+	p.Clocks = gather(p.Clocks, b.Clocks, c.chosen)
+	p.Slack = gather(p.Slack, b.Slack, c.chosen)
+	p.Totals = slices.DeleteFunc(append(p.Totals[:0], b.Totals...), func(t sketches.SlotTotal) bool { return !slots.Has(t.Slot) })
+	return p
+}
+
+// choose lists the hashes that lie in slots, with no branch on each: that
+// would be a coin toss.
+func choose(dst []uint32, hashes []uint64, slots sketches.Range) []uint32 {
+	dst = slices.Grow(dst[:0], len(hashes))[:len(hashes)]
+	n := 0
+	for i, hash := range hashes {
+		dst[n] = uint32(i)
+		if uint(sketches.SlotOf(hash)-slots.Start) < uint(slots.Len()) {
+			n++
+		}
+	}
+	return dst[:n]
+}
+
+// gather copies the chosen entries of a column; an empty column stays empty.
+func gather[T any](dst, column []T, chosen []uint32) []T {
+	if len(column) == 0 {
+		return dst[:0]
+	}
+	dst = slices.Grow(dst[:0], len(chosen))[:len(chosen)]
+	for i, at := range chosen {
+		dst[i] = column[at]
+	}
+	return dst
+}
