@@ -94,9 +94,6 @@ func (t *Table) Size() int64 {
 	return int64(cap(t.entries))*int64(unsafe.Sizeof(Entry{})) + int64(cap(t.arena)) + 8*int64(cap(t.tags)) + 4*int64(cap(t.places))
 }
 
-// EntrySize is about what an entry with a key of ordinary length adds to Size.
-const EntrySize = 96
-
 // Find returns the key's entry, or nil.
 func (t *Table) Find(key []byte, hash uint64) *Entry {
 	if len(t.tags) == 0 {
