@@ -6,12 +6,15 @@ import (
 	"strings"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/frequent"
+	"github.com/hhcluster/hhcluster/sketches/lossy"
 )
 
 // algorithms lists them all, the default first.
 func algorithms() []sketches.Algorithm {
 	return []sketches.Algorithm{
-		// LIST
+		frequent.Algorithm(),
+		lossy.Algorithm(),
 	}
 }
 
