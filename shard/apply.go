@@ -1,0 +1,113 @@
+package shard
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// maxKeptEntries is the largest part whose decoding memory is kept for the next.
+const maxKeptEntries = 1 << 15
+
+// Apply runs one command at the time that its log entry gives, and returns a
+// result for Outcome. It keeps no reference to the command.
+func (s *Shard) Apply(at time.Time, command []byte) []byte {
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	return result(s.run(at, command))
+}
+
+func (s *Shard) run(at time.Time, data []byte) error {
+	c, err := decodeCommand(data)
+	switch {
+	case err != nil:
+		return err
+	case c.kind == kindSeal:
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.sealed = true
+		return nil
+	case s.sealed || s.slots.Len() == 0:
+		return ErrMoved
+	case c.kind == kindRetain:
+		s.retain(c.retained)
+		return nil
+	case s.retained.drops(c.stream):
+		return ErrDropped
+	case c.kind == kindProbe:
+		return s.recall(c.id, s.slots).err()
+	}
+	s.advance(at)
+	err = s.writeOnce(&c)
+	s.memorySize.Store(s.size())
+	return err
+}
+
+// writeOnce remembers refusals too: otherwise a delayed copy of a batch could
+// be counted after its sender was told that it was not.
+func (s *Shard) writeOnce(c *command) error {
+	if earlier := s.recall(c.id, s.slots); earlier != codeUnseen {
+		return earlier.err()
+	}
+	if !s.makeRoom(c.id) {
+		return ErrOverloaded
+	}
+	err := s.write(c)
+	s.remember(c.id, codeOf(err))
+	return err
+}
+
+func (s *Shard) write(c *command) error {
+	if len(c.part) == 0 {
+		return nil
+	}
+	st, known := s.streams[c.stream]
+	if !known {
+		d, err := decodeDefinition(c.stream, c.config)
+		if err != nil {
+			return fmt.Errorf("%w: %w", ErrInvalid, err)
+		}
+		st = newStream(d, s.slots)
+	}
+	defer s.releaseBatch()
+	if err := s.decodePart(c.part, st.config.Seed); err != nil {
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	if err := st.apply(&s.batch); err != nil {
+		return err
+	}
+	if !known {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.streams[c.stream] = st
+	}
+	return nil
+}
+
+func (s *Shard) decodePart(part []byte, seed uint64) error {
+	b := &s.batch
+	if err := b.Decode(part, seed); err != nil {
+		return err
+	}
+	for _, hash := range b.Hashes {
+		if !s.slots.Has(sketches.SlotOf(hash)) {
+			return errors.New("a key lies outside the shard's slots")
+		}
+	}
+	for _, total := range b.Totals {
+		if !s.slots.Has(total.Slot) {
+			return errors.New("a total lies outside the shard's slots")
+		}
+	}
+	b.Arrival = s.clock.latest
+	return nil
+}
+
+func (s *Shard) releaseBatch() {
+	s.batch.Data = nil // borrowed from the command
+	if cap(s.batch.Keys) > maxKeptEntries {
+		s.batch = sketches.Batch{}
+	}
+}

@@ -1,0 +1,95 @@
+package shard
+
+import (
+	"errors"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// The reasons for which a shard refuses, besides sketches.ErrOverflow and
+// sketches.ErrNoDeletes. A refused command has counted nothing.
+var (
+	// ErrMoved means that the shard is sealed, and its slots pass to others.
+	ErrMoved = errors.New("the shard's slots have moved")
+	// ErrDropped means that the stream is gone for good.
+	ErrDropped = errors.New("the stream was dropped")
+	// ErrConflict means that the batch's name belongs to another body.
+	ErrConflict = errors.New("this batch id was already used for another body")
+	// ErrStale means that the sender had already given the batch's number up.
+	ErrStale = errors.New("the batch's number is below the oldest that its session has in flight")
+	// ErrOverloaded means that the shard has no room to remember the batch's id.
+	ErrOverloaded = errors.New("the shard remembers as many recent batch ids as it can")
+	// ErrUnseen answers a probe for a batch that the shard does not remember.
+	ErrUnseen = errors.New("the batch has not been seen")
+	// ErrInvalid means that the command or its batch is malformed.
+	ErrInvalid = errors.New("invalid command")
+
+	errBroken = errors.New("the stream's synopsis failed, which is a bug; report it, then drop the stream and create it again")
+)
+
+// code is the first byte of a result. Snapshots hold codes: only append.
+type code uint8
+
+const (
+	codeOK code = iota
+	codeInvalid
+	codeMoved
+	codeDropped
+	codeConflict
+	codeStale
+	codeOverloaded
+	codeUnseen
+	codeOverflow
+	codeNoDeletes
+	codeBroken
+	codeCount
+)
+
+func (c code) err() error {
+	if c >= codeCount {
+		return ErrInvalid
+	}
+	return [codeCount]error{
+		nil, ErrInvalid, ErrMoved, ErrDropped, ErrConflict, ErrStale, ErrOverloaded, ErrUnseen,
+		sketches.ErrOverflow, sketches.ErrNoDeletes, errBroken,
+	}[c]
+}
+
+func codeOf(err error) code {
+	if err == nil {
+		return codeOK
+	}
+	for c := codeInvalid; c < codeCount; c++ {
+		if errors.Is(err, c.err()) {
+			return c
+		}
+	}
+	return codeInvalid
+}
+
+func result(err error) []byte {
+	if err == nil {
+		return []byte{byte(codeOK)}
+	}
+	return append([]byte{byte(codeOf(err))}, err.Error()...)
+}
+
+// Outcome reads a result of Apply. It is nil if the command took effect, now
+// or on an earlier try.
+func Outcome(result []byte) error {
+	switch {
+	case len(result) == 0:
+		return errors.New("the shard gave no result")
+	case code(result[0]) == codeOK:
+		return nil
+	}
+	return &refusal{code(result[0]), string(result[1:])}
+}
+
+type refusal struct {
+	code code
+	text string
+}
+
+func (r *refusal) Error() string { return r.text }
+func (r *refusal) Unwrap() error { return r.code.err() }

@@ -1,0 +1,115 @@
+// Package shard is the state machine of one shard: a synopsis for each stream
+// over a range of slots, and the batch ids that make a retry count once.
+//
+// The caller feeds every replica the same commands, with the same times, in
+// the same order; the replicas then have one Digest. A command that cannot be
+// applied is refused in its result, which Outcome reads.
+package shard
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Shard is one replica's state. Its methods may be called concurrently.
+type Shard struct {
+	// writer is held by whatever changes the state or needs all of it to stand
+	// still. It comes before mu, which comes before a stream's own lock.
+	writer sync.Mutex
+	// mu guards the view from readers that do not hold writer. It is never
+	// held during a query, so a query holds up only its own stream.
+	mu sync.RWMutex
+	view
+	memory
+
+	memorySize atomic.Int64
+	// batch is decoded into by every write.
+	batch sketches.Batch
+}
+
+// view is the state that queries look at.
+type view struct {
+	slots    sketches.Range
+	sealed   bool
+	retained retained
+	streams  map[uint64]*stream
+}
+
+// New returns a shard of those slots with nothing in it.
+func New(slots sketches.Range) *Shard {
+	return &Shard{view: view{slots: slots, streams: map[uint64]*stream{}}}
+}
+
+// Empty returns a shard that learns its slots from Load.
+func Empty() *Shard { return New(sketches.Range{}) }
+
+// Slots is the part of the key space that s owns.
+func (s *Shard) Slots() sketches.Range {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.slots
+}
+
+// Sealed reports whether s has applied SealCommand.
+func (s *Shard) Sealed() bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.sealed
+}
+
+// Size is about how many bytes of memory s holds.
+func (s *Shard) Size() int64 {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	size := s.memorySize.Load()
+	for _, st := range s.streams {
+		size += st.size.Load()
+	}
+	return size
+}
+
+// Query answers for the slots of s. It fails with ErrMoved or ErrDropped when
+// the caller's idea of the cluster is out of date.
+func (s *Shard) Query(d *Definition, q sketches.Query) (sketches.Partial, error) {
+	s.mu.RLock()
+	slots, sealed, dropped, st := s.slots, s.sealed, s.retained.drops(d.id), s.streams[d.id]
+	s.mu.RUnlock()
+	switch {
+	case sealed || slots.Len() == 0:
+		return sketches.Partial{}, ErrMoved
+	case dropped:
+		return sketches.Partial{}, ErrDropped
+	case st == nil:
+		st = newStream(d, slots)
+	}
+	return st.query(q)
+}
+
+// Child returns an unsealed copy of s that owns only slots. It remembers every
+// batch id and dropped stream of s, so a retry that crosses a split counts once.
+func (s *Shard) Child(slots sketches.Range) (*Shard, error) {
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	if slots.Len() <= 0 || slots.Start < s.slots.Start || slots.End > s.slots.End {
+		return nil, fmt.Errorf("slots %v are not a part of the shard's %v", slots, s.slots)
+	}
+	child := New(slots)
+	child.retained = s.retained
+	child.memory = s.clone()
+	child.memorySize.Store(child.size())
+	for _, id := range s.streamIDs() {
+		st, err := s.streams[id].narrowed(s.slots, slots)
+		if err != nil {
+			return nil, fmt.Errorf("splitting stream %d: %w", id, err)
+		}
+		child.streams[id] = st
+	}
+	return child, nil
+}
+
+func (v *view) streamIDs() []uint64 { return slices.Sorted(maps.Keys(v.streams)) }

@@ -1,0 +1,131 @@
+package shard
+
+import (
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+const (
+	snapshotMagic   = "hhsh"
+	snapshotVersion = 1
+)
+
+// Save writes the whole state. Commands wait for it; queries do not.
+func (s *Shard) Save(w io.Writer) error {
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	e := newEncoder(w)
+	e.raw([]byte(snapshotMagic))
+	e.uint(snapshotVersion)
+	e.uint(uint64(s.slots.Start))
+	e.uint(uint64(s.slots.End))
+	e.bool(s.sealed)
+	e.uint(s.retained.last)
+	e.uint(uint64(len(s.retained.live)))
+	for _, id := range s.retained.live {
+		e.uint(id)
+	}
+	e.int(s.clock.last)
+	e.int(s.clock.latest)
+	e.int(s.clock.age)
+	s.names.save(e)
+	s.sessions.save(e)
+	e.uint(uint64(len(s.streams)))
+	for _, id := range s.streamIDs() {
+		if err := s.streams[id].save(e); err != nil {
+			return fmt.Errorf("saving stream %d: %w", id, err)
+		}
+	}
+	return e.finish()
+}
+
+func (st *stream) save(e *encoder) error {
+	e.uint(st.id)
+	e.uint(uint64(len(st.encoded)))
+	e.raw(st.encoded)
+	e.bool(st.synopsis != nil)
+	if st.synopsis == nil {
+		return nil
+	}
+	return e.section(st.synopsis.Save)
+}
+
+// Digest is a hash of the whole state, which replicas at one index share. It
+// costs as much as Save.
+func (s *Shard) Digest() uint64 {
+	h := xxh3.New()
+	if err := s.Save(h); err != nil {
+		return xxh3.HashString(err.Error())
+	}
+	return h.Sum64()
+}
+
+// Load replaces the whole state with what Save wrote, and reads r to its end.
+// When it fails the state is as it was.
+func (s *Shard) Load(r io.Reader) error {
+	d := newDecoder(r)
+	var magic [len(snapshotMagic)]byte
+	d.raw(magic[:])
+	d.require(string(magic[:]) == snapshotMagic, "not a shard's snapshot")
+	if version := d.uint(); d.err == nil && version != snapshotVersion {
+		return fmt.Errorf("the shard's snapshot has version %d and this release reads %d; run the release that wrote it", version, snapshotVersion)
+	}
+	v := view{streams: map[uint64]*stream{}}
+	v.slots = sketches.Range{Start: int(d.upTo(sketches.Slots)), End: int(d.upTo(sketches.Slots))}
+	d.require(v.slots.Len() >= 0, "slots out of order")
+	v.sealed = d.bool()
+	last := d.uint()
+	var live []uint64
+	for i := d.uint(); i > 0 && d.err == nil; i-- {
+		live = append(live, d.uint())
+	}
+	v.retained = newRetained(last, live)
+
+	m := memory{clock: clock{last: d.int(), latest: d.int(), age: d.int()}}
+	d.require(m.clock.age < math.MaxInt64/2, "impossible clock")
+	m.names.load(d)
+	m.sessions.load(d)
+	for i := d.uint(); i > 0 && d.err == nil; i-- {
+		v.loadStream(d)
+	}
+	if err := d.finish(); err != nil {
+		return fmt.Errorf("loading the shard's snapshot: %w", err)
+	}
+
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.view, s.memory = v, m
+	s.memorySize.Store(s.size())
+	return nil
+}
+
+func (v *view) loadStream(d *decoder) {
+	id := d.uint()
+	encoded := make([]byte, d.upTo(maxConfigLen))
+	d.raw(encoded)
+	whole := d.bool()
+	d.require(v.slots.Len() > 0 && v.streams[id] == nil && !v.retained.drops(id), "a stream that cannot be there")
+	if d.err != nil {
+		return
+	}
+	definition, err := decodeDefinition(id, encoded)
+	if err != nil {
+		d.fail(fmt.Errorf("%w: stream %d: %w", sketches.ErrCorrupt, id, err))
+		return
+	}
+	st := &stream{Definition: definition}
+	if whole {
+		st = newStream(definition, v.slots)
+		if d.section(st.synopsis.Load); d.err == nil {
+			st.size.Store(st.synopsis.Size())
+		}
+	}
+	v.streams[id] = st
+}

@@ -1,0 +1,117 @@
+package shard
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hhcluster/hhcluster/internal/pack"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+)
+
+const maxConfigLen = 4 << 10
+
+// Definition is a stream as commands and queries name it. It carries the
+// Config, so a shard never has to consult the metadata. It is immutable.
+type Definition struct {
+	id        uint64
+	algorithm sketches.Algorithm
+	config    sketches.Config
+	encoded   []byte
+}
+
+// Define checks c and prepares it for use in any number of commands.
+func Define(id uint64, c sketches.Config) (*Definition, error) {
+	algorithm, c, err := catalog.Resolve(c)
+	if err != nil {
+		return nil, err
+	}
+	encoded, err := pack.Append(nil, &c)
+	if err != nil {
+		return nil, err
+	}
+	return &Definition{id: id, algorithm: algorithm, config: c, encoded: encoded}, nil
+}
+
+func decodeDefinition(id uint64, encoded []byte) (*Definition, error) {
+	var c sketches.Config
+	if len(encoded) > maxConfigLen {
+		return nil, errors.New("the stream's definition is too long")
+	}
+	if err := pack.Decode(encoded, &c); err != nil {
+		return nil, err
+	}
+	algorithm, c, err := catalog.Resolve(c)
+	if err != nil {
+		return nil, err
+	}
+	// Keeping the sender's bytes makes snapshots equal across releases.
+	return &Definition{id: id, algorithm: algorithm, config: c, encoded: bytes.Clone(encoded)}, nil
+}
+
+// stream is one stream's share of a shard.
+type stream struct {
+	*Definition
+	size atomic.Int64
+
+	mu sync.RWMutex
+	// synopsis is nil once it has panicked: see apply.
+	synopsis sketches.Synopsis
+}
+
+func newStream(d *Definition, slots sketches.Range) *stream {
+	st := &stream{Definition: d, synopsis: d.algorithm.New(d.config, sketches.Home{Slots: slots})}
+	st.size.Store(st.synopsis.Size())
+	return st
+}
+
+// apply gives up the stream if its synopsis panics. A crash would come back
+// with every replay on every replica, and take the other streams with it.
+func (st *stream) apply(b *sketches.Batch) (err error) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if st.synopsis == nil {
+		return errBroken
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			st.synopsis, err = nil, fmt.Errorf("%w (%v)", errBroken, cause)
+			st.size.Store(0)
+		}
+	}()
+	err = st.synopsis.Apply(b)
+	st.size.Store(st.synopsis.Size())
+	return err
+}
+
+func (st *stream) query(q sketches.Query) (sketches.Partial, error) {
+	st.mu.RLock()
+	defer st.mu.RUnlock()
+	if st.synopsis == nil {
+		return sketches.Partial{}, errBroken
+	}
+	return st.synopsis.Query(q)
+}
+
+// narrowed copies st, which covers from, and narrows the copy.
+func (st *stream) narrowed(from, to sketches.Range) (*stream, error) {
+	if st.synopsis == nil {
+		return &stream{Definition: st.Definition}, nil
+	}
+	var saved bytes.Buffer
+	if err := st.synopsis.Save(&saved); err != nil {
+		return nil, err
+	}
+	twin := newStream(st.Definition, from)
+	if err := twin.synopsis.Load(&saved); err != nil {
+		return nil, err
+	}
+	if err := twin.synopsis.Narrow(to); err != nil {
+		return nil, err
+	}
+	twin.size.Store(twin.synopsis.Size())
+	return twin, nil
+}
