@@ -1,50 +1,20 @@
 package wire
 
-import (
-	"strings"
-
-	"github.com/hhcluster/hhcluster/sketches"
-)
+import "github.com/hhcluster/hhcluster/sketches"
 
 // PlainKey is the stored form of a key of one field.
 func PlainKey(text string) string { return string(sketches.AppendKey(nil, []byte(text))) }
 
-// TupleKey is the stored form of the key of several fields that is shown as
-// text, if there can be one.
-//
-// It does not use encoding/csv, which changes line ends within a field.
+// TupleKey is the stored form of the key of several fields that an answer
+// shows as text, if there can be one.
 func TupleKey(text string) (stored string, ok bool) {
-	var parts [][]byte
-	for more := true; more; {
-		var part string
-		if quoted, found := strings.CutPrefix(text, `"`); found {
-			if part, text, ok = cutQuoted(quoted); !ok {
-				return "", false
-			}
-			if text, more = strings.CutPrefix(text, ","); !more && text != "" {
-				return "", false
-			}
-		} else {
-			part, text, more = strings.Cut(text, ",")
-		}
-		parts = append(parts, []byte(part))
-	}
-	if len(parts) < 2 {
-		return "", false
+	// Any text splits somehow; it is a tuple's if the parts give it back.
+	claimed := string(sketches.AppendTuple(nil)) + text
+	_, fields := sketches.DecodeKey(claimed)
+	parts := make([][]byte, len(fields))
+	for i, field := range fields {
+		parts[i] = []byte(field)
 	}
 	stored = string(sketches.AppendTuple(nil, parts...))
-	return stored, len(stored) <= sketches.MaxKeyLen
-}
-
-// cutQuoted cuts text at the quote that closes a field.
-func cutQuoted(text string) (field, rest string, ok bool) {
-	for i := 0; i < len(text); i++ {
-		switch {
-		case strings.HasPrefix(text[i:], `""`):
-			i++
-		case text[i] == '"':
-			return strings.ReplaceAll(text[:i], `""`, `"`), text[i+1:], true
-		}
-	}
-	return "", "", false
+	return stored, len(parts) > 1 && stored == claimed && len(stored) <= sketches.MaxKeyLen
 }

@@ -87,7 +87,7 @@ func decodeKeys(v url.Values) ([]string, error) {
 	for _, text := range v["parts"] {
 		stored, ok := TupleKey(text)
 		if !ok {
-			return nil, errors.New(`parts must be a key's fields as one row of CSV, such as GET,/index.html; for a key of one field, use key=`)
+			return nil, errors.New(`parts must be a key's fields as one row of CSV quoted only where needed, such as GET,/index.html; for a key of one field, use key=`)
 		}
 		add(stored)
 	}

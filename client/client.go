@@ -1,0 +1,110 @@
+// Package client talks to an hhcluster through any of its nodes.
+//
+// Every call retries and moves to another node by itself, until it has an
+// answer, its context ends or Options.Timeout passes. A retry never counts an
+// event twice.
+package client
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	defaultPort    = "7400"
+	defaultTimeout = 20 * time.Second
+	dialTimeout    = 3 * time.Second
+)
+
+// Options adjusts a Client. The zero value is ready to use.
+type Options struct {
+	// Timeout bounds one call or one batch, with all its retries. The default
+	// is 20 seconds.
+	Timeout time.Duration
+	// Transport, if set, carries the requests.
+	Transport http.RoundTripper
+	// OnRetry, if set, is told why a call is being tried again, and how long
+	// it has taken so far. Calls may overlap.
+	OnRetry func(cause error, elapsed time.Duration)
+}
+
+// Client is safe for concurrent use.
+type Client struct {
+	nodes   []*url.URL
+	http    *http.Client
+	options Options
+	// patience is how long a node may be silent before the next is asked too.
+	patience time.Duration
+	// preferred is the index of the node that answered last.
+	preferred atomic.Int64
+	// reached is whether any node ever replied. Until one has, a refused
+	// connection more likely means a wrong address than a restart.
+	reached atomic.Bool
+}
+
+// New returns a client of the nodes at addrs, each a host:port, a host (for
+// port 7400) or an http or https URL. It does not connect yet.
+func New(addrs []string, o Options) (*Client, error) {
+	if len(addrs) == 0 {
+		return nil, errors.New("no address is given; give that of any node, such as 127.0.0.1:7400")
+	}
+	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
+	if o.Transport == nil {
+		o.Transport = &http.Transport{
+			Proxy:               http.ProxyFromEnvironment,
+			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			TLSHandshakeTimeout: 2 * dialTimeout,
+			MaxIdleConnsPerHost: 16,
+			IdleConnTimeout:     30 * time.Second,
+		}
+	}
+	c := &Client{options: o, patience: 2 * time.Second, http: &http.Client{
+		Transport: o.Transport,
+		// Following a redirect would turn a write into a read that succeeds.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+	for _, addr := range addrs {
+		node, ok := parseAddr(strings.TrimSpace(addr))
+		if !ok {
+			return nil, fmt.Errorf("%q is not an address; write it like 127.0.0.1:7400, node1 or https://node1:7400", addr)
+		}
+		c.nodes = append(c.nodes, node)
+	}
+	return c, nil
+}
+
+// Close releases the client's idle connections.
+func (c *Client) Close() { c.http.CloseIdleConnections() }
+
+func parseAddr(addr string) (*url.URL, bool) {
+	bare := !strings.Contains(addr, "://")
+	if bare {
+		switch {
+		case net.ParseIP(addr) != nil:
+			addr = net.JoinHostPort(addr, defaultPort)
+		case strings.HasPrefix(addr, ":"): // as hhnode --listen takes it
+			addr = "127.0.0.1" + addr
+		}
+		addr = "http://" + addr
+	}
+	u, err := url.Parse(addr)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.RawQuery != "" || u.Fragment != "" || u.User != nil {
+		return nil, false
+	}
+	if u.Port() != "" {
+		if port, err := strconv.ParseUint(u.Port(), 10, 16); err != nil || port == 0 {
+			return nil, false
+		}
+	} else if bare {
+		u.Host = net.JoinHostPort(u.Hostname(), defaultPort)
+	}
+	return u, true
+}

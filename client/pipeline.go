@@ -1,0 +1,124 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"strconv"
+	"sync"
+
+	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// window is how far a new batch may run ahead of the oldest in flight. It
+// bounds the memory of the sender, and what each shard must remember of it.
+const window = 4
+
+// pipeline numbers a Writer's batches and keeps several in flight.
+type pipeline struct {
+	ctx     context.Context
+	client  *Client
+	stream  Stream
+	session uint64
+	failed  chan struct{} // closed once err is set
+
+	mu       sync.Mutex
+	landed   sync.Cond // signalled when inFlight shrinks
+	last     uint64    // the latest batch's number
+	inFlight []uint64  // ascending
+	tally    Tally
+	err      error
+}
+
+func newPipeline(ctx context.Context, c *Client, s Stream) *pipeline {
+	p := &pipeline{ctx: ctx, client: c, stream: s, session: 1 + rand.Uint64N(math.MaxUint64), failed: make(chan struct{})}
+	p.landed.L = &p.mu
+	return p
+}
+
+// send starts b on its way, once the window has room. It keeps no reference to
+// b, and drops it if the pipeline has failed.
+func (p *pipeline) send(b *sketches.Batch) {
+	body, err := b.AppendBinary(nil)
+	count := b.Count
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.inFlight) > 0 && p.last+1-p.inFlight[0] >= window {
+		p.landed.Wait()
+	}
+	if p.fail(err); p.err != nil {
+		return
+	}
+	p.last++
+	p.inFlight = append(p.inFlight, p.last)
+	p.tally.Unconfirmed += count
+	sequence := wire.Sequence{Session: p.session, Seq: p.last, Oldest: p.inFlight[0]}
+	go func() { p.land(sequence.Seq, count, p.post(sequence, body, count)) }()
+}
+
+func (p *pipeline) post(sequence wire.Sequence, body []byte, count int64) error {
+	receipt, _, err := call[Receipt](p.ctx, p.client, request{
+		method: http.MethodPost,
+		path:   streamsPath + "/" + p.stream.Name + "/events",
+		header: http.Header{
+			"Content-Type":      {wire.BatchType},
+			wire.StreamIDHeader: {strconv.FormatUint(p.stream.ID, 10)},
+			wire.SequenceHeader: {sequence.String()},
+		},
+		body: body,
+	})
+	if err == nil && receipt.Accepted != count {
+		return fmt.Errorf("the node acknowledged %d events of a batch of %d; check that the address is an hhcluster node's", receipt.Accepted, count)
+	}
+	return err
+}
+
+func (p *pipeline) land(seq uint64, count int64, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.fail(err); err == nil {
+		p.tally.Unconfirmed -= count
+		p.tally.Acknowledged += count
+	}
+	p.inFlight = slices.DeleteFunc(p.inFlight, func(n uint64) bool { return n == seq })
+	p.landed.Broadcast()
+}
+
+// fail keeps the first error. The caller holds p.mu.
+func (p *pipeline) fail(err error) {
+	if err != nil && p.err == nil {
+		p.err = err
+		close(p.failed)
+	}
+}
+
+// failure is the error that stops the pipeline taking more. It takes no lock.
+func (p *pipeline) failure() error {
+	select {
+	case <-p.failed:
+		return p.err
+	default:
+		return p.ctx.Err()
+	}
+}
+
+// wait returns when every batch sent so far has succeeded or failed.
+func (p *pipeline) wait() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for last := p.last; len(p.inFlight) > 0 && p.inFlight[0] <= last; {
+		p.landed.Wait()
+	}
+	return p.err
+}
+
+func (p *pipeline) counts() Tally {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.tally
+}

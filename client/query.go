@@ -1,0 +1,71 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Top returns a stream's heaviest keys, or those over a threshold. The answer
+// includes every event that was acknowledged before the call.
+func (c *Client) Top(ctx context.Context, stream string, q sketches.Query) (merge.Answer, error) {
+	if len(q.Keys) > 0 {
+		return merge.Answer{}, errors.New("a query for the top takes no keys; ask for them with Count")
+	}
+	return c.ask(ctx, stream, "top", q)
+}
+
+// Count returns bounds on the weight of each key, heaviest first. Keys are
+// written as merge.Item.Key has them, so a key of several fields is one row of
+// CSV.
+func (c *Client) Count(ctx context.Context, stream string, keys ...string) (merge.Answer, error) {
+	if len(keys) == 0 {
+		return merge.Answer{}, errors.New("no key is given; give at least one to count")
+	}
+	// "a,b" may be one field or two, and only the stream's counts can tell.
+	var q sketches.Query
+	for _, key := range keys {
+		q.Keys = append(q.Keys, wire.PlainKey(key))
+		if tuple, ok := wire.TupleKey(key); ok {
+			q.Keys = append(q.Keys, tuple)
+		}
+	}
+	answer, err := c.ask(ctx, stream, "count", q)
+	answer.Items = dropIdleReadings(answer.Items)
+	return answer, err
+}
+
+// dropIdleReadings keeps, of two rows with one text, those known to occur. If
+// neither is, it keeps the one whose bounds hold for both.
+func dropIdleReadings(items []merge.Item) []merge.Item {
+	type reading struct {
+		key   string
+		tuple bool
+	}
+	all := make(map[reading]merge.Item, len(items))
+	for _, item := range items {
+		all[reading{item.Key, len(item.Parts) > 0}] = item
+	}
+	return slices.DeleteFunc(items, func(item merge.Item) bool {
+		tuple := len(item.Parts) > 0
+		other, twin := all[reading{item.Key, !tuple}]
+		return twin && item.Lower <= 0 && (other.Lower > 0 || other.Upper > item.Upper || other.Upper == item.Upper && tuple)
+	})
+}
+
+func (c *Client) ask(ctx context.Context, stream, route string, q sketches.Query) (merge.Answer, error) {
+	if err := wire.CheckStreamName(stream); err != nil {
+		return merge.Answer{}, err
+	}
+	answer, _, err := call[merge.Answer](ctx, c, request{
+		method: http.MethodGet,
+		path:   streamsPath + "/" + stream + "/" + route,
+		query:  wire.EncodeQuery(q),
+	})
+	return answer, err
+}

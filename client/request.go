@@ -1,0 +1,105 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+)
+
+// maxErrorBody is the most that is read of a refusal.
+const maxErrorBody = 1 << 20
+
+// request must be safe to send any number of times, to several nodes at once.
+// Its body must never change: an abandoned try may still be reading it.
+type request struct {
+	method string
+	path   string
+	query  url.Values
+	header http.Header
+	body   []byte
+}
+
+// reply is the outcome of one try.
+type reply struct {
+	node   int
+	status int
+	body   []byte
+	err    error
+	// retry means that another try may fare better, at this node no sooner
+	// than after wait.
+	retry bool
+	wait  time.Duration
+}
+
+// call sends r until it is answered, and decodes the answer into a T.
+func call[T any](ctx context.Context, c *Client, r request) (result T, status int, err error) {
+	got := c.persist(ctx, r)
+	if got.err != nil {
+		return result, got.status, got.err
+	}
+	if err := json.Unmarshal(got.body, &result); err != nil {
+		return result, got.status, fmt.Errorf("%s does not answer like an hhcluster node; check the address (%w)", c.nodes[got.node].Host, err)
+	}
+	return result, got.status, nil
+}
+
+// try sends r to one node, once.
+func (c *Client) try(ctx context.Context, node int, r request) reply {
+	u := c.nodes[node].JoinPath(r.path)
+	u.RawQuery = r.query.Encode()
+	req, err := http.NewRequestWithContext(ctx, r.method, u.String(), bytes.NewReader(r.body))
+	if err != nil {
+		return reply{node: node, err: err}
+	}
+	maps.Copy(req.Header, r.header)
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return reply{node: node, err: fmt.Errorf("%s: %w", u.Host, rootCause(err)), retry: true}
+	}
+	defer resp.Body.Close()
+	c.reached.Store(true)
+	if resp.StatusCode/100 != 2 {
+		return refusal(node, u.Host, resp)
+	}
+	body, err := io.ReadAll(resp.Body)
+	if err != nil {
+		return reply{node: node, err: fmt.Errorf("%s: %w", u.Host, rootCause(err)), retry: true}
+	}
+	return reply{node: node, status: resp.StatusCode, body: body}
+}
+
+func refusal(node int, host string, resp *http.Response) reply {
+	got := reply{node: node, status: resp.StatusCode}
+	switch resp.StatusCode {
+	case http.StatusRequestTimeout, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		got.retry = true
+		if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 31); err == nil {
+			got.wait = time.Duration(seconds) * time.Second
+		}
+	}
+	var body struct {
+		Error string `json:"error"`
+	}
+	if err := json.NewDecoder(io.LimitReader(resp.Body, maxErrorBody)).Decode(&body); err != nil || body.Error == "" {
+		got.err = fmt.Errorf("%s replied %s, not as an hhcluster node would; check the address and any proxy on the way", host, resp.Status)
+	} else {
+		got.err = &Error{Status: resp.StatusCode, Message: body.Error}
+	}
+	return got
+}
+
+// rootCause strips the layers that only repeat the URL and the system call.
+func rootCause(err error) error {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return err
+}

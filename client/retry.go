@@ -1,0 +1,136 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"time"
+)
+
+const (
+	firstBackoff = 40 * time.Millisecond
+	maxBackoff   = time.Second
+)
+
+// target is what one call knows of one node.
+type target struct {
+	pending   int // tries under way
+	failures  int
+	notBefore time.Time
+	err       error // of its latest try
+}
+
+// persist tries r until a node gives a final reply.
+//
+// A node that fails is left alone for a while and the next is tried at once.
+// A node that is silent may be paused, cut off or only slow, so its try stays
+// open while the next is asked as well, and the first final reply wins.
+func (c *Client) persist(parent context.Context, r request) reply {
+	ctx, cancel := context.WithTimeout(parent, c.options.Timeout)
+	defer cancel()
+	var (
+		start   = time.Now()
+		first   = int(c.preferred.Load())
+		targets = make([]target, len(c.nodes))
+		replies = make(chan reply)
+		nextTry time.Time // when the latest try will have been silent too long
+		cause   error     // why the call is not done yet
+	)
+	for {
+		var due <-chan time.Time
+		node, ok := choose(targets, first)
+		if ok {
+			due = time.After(max(time.Until(nextTry), time.Until(targets[node].notBefore)))
+		}
+		select {
+		case <-due:
+			if cause != nil && c.options.OnRetry != nil {
+				c.options.OnRetry(cause, time.Since(start))
+			}
+			if cause == nil {
+				cause = fmt.Errorf("%s does not answer", c.nodes[node].Host)
+			}
+			targets[node].pending++
+			nextTry = time.Now().Add(c.patience)
+			go func() {
+				select {
+				case replies <- c.try(ctx, node, r):
+				case <-ctx.Done():
+				}
+			}()
+		case got := <-replies:
+			if !got.retry {
+				c.preferred.Store(int64(got.node))
+				return got
+			}
+			if ctx.Err() != nil {
+				continue // cut short by the deadline: no news of the node
+			}
+			targets[got.node].failed(got)
+			// A node's own account says more than a dead neighbour's silence.
+			if _, told := cause.(*Error); !told || got.status != 0 { //nolint:errorlint // refusals are not wrapped here
+				cause = got.err
+			}
+			nextTry = time.Time{}
+			if !c.reached.Load() && allFailed(targets) {
+				return reply{err: c.unreachable(targets)}
+			}
+		case <-ctx.Done():
+			switch {
+			case parent.Err() != nil:
+				return reply{err: parent.Err()}
+			case cause == nil:
+				cause = ctx.Err()
+			case !c.reached.Load():
+				return reply{err: c.unreachable(targets)}
+			}
+			return reply{err: fmt.Errorf("gave up after %v: %w", c.options.Timeout, cause)}
+		}
+	}
+}
+
+// choose picks the node that may be tried soonest, starting from first.
+func choose(targets []target, first int) (node int, ok bool) {
+	// A lone address may be a load balancer, where a second connection
+	// reaches another node.
+	most := 1
+	if len(targets) == 1 {
+		most = 2
+	}
+	for i := range targets {
+		i = (first + i) % len(targets)
+		if targets[i].pending < most && (!ok || targets[i].notBefore.Before(targets[node].notBefore)) {
+			node, ok = i, true
+		}
+	}
+	return node, ok
+}
+
+func (t *target) failed(got reply) {
+	backoff := min(firstBackoff<<min(t.failures, 10), maxBackoff)
+	t.pending--
+	t.failures++
+	t.err = got.err
+	t.notBefore = time.Now().Add(max(got.wait, backoff/2) + rand.N(backoff/2))
+}
+
+func allFailed(targets []target) bool {
+	for _, t := range targets {
+		if t.failures == 0 {
+			return false
+		}
+	}
+	return true
+}
+
+func (c *Client) unreachable(targets []target) error {
+	causes := make([]string, len(targets))
+	for i, t := range targets {
+		causes[i] = c.nodes[i].Host + ": no answer"
+		if t.err != nil {
+			causes[i] = t.err.Error()
+		}
+	}
+	return fmt.Errorf("%w (%s); start one with hhnode, or give the address of one that runs", ErrUnreachable, strings.Join(causes, "; "))
+}

@@ -1,0 +1,176 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+	"github.com/hhcluster/hhcluster/sketches/edge"
+)
+
+const defaultFlushInterval = 250 * time.Millisecond
+
+var errClosed = errors.New("the writer is closed")
+
+// WriterOptions adjusts a Writer. The zero value is ready to use.
+type WriterOptions struct {
+	// FlushInterval is the longest that an event waits to be sent. The default
+	// is a quarter of a second.
+	FlushInterval time.Duration
+}
+
+// Tally says what became of the events that a Writer sent. Events in neither
+// number have not been counted.
+type Tally struct {
+	// Acknowledged events are on disk, and in every later answer.
+	Acknowledged int64
+	// Unconfirmed events are on their way, or were when sending failed. Any
+	// of them may have been counted.
+	Unconfirmed int64
+}
+
+// Writer summarises events and sends the summaries to one stream in the
+// background, in bounded memory. Events enter through its lanes. Once a batch
+// has failed, nothing more is sent and every method reports that failure.
+//
+// It is safe for concurrent use, and must be ended with Close or Abort.
+type Writer struct {
+	algorithm sketches.Algorithm
+	config    sketches.Config
+	pipeline  *pipeline
+	stopTimer func()
+
+	mu     sync.Mutex
+	lanes  []*Lane
+	closed bool
+}
+
+// NewWriter returns a writer to a stream that CreateStream or Stream returned.
+// It fails when ctx ends.
+func (c *Client) NewWriter(ctx context.Context, s Stream, o WriterOptions) (*Writer, error) {
+	if err := wire.CheckStreamName(s.Name); err != nil {
+		return nil, err
+	}
+	algorithm, config, err := catalog.Resolve(s.Config)
+	if err != nil {
+		return nil, fmt.Errorf("this client cannot write to stream %s; it may be older than the cluster: %w", s.Name, err)
+	}
+	if o.FlushInterval <= 0 {
+		o.FlushInterval = defaultFlushInterval
+	}
+	w := &Writer{algorithm: algorithm, config: config, pipeline: newPipeline(ctx, c, s)}
+	timer, stop := context.WithCancel(ctx)
+	w.stopTimer = stop
+	go w.flushEvery(timer, o.FlushInterval)
+	return w, nil
+}
+
+func (w *Writer) flushEvery(ctx context.Context, interval time.Duration) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			w.eachLane((*Lane).send)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// NewLane adds a lane. Give each busy goroutine its own: lanes share no lock,
+// but each holds a summary until the writer ends.
+func (w *Writer) NewLane() *Lane {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	lane := &Lane{pipeline: w.pipeline}
+	if !w.closed {
+		lane.builder = edge.New(w.algorithm, w.config)
+		w.lanes = append(w.lanes, lane)
+	}
+	return lane
+}
+
+// Flush returns nil once every event added before the call is acknowledged.
+func (w *Writer) Flush() error {
+	w.eachLane((*Lane).send)
+	return w.pipeline.wait()
+}
+
+// Close ends the writer, and returns nil once every event is acknowledged.
+func (w *Writer) Close() error {
+	return w.end(func(l *Lane) {
+		l.send()
+		l.builder = nil
+	})
+}
+
+// Abort ends the writer and forgets the events that it has not sent. It waits
+// for those that it has, so that Tally is final.
+func (w *Writer) Abort() error { return w.end(func(l *Lane) { l.builder = nil }) }
+
+func (w *Writer) end(endLane func(*Lane)) error {
+	w.stopTimer()
+	w.mu.Lock()
+	w.closed = true
+	w.mu.Unlock()
+	w.eachLane(endLane)
+	return w.pipeline.wait()
+}
+
+// Tally reports on the events sent so far.
+func (w *Writer) Tally() Tally { return w.pipeline.counts() }
+
+// Failed is closed when a batch fails, for a caller that may be waiting for
+// input at the time. Close then returns the error.
+func (w *Writer) Failed() <-chan struct{} { return w.pipeline.failed }
+
+// eachLane calls f with each lane's lock held.
+func (w *Writer) eachLane(f func(*Lane)) {
+	w.mu.Lock()
+	lanes := slices.Clone(w.lanes)
+	w.mu.Unlock()
+	for _, l := range lanes {
+		l.mu.Lock()
+		f(l)
+		l.mu.Unlock()
+	}
+}
+
+// Lane is one way into a Writer. It is safe for concurrent use.
+type Lane struct {
+	pipeline *pipeline
+
+	mu      sync.Mutex
+	builder *edge.Builder // nil once the writer has ended
+}
+
+// Add takes all of the events or, with an error, none. It keeps no reference
+// to e, and waits while the cluster is behind. Keys are in their stored form:
+// see sketches.AppendKey.
+func (l *Lane) Add(e *sketches.Events) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.builder == nil {
+		return errClosed
+	}
+	if l.builder.Full() {
+		l.send()
+	}
+	if err := l.pipeline.failure(); err != nil {
+		return err
+	}
+	return l.builder.Add(e)
+}
+
+func (l *Lane) send() {
+	if l.builder != nil && l.builder.Count() > 0 {
+		l.pipeline.send(l.builder.Flush())
+	}
+}
