@@ -1,0 +1,124 @@
+package hcount
+
+import "slices"
+
+// absent is what a sketch knows of the keys that are not candidates.
+type absent struct {
+	// floor is the highest estimate of any key turned away or evicted.
+	floor int64
+	// doubtful means that one of those estimates was read after a deletion,
+	// when it may have been too low. The floor then bounds nothing, and a
+	// query bounds absent keys by the table alone.
+	doubtful bool
+	// credit is the weight turned away that has not yet paid for a rise of
+	// the floor.
+	credit int64
+	// debts, by hash, is how far below zero an absent key can be, had it been
+	// deleted before it was inserted. It is nil while all of it is zero.
+	debts []int64
+}
+
+// bounds holds the net count of any absent key with that hash.
+func (a *absent) bounds(hash uint64) bounds {
+	b := bounds{upper: a.ceiling()}
+	if a.debts != nil {
+		b.lower = -*a.debt(hash)
+	}
+	return b
+}
+
+// ceiling is the most that an absent key can weigh.
+func (a *absent) ceiling() int64 {
+	if a.doubtful {
+		return unbounded
+	}
+	return a.floor
+}
+
+func (a *absent) debt(hash uint64) *int64 {
+	return &a.debts[uint64(uint32(hash))*uint64(len(a.debts))>>32]
+}
+
+// consider makes an absent key a candidate, or turns its weight w away. The
+// estimate includes w, and allowed is εN.
+func (s *Sketch) consider(key []byte, hash uint64, w, estimate, allowed int64) {
+	a := &s.absent
+	b := a.bounds(hash).plus(bounds{w, w})
+	if !s.deleted {
+		b.upper = min(b.upper, estimate)
+	}
+	rank := min(b.upper, estimate)
+	// At this price, turning keys away adds at most εN/2 to the floor.
+	price := 2 * s.inverse
+	switch {
+	case a.ceiling() == 0:
+		// Nothing has been forgotten yet, so even a deletion is worth keeping.
+	case w < 0:
+		s.forget(hash, b)
+		return
+	case rank <= min(a.floor, allowed), rank <= allowed/2 && (rank-a.floor)*price <= a.credit:
+		a.credit = clampedSum(a.credit-max(rank-a.floor, 0)*price, w)
+		a.floor = max(a.floor, rank)
+		s.forget(hash, b)
+		return
+	}
+	s.held.add(key, hash, b)
+	s.fit()
+}
+
+// forget makes what is known of absent keys true of a key with those bounds,
+// once the floor has reached its rank.
+func (s *Sketch) forget(hash uint64, b bounds) {
+	a := &s.absent
+	if s.deleted && b.upper > a.floor {
+		a.doubtful = true
+	}
+	if b.lower < 0 {
+		if a.debts == nil {
+			a.debts = make([]int64, s.family.width)
+		}
+		*a.debt(hash) = max(*a.debt(hash), -b.lower)
+	}
+}
+
+// fit evicts the lighter half of the candidates if there are too many. At
+// least 1/ε of them pay for each step of the floor, as in Misra-Gries, so
+// without deletions it stays within εN whatever the hashes do.
+func (s *Sketch) fit() {
+	if len(s.held.entries) <= 2*int(s.inverse) {
+		return
+	}
+	s.table = s.wholeTable()
+	ranks := s.table.top(choosingRows).estimates(s.held.reduced(s.family))
+	for i := range ranks {
+		ranks[i] = min(ranks[i], s.held.entries[i].upper)
+	}
+	cut := median(ranks)
+	s.absent.floor = max(s.absent.floor, cut)
+	s.held.retain(func(i int, e candidate) bool {
+		if ranks[i] <= cut {
+			s.forget(e.hash, e.bounds)
+		}
+		return ranks[i] > cut
+	})
+}
+
+// median is the highest number that half of values reach, or 0 if that is
+// more. Bisecting on the value has no bad case and leaves values in order.
+func median(values []int64) int64 {
+	low, high := int64(0), slices.Max(values)
+	for low < high {
+		middle, reach := high-(high-low)/2, 0
+		for _, v := range values {
+			if v >= middle {
+				reach++
+			}
+		}
+		if reach >= len(values)/2 {
+			low = middle
+		} else {
+			high = middle - 1
+		}
+	}
+	return low
+}

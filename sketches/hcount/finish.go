@@ -1,0 +1,72 @@
+package hcount
+
+import (
+	"fmt"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// finish scores the shards' rows against the sum of their tables, which is the
+// table that one process would have built. A part of the sum bounds nothing
+// after a split, so an incomplete answer keeps the shards' own bounds.
+func finish(c sketches.Config, _ sketches.Query, p *sketches.Partial) error {
+	if p.Slots != sketches.Slots || len(p.Cells) == 0 || p.Unsound || p.Total == unbounded {
+		return nil
+	}
+	sum := &table{familyOf(c), p.Cells}
+	if len(p.Cells) != sum.family.cells() {
+		return fmt.Errorf("%w: the summed table has %d cells, and the stream's has %d", sketches.ErrCorrupt, len(p.Cells), sum.family.cells())
+	}
+	keys, lowers := make([]uint64, len(p.Rows)), make([]int64, len(p.Rows))
+	for i, r := range p.Rows {
+		keys[i], lowers[i] = sum.reduce(sketches.Hash([]byte(r.Key), c.Seed)), max(r.Lower, 0)
+	}
+	rest := sum.without(keys, lowers)
+	if rest == nil || p.Total < 0 || rest.negative() {
+		markUnsound(p)
+		return nil
+	}
+
+	allowed := p.Total / inverse(c)
+	wide, guessed := 0, false
+	for i, others := range rest.estimates(keys) {
+		r := &p.Rows[i]
+		if r.Upper-r.Lower > allowed {
+			wide++
+		}
+		r.Upper = min(r.Upper, lowers[i]+others)
+		r.Count = r.Upper
+		if r.Upper-r.Lower > allowed {
+			r.Lower, guessed = r.Upper-allowed, true
+		}
+		lowers[i] = max(r.Lower, 0)
+	}
+	if guessed {
+		addRisk(c, p, float64(wide)*chanceOver(sum, allowed))
+		if less := sum.without(keys, lowers); less != nil {
+			rest = less
+		}
+	}
+	p.Unlisted = min(p.Unlisted, rest.peak())
+	return nil
+}
+
+// chanceOver is the chance that the estimate of a key, chosen without a look
+// at the later rows, is more than allowed too high. In each of those rows it
+// must have met a cell where other keys weigh more than that. At most one cell
+// in e can hold more than εN, and in most streams far fewer do.
+func chanceOver(sum *table, allowed int64) float64 {
+	chance := 1.0
+	for row := choosingRows; row < len(sum.pairs); row++ {
+		chance *= sum.shareAbove(row, allowed)
+	}
+	return chance
+}
+
+// addRisk states the configured risk, or a higher one if that is not met.
+func addRisk(c sketches.Config, p *sketches.Partial, risk float64) {
+	if risk > 1-c.Confidence {
+		p.Warnings = append(p.Warnings, fmt.Sprintf("so many lower bounds rest on chance that the confidence is below the stream's %v; ask for fewer keys, or count with a higher --confidence", c.Confidence))
+	}
+	p.Risk += max(risk, 1-c.Confidence)
+}

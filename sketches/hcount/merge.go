@@ -1,0 +1,85 @@
+package hcount
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Merge adds the events of other, which must have the same settings and slots
+// and is left as it was. On an error nothing changes.
+func (s *Sketch) Merge(other *Sketch) error {
+	if s.config != other.config || s.totals.Slots() != other.totals.Slots() {
+		return fmt.Errorf("cannot merge a sketch of %+v and slots %v into one of %+v and slots %v; make both with the same settings",
+			other.config, other.totals.Slots(), s.config, s.totals.Slots())
+	}
+	if _, err := s.widened(other.measure()); err != nil {
+		return err
+	}
+	if err := s.totals.Add(other.totals.List()); err != nil {
+		return err
+	}
+	if s.table != nil || other.table != nil {
+		s.mergeTable(other)
+	}
+	s.held = s.mergedCandidates(other)
+	s.absent.merge(&other.absent)
+	s.deleted, s.tainted = s.deleted || other.deleted, s.tainted || other.tainted
+	s.fit()
+	s.span = s.measure()
+	return nil
+}
+
+func (s *Sketch) mergeTable(other *Sketch) {
+	added := other.wholeTable()
+	s.table = s.wholeTable()
+	for i, cell := range added.cells {
+		s.table.cells[i] += cell
+	}
+	if other.inherited != nil {
+		inherited := make([]int64, len(added.cells))
+		s.inherited.addTo(inherited, 1)
+		other.inherited.addTo(inherited, 1)
+		s.inherited = pack(inherited)
+	}
+}
+
+// mergedCandidates adds up the bounds that the two sketches have for each key
+// that either holds.
+func (s *Sketch) mergedCandidates(other *Sketch) candidates {
+	exact := s.table == nil
+	var both candidates
+	for _, from := range []*Sketch{s, other} {
+		for i := range from.held.entries {
+			e := &from.held.entries[i]
+			if key := from.held.key(e); both.find(key, e.hash) == nil {
+				b := s.boundsOf(key, e.hash).plus(other.boundsOf(key, e.hash))
+				if exact {
+					b.upper = b.lower
+				}
+				both.add(key, e.hash, b)
+			}
+		}
+	}
+	return both
+}
+
+// boundsOf is what s knows of a key without its table.
+func (s *Sketch) boundsOf(key []byte, hash uint64) bounds {
+	if e := s.held.find(key, hash); e != nil {
+		return e.bounds
+	}
+	return s.absent.bounds(hash)
+}
+
+func (a *absent) merge(other *absent) {
+	a.floor = clampedSum(a.floor, other.floor)
+	a.credit = clampedSum(a.credit, other.credit)
+	a.doubtful = a.doubtful || other.doubtful
+	if a.debts == nil {
+		a.debts = slices.Clone(other.debts)
+		return
+	}
+	for i, debt := range other.debts {
+		a.debts[i] = clampedSum(a.debts[i], debt)
+	}
+}

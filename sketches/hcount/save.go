@@ -1,0 +1,129 @@
+package hcount
+
+import (
+	"io"
+	"math"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/codec"
+)
+
+const version = 1
+
+// Save writes the state. Equal histories give equal bytes.
+func (s *Sketch) Save(to io.Writer) error {
+	w := codec.NewWriter(to, name, version)
+	for _, setting := range s.settings() {
+		w.Uint(setting)
+	}
+	s.totals.Save(w)
+	w.Bool(s.deleted)
+	w.Len(len(s.held.entries))
+	for i := range s.held.entries {
+		e := &s.held.entries[i]
+		w.Bytes(s.held.key(e))
+		w.Int(e.lower)
+		w.Int(e.upper)
+	}
+	w.Bool(s.table != nil)
+	if s.table != nil {
+		s.saveTable(w)
+	}
+	return w.Close()
+}
+
+// settings is what a saved sketch and the one that loads it must agree on.
+func (s *Sketch) settings() []uint64 {
+	return []uint64{math.Float64bits(s.config.Epsilon), math.Float64bits(s.config.Confidence), s.config.Seed}
+}
+
+// saveTable writes the table, and all that exists only beside one.
+func (s *Sketch) saveTable(w *codec.Writer) {
+	var inherited []int64
+	if s.inherited != nil {
+		inherited = make([]int64, len(s.table.cells))
+		s.inherited.addTo(inherited, 1)
+	}
+	for _, cells := range [][]int64{s.table.cells, inherited, s.absent.debts} {
+		w.Len(len(cells))
+		for _, cell := range cells {
+			w.Int(cell)
+		}
+	}
+	w.Bool(s.tainted)
+	w.Bool(s.absent.doubtful)
+	w.Count(s.absent.floor)
+	w.Count(s.absent.credit)
+}
+
+// Load replaces the state with what Save wrote for the same settings and
+// slots. On an error nothing changes.
+func (s *Sketch) Load(from io.Reader) error {
+	r := codec.NewReader(from, name, version)
+	for _, setting := range s.settings() {
+		if r.Uint() != setting {
+			r.Failf("it has another epsilon, confidence or seed")
+		}
+	}
+	loaded := newSketch(s.config, s.totals.Slots())
+	loaded.totals.Load(r)
+	loaded.deleted = r.Bool()
+	loaded.loadCandidates(r)
+	if r.Bool() {
+		loaded.loadTable(r)
+	}
+	if loaded.span = loaded.measure(); loaded.span.lower == -unbounded {
+		r.Failf("its counts overflow")
+	}
+	if err := r.Close(); err != nil {
+		return err
+	}
+	*s = *loaded
+	return nil
+}
+
+func (s *Sketch) loadCandidates(r *codec.Reader) {
+	for range r.Len(capacity(s.config)) {
+		key, b := r.Bytes(sketches.MaxKeyLen), bounds{r.Int(), r.Int()}
+		hash := sketches.Hash(key, s.config.Seed)
+		if b.lower < -unbounded || b.lower > b.upper || !s.totals.Slots().Has(sketches.SlotOf(hash)) || s.held.find(key, hash) != nil {
+			r.Failf("a key is repeated, outside its slots or has impossible bounds")
+		}
+		if r.Err() != nil {
+			return
+		}
+		s.held.add(key, hash, b)
+	}
+}
+
+func (s *Sketch) loadTable(r *codec.Reader) {
+	cells, inherited := loadCells(r, s.family.cells()), loadCells(r, s.family.cells())
+	s.absent.debts = loadCells(r, s.family.width)
+	if cells == nil || s.absent.debts != nil && slices.Min(s.absent.debts) < 0 {
+		r.Failf("its table is missing or a debt is negative")
+		return
+	}
+	s.table = &table{s.family, cells}
+	if inherited != nil {
+		s.inherited = pack(inherited)
+	}
+	s.tainted, s.absent.doubtful = r.Bool(), r.Bool()
+	s.absent.floor, s.absent.credit = r.Count(), r.Count()
+}
+
+// loadCells reads n cells, or none.
+func loadCells(r *codec.Reader, n int) []int64 {
+	found := r.Len(n)
+	if found != n {
+		if found != 0 {
+			r.Failf("a table has %d cells, not %d", found, n)
+		}
+		return nil
+	}
+	cells := make([]int64, n)
+	for i := range cells {
+		cells[i] = r.Int()
+	}
+	return cells
+}
