@@ -7,6 +7,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/frequent"
+	"github.com/hhcluster/hhcluster/sketches/hcount"
 	"github.com/hhcluster/hhcluster/sketches/lossy"
 )
 
@@ -15,6 +16,7 @@ func algorithms() []sketches.Algorithm {
 	return []sketches.Algorithm{
 		frequent.Algorithm(),
 		lossy.Algorithm(),
+		hcount.Algorithm(),
 	}
 }
 

@@ -47,7 +47,8 @@ func (s *Sketch) consider(key []byte, hash uint64, w, estimate, allowed int64) {
 	if !s.deleted {
 		b.upper = min(b.upper, estimate)
 	}
-	rank := min(b.upper, estimate)
+	rank := max(min(b.upper, estimate), 0)
+	rise := max(rank-a.floor, 0)
 	// At this price, turning keys away adds at most εN/2 to the floor.
 	price := 2 * s.inverse
 	switch {
@@ -56,9 +57,9 @@ func (s *Sketch) consider(key []byte, hash uint64, w, estimate, allowed int64) {
 	case w < 0:
 		s.forget(hash, b)
 		return
-	case rank <= min(a.floor, allowed), rank <= allowed/2 && (rank-a.floor)*price <= a.credit:
-		a.credit = clampedSum(a.credit-max(rank-a.floor, 0)*price, w)
-		a.floor = max(a.floor, rank)
+	case rank <= min(a.floor, allowed), rank <= allowed/2 && rise*price <= a.credit:
+		a.credit = clampedSum(a.credit-rise*price, w)
+		a.floor += rise
 		s.forget(hash, b)
 		return
 	}
