@@ -1,0 +1,18 @@
+// Package version tells which build this is.
+package version
+
+import "runtime/debug"
+
+// release is set by the linker; see the Makefile.
+var release string
+
+// String is the release, or else the module version that Go recorded.
+func String() string {
+	if release != "" {
+		return release
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "devel"
+}
