@@ -9,8 +9,7 @@ import (
 	"io/fs"
 )
 
-// The bytes that a source may start with. UTF-16's marks count only before a
-// character of ASCII, since other text may begin with such bytes too.
+// The bytes that a source may start with.
 const (
 	gzipMagic = "\x1f\x8b\x08"
 	zstdMagic = "\x28\xb5\x2f\xfd"
@@ -69,8 +68,11 @@ func isPlain(head []byte) bool {
 	return !hasPrefix(head, gzipMagic) && !hasPrefix(head, zstdMagic) && !isUTF16(head)
 }
 
+// isUTF16 wants the zero of an ASCII character after the mark, since a binary
+// key may begin with the mark's bytes too.
 func isUTF16(head []byte) bool {
-	return len(head) == sniffLen && (hasPrefix(head, "\xff\xfe") && head[3] == 0 || hasPrefix(head, "\xfe\xff\x00"))
+	marked := hasPrefix(head, "\xff\xfe") || hasPrefix(head, "\xfe\xff")
+	return marked && len(head) == sniffLen && (head[2] == 0 || head[3] == 0)
 }
 
 func hasPrefix(b []byte, prefix string) bool {
@@ -86,10 +88,11 @@ type peeker struct {
 }
 
 // peek starts on r and returns its first sniffLen bytes. It stops early at an
-// LF, so that a short first line of a slow pipe does not wait for the second.
+// LF that follows no mark, so that a short first line of a slow pipe does not
+// wait for the second.
 func (p *peeker) peek(r io.Reader) []byte {
 	p.r, p.unread = r, p.buf[:0]
-	for len(p.unread) < sniffLen && p.err == nil && bytes.IndexByte(p.unread, '\n') < 0 {
+	for len(p.unread) < sniffLen && p.err == nil && (bytes.IndexByte(p.unread, '\n') < 0 || p.unread[0] >= 0xfe) {
 		var n int
 		n, p.err = r.Read(p.buf[len(p.unread):])
 		p.unread = p.buf[:len(p.unread)+n]
