@@ -45,9 +45,11 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 		Warnings:    p.Warnings,
 		Items:       make([]Item, len(p.Rows)),
 	}
+	bar := barOf(q, &p)
 	for i, r := range p.Rows {
 		key, parts := sketches.DecodeKey(r.Key)
-		a.Items[i] = Item{Key: key, KeyBase64: keyBase64(key), Parts: parts, Count: r.Count, Lower: r.Lower, Upper: r.Upper, Certain: certain(q, &p, r)}
+		certain := !p.Unsound && (len(q.Keys) > 0 && r.Lower == r.Upper || bar > 0 && r.Lower >= bar)
+		a.Items[i] = Item{Key: key, KeyBase64: keyBase64(key), Parts: parts, Count: r.Count, Lower: r.Lower, Upper: r.Upper, Certain: certain}
 	}
 	slices.SortFunc(a.Items, func(x, y Item) int {
 		return cmp.Or(cmp.Compare(y.Count, x.Count), strings.Compare(x.Key, y.Key), cmp.Compare(len(x.Parts), len(y.Parts)))
@@ -109,21 +111,21 @@ func addAsked(q sketches.Query, p *sketches.Partial) {
 	}
 }
 
-// certain reports whether the bounds prove that r belongs in the answer.
-func certain(q sketches.Query, p *sketches.Partial, r sketches.Row) bool {
-	switch {
-	case p.Unsound:
-		return false
-	case len(q.Keys) > 0:
-		return r.Lower == r.Upper
-	case r.Lower < q.Threshold(p.Total):
-		return false
-	case q.Limit() == 0:
-		// A share of a total that is too small is too low a threshold.
-		return q.Support.IsZero() || complete(p) && !slices.Contains(p.Warnings, saturated)
-	case r.Lower == 1 && r.Upper > 1:
-		// Seen once since keys were forgotten, it is no heavier than they.
-		return false
+// barOf is the lower bound that proves that a row belongs in the answer to q,
+// or 0 if none does.
+func barOf(q sketches.Query, p *sketches.Partial) int64 {
+	// A share of a total that is too small is too low a threshold.
+	wholeTotal := complete(p) && !slices.Contains(p.Warnings, saturated)
+	if len(q.Keys) > 0 || !q.Support.IsZero() && !wholeTotal || q.Limit() > 0 && !complete(p) {
+		return 0
 	}
-	return complete(p) && r.Lower >= p.Unlisted
+	bar := q.Threshold(p.Total)
+	if q.Limit() == 0 {
+		return bar
+	}
+	if slices.ContainsFunc(p.Rows, func(r sketches.Row) bool { return r.Lower < r.Upper }) {
+		// Keys were forgotten, and one seen once is no heavier than they.
+		bar = max(bar, 2)
+	}
+	return max(bar, p.Unlisted)
 }
