@@ -22,13 +22,9 @@ func newBounded(c sketches.Config) *bounded {
 
 func (s *bounded) add(e *sketches.Events) {
 	var block [blockLen]uint64
-	for from := 0; from < e.Len(); {
-		hashes := hashBlock(&block, e, from, s.seed)
-		for {
-			n := s.table.Add(e, from, hashes, s.capacity)
-			if from, hashes = from+n, hashes[n:]; len(hashes) == 0 {
-				break
-			}
+	for from := 0; from < e.Len(); from += blockLen {
+		s.table.Add(e, from, hashBlock(&block, e, from, s.seed))
+		if s.table.Len() > s.capacity {
 			if s.dropped == nil {
 				s.dropped = new(table.Tally)
 			}

@@ -8,6 +8,7 @@ import (
 	"math"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/table"
 )
 
 const (
@@ -143,10 +144,7 @@ const blockLen = 256
 
 // hashBlock hashes the next block of e's keys, from event from on.
 func hashBlock(block *[blockLen]uint64, e *sketches.Events, from int, seed uint64) []uint64 {
-	data, keys := e.Data, e.Keys[from:min(from+blockLen, e.Len())]
-	hashes := block[:len(keys)]
-	for i, k := range keys {
-		hashes[i] = sketches.Hash(data[k.Start:k.End], seed)
-	}
-	return hashes
+	keys := e.Keys[from:min(from+blockLen, e.Len())]
+	table.HashKeys(block[:], e.Data, keys, seed)
+	return block[:len(keys)]
 }

@@ -1,8 +1,6 @@
 package edge
 
 import (
-	"math"
-
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 )
@@ -20,7 +18,7 @@ type summed struct {
 func (s *summed) add(e *sketches.Events) {
 	var block [blockLen]uint64
 	for from := 0; from < e.Len(); from += blockLen {
-		s.table.Add(e, from, hashBlock(&block, e, from, s.seed), math.MaxInt)
+		s.table.Add(e, from, hashBlock(&block, e, from, s.seed))
 	}
 }
 

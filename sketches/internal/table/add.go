@@ -1,105 +1,148 @@
 package table
 
 import (
-	"encoding/binary"
+	"math/bits"
+	"unsafe"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// shortKey is the longest key that is compared and copied as two words.
-const shortKey = 16
+const (
+	// blockLen is how many events are probed together: one for each bit of a word.
+	blockLen = 64
+	// stride is how many bytes of a key are copied at once. The
+	// arena always has that many to spare after its last key.
+	stride = 16
+)
 
-// Add adds events from, from+1, ... of e, one for each hash. It stops before a
-// new key that would take the table past limit entries, and returns how many
-// it added. The caller sees to it that no sum wraps.
-func (t *Table) Add(e *sketches.Events, from int, hashes []uint64, limit int) int {
-	keys := e.Keys[from : from+len(hashes)]
-	var weights []int64
-	if len(e.Weights) > 0 {
-		weights = e.Weights[from:]
-	}
-	for i := 0; ; i++ {
-		if i = t.addCommon(e.Data, keys, hashes, weights, i, limit); i == len(hashes) {
-			return i
+// block is up to blockLen events. A set of them is a word with a bit for each.
+// Fixed arrays need no bounds checks.
+type block struct {
+	data *byte
+	// safe is the last place in data where a key may end, for its last stride
+	// to be read whole.
+	safe    int64
+	keys    *[blockLen]sketches.Span
+	hashes  *[blockLen]uint64
+	weights *[blockLen]int64
+	// tagged is, for an event whose tag is in its group, where in the index.
+	tagged [blockLen]uint32
+}
+
+// key locates the key of event i, if it can be read in whole strides.
+func (b *block) key(i int) (start, length uint, ok bool) {
+	k := &b.keys[i]
+	return uint(k.Start), uint(k.End - k.Start), int64(k.Start)+int64(k.End-k.Start) <= b.safe
+}
+
+// Add adds events from, from+1, ... of e, one for each hash. The caller sees to
+// it that no sum wraps.
+//
+// Whether a key is new cannot be predicted, and a wrong prediction costs more
+// than a probe. So each block is sorted, without branching, into keys that are
+// probably held and the rest, and each kind gets a loop of its own. What these
+// leave takes the plain way. New keys still enter in their order of arrival.
+func (t *Table) Add(e *sketches.Events, from int, hashes []uint64) {
+	if len(hashes) >= blockLen {
+		var ones [blockLen]int64
+		for i := range ones {
+			ones[i] = 1
 		}
-		key := e.Key(from + i)
-		entry := t.Find(key, hashes[i])
-		if entry == nil {
-			if len(t.entries) >= limit {
-				return i
+		b := block{data: unsafe.SliceData(e.Data), safe: int64(len(e.Data)) - stride, weights: &ones}
+		if len(t.tags) == 0 {
+			t.reindex(blockLen)
+		}
+		for ; len(hashes) >= blockLen; from, hashes = from+blockLen, hashes[blockLen:] {
+			b.keys, b.hashes = (*[blockLen]sketches.Span)(e.Keys[from:]), (*[blockLen]uint64)(hashes)
+			if len(e.Weights) > 0 {
+				b.weights = (*[blockLen]int64)(e.Weights[from:])
 			}
-			entry = t.Insert(key, hashes[i])
+			rest := t.addNew(&b, ^t.addHeld(&b, t.probe(&b)))
+			for ; rest != 0; rest = t.addNew(&b, rest&(rest-1)) {
+				i := bits.TrailingZeros64(rest)
+				t.credit(e.Key(from+i), hashes[i], b.weights[i], 0)
+			}
 		}
-		entry.Weight += e.Weight(from + i)
+	}
+	for i, hash := range hashes {
+		t.credit(e.Key(from+i), hash, e.Weight(from+i), 0)
 	}
 }
 
-// addCommon is Find and Insert for nearly every event: those settled by the
-// first match in the first group, with nothing to grow. It starts at event i
-// and returns the first that it left alone.
-func (t *Table) addCommon(data []byte, keys []sketches.Span, hashes []uint64, weights []int64, i, limit int) int {
-	if len(t.tags) == 0 {
-		return i
+// probe returns the events whose tag is in their first group.
+func (t *Table) probe(b *block) (found uint64) {
+	tags, mask, hashes := &t.tags[0], uint64(len(t.tags)-1), b.hashes
+	for i := blockLen - 1; i >= 0; i-- {
+		g := hashes[i] & mask
+		m := matches(*item(tags, uint(g)), tagOf(hashes[i]))
+		b.tagged[i] = uint32(g*groupSize + first(m))
+		_, some := bits.Add64(m, ^uint64(0), 0)
+		found, _ = bits.Add64(found, found, some)
 	}
-	room := min(limit, t.indexRoom(), cap(t.entries))
-	keys = keys[:len(hashes)]
-	for ; uint(i) < uint(len(hashes)); i++ {
-		hash := hashes[i]
-		start, length := int(keys[i].Start), int(keys[i].End-keys[i].Start)
-		if start+shortKey > len(data) {
-			break
-		}
-		weight := int64(1)
-		if i < len(weights) {
-			weight = weights[i]
-		}
-		g := hash & uint64(len(t.tags)-1)
-		group := t.tags[g]
+	return found
+}
 
-		if m := matches(group, tagOf(hash)); m != 0 {
-			e := &t.entries[t.places[g*groupSize+first(m)]]
-			at := int(e.key >> lengthBits)
-			if e.Hash == hash && int(uint16(e.key)) == length {
-				if length <= shortKey {
-					if !equalShort(t.arena[at:at+shortKey], data[start:start+shortKey], uint(length)) {
-						break
-					}
-				} else if string(t.arena[at:at+length]) != string(data[start:start+length]) {
-					break
+// addHeld adds those of the events whose tag leads to their key, and returns them.
+func (t *Table) addHeld(b *block, events uint64) (added uint64) {
+	// A used tag has a place, and a place has an entry.
+	entries, places, arena := unsafe.SliceData(t.entries), unsafe.SliceData(t.places), unsafe.SliceData(t.arena)
+	added = events
+	for ; events != 0; events &= events - 1 {
+		i := bits.TrailingZeros64(events) & (blockLen - 1)
+		e := item(entries, uint(*item(places, uint(b.tagged[i]))))
+		start, length, ok := b.key(i)
+		if ok && uint(uint16(e.key)) == length {
+			at := uint(e.key >> lengthBits)
+			var differ uint64
+			if length >= 8 {
+				// The last word may overlap the one before.
+				differ = (word(arena, at+length-8) ^ word(b.data, start+length-8)) | (word(arena, at) ^ word(b.data, start))
+				for done := uint(8); done+8 < length; done += 8 {
+					differ |= word(arena, at+done) ^ word(b.data, start+done)
 				}
-				e.Weight += weight
+			} else {
+				differ = (word(arena, at) ^ word(b.data, start)) & (1<<(8*length&63) - 1)
+			}
+			if differ == 0 {
+				e.Weight += b.weights[i]
 				continue
 			}
-			if m&(m-1) != 0 || e.Hash == hash {
+		}
+		added &^= events & -events
+	}
+	return added
+}
+
+// addNew inserts events in order while each is plainly new and there is room,
+// and returns the rest.
+func (t *Table) addNew(b *block, events uint64) (rest uint64) {
+	room := min(cap(t.entries), t.indexRoom())
+	for ; events != 0 && len(t.entries) < room; events &= events - 1 {
+		i := bits.TrailingZeros64(events) & (blockLen - 1)
+		hash := b.hashes[i]
+		g := uint(hash) & uint(len(t.tags)-1)
+		group := item(unsafe.SliceData(t.tags), g)
+		free := ^*group & highBits
+		if free == 0 || matches(*group, tagOf(hash)) != 0 {
+			break
+		}
+		start, length, ok := b.key(i)
+		used, n := uint(len(t.arena)), uint(len(t.entries))
+		if !ok || used+length+stride > uint(cap(t.arena)) {
+			break
+		}
+		place := uint(bits.TrailingZeros64(free)) / 8
+		*group |= (free & -free) >> 7 * tagOf(hash)
+		*item(unsafe.SliceData(t.places), g*groupSize+place) = uint32(n)
+		t.entries, t.arena = t.entries[:n+1], t.arena[:used+length]
+		*item(unsafe.SliceData(t.entries), n) = Entry{Hash: hash, Weight: b.weights[i], key: uint64(used)<<lengthBits | uint64(length)}
+		for done := uint(0); ; {
+			words := *chunk(b.data, start+done)
+			*chunk(unsafe.SliceData(t.arena), used+done) = words
+			if done += stride; done >= length {
 				break
 			}
 		}
-
-		free, n, at := ^group&highBits, len(t.entries), len(t.arena)
-		if free == 0 || n >= room || at+length+shortKey > cap(t.arena) {
-			break
-		}
-		place := first(free)
-		t.tags[g] = group | tagOf(hash)<<(place*8&63)
-		t.places[g*groupSize+place] = uint32(n)
-		t.entries = t.entries[:n+1]
-		t.entries[n] = Entry{Hash: hash, Weight: weight, key: uint64(at)<<lengthBits | uint64(length)}
-		t.arena = t.arena[:at+length]
-		if length <= shortKey {
-			words := [shortKey]byte(data[start : start+shortKey])
-			*(*[shortKey]byte)(t.arena[at : at+shortKey]) = words
-		} else {
-			copy(t.arena[at:], data[start:start+length])
-		}
 	}
-	return i
-}
-
-// equalShort compares the first n of two slices' shortKey bytes. The arena
-// always has that many to spare after its last key.
-func equalShort(a, b []byte, n uint) bool {
-	low := binary.LittleEndian.Uint64(a) ^ binary.LittleEndian.Uint64(b)
-	high := binary.LittleEndian.Uint64(a[8:]) ^ binary.LittleEndian.Uint64(b[8:])
-	beyond := 8 * (shortKey - n) // bits; shifting by 64 or more leaves nothing
-	return high<<beyond|low<<(max(beyond, 64)-64) == 0
+	return events
 }

@@ -72,7 +72,7 @@ func (t *Table) Export(b *sketches.Batch, dropped *Tally) {
 // so merging takes time in proportion to the batch, not to the table.
 func (t *Table) Absorb(b *sketches.Batch, from, to int) {
 	if b.Floor == 0 {
-		t.Add(&b.Events, from, b.Hashes[from:to], t.Len()+to-from)
+		t.Add(&b.Events, from, b.Hashes[from:to])
 		return
 	}
 	for i := from; i < to; i++ {

@@ -76,6 +76,9 @@ func (s *Summary) Weigh(b *sketches.Batch) (int64, error) {
 		if entries += uint64(weight); entries > math.MaxInt64 {
 			return 0, sketches.ErrOverflow
 		}
+		if k := b.Keys[i]; k.End-k.Start > sketches.MaxKeyLen || uint64(k.Start)+uint64(k.End-k.Start) > uint64(len(b.Data)) {
+			return 0, fmt.Errorf("%w: the batch has a key that is too long or outside its data", sketches.ErrCorrupt)
+		}
 		if !slots.Has(sketches.SlotOf(hash)) {
 			return 0, fmt.Errorf("%w: the batch has a key outside slots %d to %d", sketches.ErrCorrupt, slots.Start, slots.End-1)
 		}

@@ -121,7 +121,7 @@ func (t *Table) Insert(key []byte, hash uint64) *Entry {
 		t.reindex(n + 1)
 	}
 	t.entries = append(t.entries, Entry{Hash: hash, key: uint64(len(t.arena))<<lengthBits | uint64(len(key))})
-	t.arena = append(slices.Grow(t.arena, len(key)+shortKey), key...)
+	t.arena = append(slices.Grow(t.arena, len(key)+stride), key...)
 	t.link(hash, n)
 	return &t.entries[n]
 }

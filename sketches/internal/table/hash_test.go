@@ -1,0 +1,31 @@
+package table_test
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/table"
+)
+
+func TestHashKeysIsHash(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 0))
+	data := make([]byte, 400)
+	for i := range data {
+		data[i] = byte(r.Uint32())
+	}
+	for _, seed := range []uint64{0, 1, 1<<64 - 1, r.Uint64()} {
+		keys := make([]sketches.Span, 5000)
+		for i := range keys {
+			start, length := r.Uint32N(100), r.Uint32N([]uint32{20, 20, 300}[i%3])
+			keys[i] = sketches.Span{Start: start, End: start + length}
+		}
+		got := make([]uint64, len(keys))
+		table.HashKeys(got, data, keys, seed)
+		for i, k := range keys {
+			if want := sketches.Hash(data[k.Start:k.End], seed); got[i] != want {
+				t.Fatalf("seed %d, %d bytes: got %#x, want %#x", seed, k.End-k.Start, got[i], want)
+			}
+		}
+	}
+}
