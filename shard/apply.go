@@ -8,8 +8,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// maxKeptEntries is the largest part whose decoding memory is kept for the next.
-const maxKeptEntries = 1 << 15
+// maxKeptBatch is about the most memory that one write leaves for the next.
+const maxKeptBatch = 1 << 20
 
 // Apply runs one command at the time that its log entry gives, and returns a
 // result for Outcome. It keeps no reference to the command.
@@ -106,8 +106,7 @@ func (s *Shard) decodePart(part []byte, seed uint64) error {
 }
 
 func (s *Shard) releaseBatch() {
-	s.batch.Data = nil // borrowed from the command
-	if cap(s.batch.Keys) > maxKeptEntries {
+	if cap(s.batch.Data)+32*cap(s.batch.Keys) > maxKeptBatch {
 		s.batch = sketches.Batch{}
 	}
 }
