@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/hhcluster/hhcluster/internal/input/scan"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -82,45 +81,4 @@ func (c *columns) tooFew(line []byte, have int) string {
 		cause += " (columns are split at spaces and tabs; --delimiter changes that)"
 	}
 	return cause
-}
-
-// splitBlanks appends the first n runs of bytes other than space and tab.
-func splitBlanks(fields []sketches.Span, text []byte, line sketches.Span, n int) []sketches.Span {
-	for at := line.Start; at < line.End && len(fields) < n; at++ {
-		if b := text[at]; b != ' ' && b != '\t' {
-			end := uint32(scan.Either(text, int(at), int(line.End), ' ', '\t'))
-			fields = append(fields, sketches.Span{Start: at, End: end})
-			at = end
-		}
-	}
-	return fields
-}
-
-// splitAt appends the first n fields between delimiters, empty ones too, or
-// none if the line is blank.
-func splitAt(fields []sketches.Span, text []byte, line sketches.Span, n int, delimiter []byte) []sketches.Span {
-	if len(trimBlanks(text[line.Start:line.End])) == 0 {
-		return fields
-	}
-	for at, stop := int(line.Start), int(line.End); at <= stop && len(fields) < n; {
-		end := stop
-		if len(delimiter) == 1 {
-			end = scan.Either(text, at, stop, delimiter[0], delimiter[0])
-		} else if i := bytes.Index(text[at:stop], delimiter); i >= 0 {
-			end = at + i
-		}
-		fields = append(fields, sketches.Span{Start: uint32(at), End: uint32(end)})
-		at = end + len(delimiter)
-	}
-	return fields
-}
-
-func trimBlanks(b []byte) []byte {
-	for len(b) > 0 && (b[0] == ' ' || b[0] == '\t') {
-		b = b[1:]
-	}
-	for len(b) > 0 && (b[len(b)-1] == ' ' || b[len(b)-1] == '\t') {
-		b = b[:len(b)-1]
-	}
-	return b
 }

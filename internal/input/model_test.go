@@ -121,7 +121,7 @@ func someFlags() []string {
 func randomText(r *rand.Rand) string {
 	words := []string{
 		"a", "bb", "a-longer-word", "1", "-7", "+3", "9223372036854775807", "\xff", "\x00", `"`, utf8Mark,
-		" ", " ", " ", "\t", "\t", ",", ",", "§", "\xc2", "\r", strings.Repeat("x", 50),
+		" ", " ", " ", "\t", "\t", ",", ",", "§", "\xc2", "\r", strings.Repeat("x", 50), strings.Repeat("y", 64), strings.Repeat(" ", 61),
 	}
 	ends := [][]string{{"\n"}, {"\n"}, {"\r\n"}, {"\r"}, {"\n", "\r\n", "\r"}}[r.IntN(5)]
 	var b strings.Builder
@@ -140,11 +140,11 @@ func randomText(r *rand.Rand) string {
 func TestEveryWayAgreesWithTheModel(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
 	flags := someFlags()
-	for i := range 400 {
+	for i := range 600 {
 		text, o := randomText(r), options(t, flags[i%len(flags)])
 		o.Strict = r.IntN(4) == 0
-		s := sizes{block: 1 + r.IntN(1<<r.IntN(8)), section: 1 + r.Int64N(40)}
-		s.record = s.block + r.IntN(100)
+		s := sizes{block: 1 + r.IntN(1<<r.IntN(11)), section: 1 + r.Int64N(40)}
+		s.record = s.block + r.IntN(1<<(4+r.IntN(6)))
 		for _, w := range ways() {
 			agree(t, w, text, o, s)
 		}

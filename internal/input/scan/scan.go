@@ -12,7 +12,6 @@ import (
 const (
 	ones = 0x0101010101010101
 	low7 = 0x7f7f7f7f7f7f7f7f
-	high = 0x8080808080808080
 
 	// window is how much text is searched between checks for room.
 	window = 8 << 10
@@ -44,11 +43,10 @@ func appendAll(dst []uint32, text []byte, b byte, vector bool) []uint32 {
 
 // findWords writes base plus the position of every b, and returns their number.
 func findWords(dst []uint32, text []byte, base uint32, b byte) int {
-	n, at, pattern := 0, 0, ones*uint64(b)
+	n, at := 0, 0
 	for ; at+8 <= len(text); at += 8 {
-		x := binary.LittleEndian.Uint64(text[at:]) ^ pattern
-		for zeros := ^((x&low7 + low7) | x | low7); zeros != 0; zeros &= zeros - 1 {
-			dst[n] = base + uint32(at+bits.TrailingZeros64(zeros)/8)
+		for found := equal(binary.LittleEndian.Uint64(text[at:]), b); found != 0; found &= found - 1 {
+			dst[n] = base + uint32(at+bits.TrailingZeros64(found)/8)
 			n++
 		}
 	}
@@ -61,20 +59,33 @@ func findWords(dst []uint32, text []byte, base uint32, b byte) int {
 	return n
 }
 
-// Either is the position of the first a or b in text[from:to], or else to. It
-// is fastest when text goes on beyond to.
-func Either(text []byte, from, to int, a, b byte) int {
-	as, bs := ones*uint64(a), ones*uint64(b)
-	for ; from < to && from+8 <= len(text); from += 8 {
-		word := binary.LittleEndian.Uint64(text[from : from+8])
-		x, y := word^as, word^bs
-		// A borrow can mark bytes wrongly, but only after a true match.
-		if zeros := ((x-ones)&^x | (y-ones)&^y) & high; zeros != 0 {
-			return min(from+bits.TrailingZeros64(zeros)/8, to)
+// Mask has bit i set where text[i] is a or b, for the first 64 bytes of text.
+// It is fastest when there are that many.
+func Mask(text []byte, a, b byte) uint64 {
+	if len(text) >= 64 {
+		return maskVector((*[64]byte)(text), a, b)
+	}
+	return maskWords(text, a, b)
+}
+
+func maskWords(text []byte, a, b byte) uint64 {
+	var mask uint64
+	at, size := 0, min(len(text), 64)
+	for ; at+8 <= size; at += 8 {
+		word := binary.LittleEndian.Uint64(text[at:])
+		// The product gathers the eight high bits in the top byte.
+		mask |= (equal(word, a) | equal(word, b)) * 0x0002040810204081 >> 56 << at
+	}
+	for ; at < size; at++ {
+		if text[at] == a || text[at] == b {
+			mask |= 1 << at
 		}
 	}
-	for from < to && text[from] != a && text[from] != b {
-		from++
-	}
-	return min(from, to)
+	return mask
+}
+
+// equal has the high bit of each byte of word that is b, and no other bit.
+func equal(word uint64, b byte) uint64 {
+	x := word ^ ones*uint64(b)
+	return ^((x&low7 + low7) | x | low7)
 }

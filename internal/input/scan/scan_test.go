@@ -58,19 +58,18 @@ func TestVectorWritesWithinItsRoom(t *testing.T) {
 	}
 }
 
-func TestEitherAgreesWithALoop(t *testing.T) {
+func TestMaskAgreesWithALoop(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
 	for range 20000 {
-		text := randomText(r, r.IntN(50))
-		to := r.IntN(len(text) + 1)
-		from := r.IntN(to + 1)
-		a, b := "\n\x00z"[r.IntN(3)], " \xffz"[r.IntN(3)]
-		want := from
-		for want < to && text[want] != a && text[want] != b {
-			want++
+		text, a, b := randomText(r, r.IntN(130)), "\n\x00z"[r.IntN(3)], " \xffz"[r.IntN(3)]
+		var want uint64
+		for i, c := range text {
+			if c == a || c == b {
+				want |= 1 << i
+			}
 		}
-		if got := Either(text, from, to, a, b); got != want {
-			t.Fatalf("%q or %q in %q[%d:%d]: got %d, want %d", a, b, text, from, to, got, want)
+		if got, portable := Mask(text, a, b), maskWords(text, a, b); got != want || portable != want {
+			t.Fatalf("%q or %q in %q: got %x and %x, want %x", a, b, text, got, portable, want)
 		}
 	}
 }

@@ -11,3 +11,8 @@ func hasVector() bool { return cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.Has
 //
 //go:noescape
 func findVector(dst []uint32, text []byte, base uint32, b byte) int
+
+// maskVector is maskWords in SSE2, which every amd64 has.
+//
+//go:noescape
+func maskVector(text *[64]byte, a, b byte) uint64

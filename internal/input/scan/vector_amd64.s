@@ -61,3 +61,35 @@ advance:
 	MOVQ DI, ret+56(FP)
 	VZEROUPPER
 	RET
+
+// SPREAD fills a vector with one byte.
+#define SPREAD(from, to) \
+	IMULL  $0x01010101, from; \
+	MOVD   from, to;          \
+	PSHUFD $0, to, to
+
+// MASK16 adds the bits for 16 bytes to the mask in AX.
+#define MASK16(offset) \
+	MOVOU    offset(SI), X2; \
+	MOVO     X2, X3;         \
+	PCMPEQB  X0, X2;         \
+	PCMPEQB  X1, X3;         \
+	POR      X3, X2;         \
+	PMOVMSKB X2, BX;         \
+	SHLQ     $offset, BX;    \
+	ORQ      BX, AX
+
+// func maskVector(text *[64]byte, a, b byte) uint64
+TEXT ·maskVector(SB), NOSPLIT, $0-24
+	MOVQ    text+0(FP), SI
+	MOVBLZX a+8(FP), AX
+	MOVBLZX b+9(FP), BX
+	SPREAD(AX, X0)
+	SPREAD(BX, X1)
+	XORL    AX, AX
+	MASK16(0)
+	MASK16(16)
+	MASK16(32)
+	MASK16(48)
+	MOVQ    AX, ret+16(FP)
+	RET
