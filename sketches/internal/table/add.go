@@ -84,7 +84,6 @@ func (t *Table) probe(b *block) (found uint64) {
 
 // addHeld adds those of the events whose tag leads to their key, and returns them.
 func (t *Table) addHeld(b *block, events uint64) (added uint64) {
-	// A used tag has a place, and a place has an entry.
 	entries, places, arena := unsafe.SliceData(t.entries), unsafe.SliceData(t.places), unsafe.SliceData(t.arena)
 	added = events
 	for ; events != 0; events &= events - 1 {

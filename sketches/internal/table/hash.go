@@ -17,10 +17,9 @@ const (
 // HashKeys sets dst[i] to sketches.Hash of the key that keys[i] marks in data.
 //
 // For a short key the call into the library costs more than the arithmetic, so
-// runs of the commonest lengths, those of ids and addresses, are hashed here.
+// a leading run of the lengths of most ids and addresses is hashed here.
 func HashKeys(dst []uint64, data []byte, keys []sketches.Span, seed uint64) {
-	i := hashShort(dst, data, keys, seed)
-	for ; i < len(keys); i++ {
+	for i := hashShort(dst, data, keys, seed); i < len(keys); i++ {
 		dst[i] = sketches.Hash(data[keys[i].Start:keys[i].End], seed)
 	}
 }

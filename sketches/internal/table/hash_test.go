@@ -17,9 +17,14 @@ func TestHashKeysIsHash(t *testing.T) {
 	for _, seed := range []uint64{0, 1, 1<<64 - 1, r.Uint64()} {
 		keys := make([]sketches.Span, 5000)
 		for i := range keys {
-			start, length := r.Uint32N(100), r.Uint32N([]uint32{20, 20, 300}[i%3])
+			start, length := r.Uint32N(100), r.Uint32N(300)
+			if i < 4000 {
+				length = 9 + r.Uint32N(8)
+			}
 			keys[i] = sketches.Span{Start: start, End: start + length}
 		}
+		// The run of short keys ends at a length just outside theirs.
+		keys[4000].End = keys[4000].Start + []uint32{8, 17}[seed%2]
 		got := make([]uint64, len(keys))
 		table.HashKeys(got, data, keys, seed)
 		for i, k := range keys {

@@ -6,8 +6,9 @@ import (
 )
 
 // The loops that run for every event check a key's place once and then reach
-// memory through these, because a check on each access cost a third of their
-// time. Each use says why it is in range; tests under -race verify it.
+// memory through these, sparing a bounds check on each access. They rely on
+// three things: a masked hash names a group, a used tag's place names an entry,
+// and stride bytes follow every key that is read or written in whole words.
 
 // item is &s[i] for the slice that starts at base.
 func item[T Entry | uint64 | uint32](base *T, i uint) *T {

@@ -114,7 +114,8 @@ func (t *Table) Find(key []byte, hash uint64) *Entry {
 	}
 }
 
-// Insert adds an entry of no weight for a key that has none, copying the key.
+// Insert adds an entry of no weight for a key that has none, copying the key,
+// which has at most sketches.MaxKeyLen bytes.
 func (t *Table) Insert(key []byte, hash uint64) *Entry {
 	n := len(t.entries)
 	if n == t.indexRoom() {
