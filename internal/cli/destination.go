@@ -1,0 +1,198 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+)
+
+// A missing stream is created only when this much input has been good, or the
+// first of it has waited this long, so that bad input leaves no stream behind.
+// Dropping the stream afterwards could take another writer's events with it.
+const (
+	holdEvents = 1 << 16
+	holdBytes  = 1 << 20
+	holdTime   = 200 * time.Millisecond
+)
+
+// maxLanes bounds the memory of summaries on a very large machine.
+const maxLanes = 32
+
+var errAborted = errors.New("ingest was given up")
+
+func lanes() int { return min(runtime.GOMAXPROCS(0), maxLanes) }
+
+// destination is the stream that ingest writes to, which may not exist yet.
+type destination struct {
+	ctx     context.Context
+	client  *client.Client
+	name    string
+	options client.WriterOptions
+	// stopReading is told of a failure, since reading may be waiting on a pipe.
+	stopReading func(error)
+	// algorithm and deletes describe the stream as it was found: algorithm is
+	// empty if there was none.
+	algorithm string
+	deletes   bool
+
+	mu      sync.Mutex
+	held    sketches.Events
+	weights weightCheck // of held
+	timer   *time.Timer
+	err     error // why the stream will never be opened
+	created bool
+	writer  *client.Writer
+	lanes   []*client.Lane
+	ended   chan struct{}
+}
+
+func findDestination(ctx context.Context, c *client.Client, name string, o client.WriterOptions, stopReading func(error)) (*destination, error) {
+	d := &destination{ctx: ctx, client: c, name: name, options: o, stopReading: stopReading, ended: make(chan struct{})}
+	stream, err := c.Stream(ctx, name)
+	if errors.Is(err, client.ErrNotFound) {
+		return d, nil
+	} else if err != nil {
+		return nil, err
+	}
+	if err := d.open(stream); err != nil {
+		return nil, err
+	}
+	algorithm, _, err := catalog.Resolve(stream.Config)
+	d.algorithm, d.deletes = algorithm.Name, algorithm.Deletes
+	return d, err
+}
+
+func (d *destination) open(stream client.Stream) error {
+	w, err := d.client.NewWriter(d.ctx, stream, d.options)
+	if err != nil {
+		return err
+	}
+	d.writer = w
+	for range lanes() {
+		d.lanes = append(d.lanes, w.NewLane())
+	}
+	go func() {
+		select {
+		case <-w.Failed():
+			d.stopReading(w.Flush())
+		case <-d.ended:
+		}
+	}()
+	return d.lanes[0].Add(&d.held)
+}
+
+// create makes and opens the stream, unless that is settled. The caller holds
+// d.mu.
+func (d *destination) create() error {
+	if d.writer != nil || d.err != nil {
+		return d.err
+	}
+	stream, created, err := d.client.CreateStream(d.ctx, d.name, sketches.Config{})
+	if refusal, ok := errors.AsType[*client.Error](err); ok && refusal.Status == http.StatusConflict {
+		stream, err = d.client.Stream(d.ctx, d.name) // somebody else has just made it
+	}
+	if err == nil {
+		d.created, err = created, d.open(stream)
+	}
+	if d.err = err; err != nil {
+		d.stopReading(err)
+	}
+	return err
+}
+
+// hold keeps e until the stream exists. If it does, hold returns lane i instead.
+func (d *destination) hold(i int, e *sketches.Events) (*client.Lane, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch {
+	case d.err != nil:
+		return nil, d.err
+	case d.writer != nil:
+		return d.lanes[i], nil
+	}
+	if d.err = d.weights.Add(e); d.err != nil {
+		return nil, d.err
+	}
+	for i := range e.Len() {
+		d.held.Append(e.Key(i), e.Weight(i))
+	}
+	d.held.Clocks = append(d.held.Clocks, e.Clocks...)
+	if d.held.Len() >= holdEvents || len(d.held.Data) >= holdBytes {
+		return nil, d.create()
+	}
+	if d.timer == nil {
+		d.timer = time.AfterFunc(holdTime, func() {
+			d.mu.Lock()
+			defer d.mu.Unlock()
+			_ = d.create() // which keeps its error, and stops the reading
+		})
+	}
+	return nil, nil
+}
+
+// sink is one core's way to a destination.
+type sink struct {
+	to    *destination
+	index int
+	lane  *client.Lane
+}
+
+func (d *destination) sinks() []input.Sink {
+	sinks := make([]input.Sink, lanes())
+	for i := range sinks {
+		sinks[i] = &sink{to: d, index: i}
+	}
+	return sinks
+}
+
+func (s *sink) Add(e *sketches.Events) (err error) {
+	if s.lane == nil {
+		if s.lane, err = s.to.hold(s.index, e); s.lane == nil {
+			return err
+		}
+	}
+	return s.lane.Add(e)
+}
+
+// close returns nil once the stream exists and has acknowledged every event.
+func (d *destination) close() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	defer close(d.ended)
+	if err := d.create(); err != nil {
+		return err
+	}
+	return d.writer.Close()
+}
+
+// abort sends nothing more, because of cause. It returns the failure to report:
+// that of sending, if there is one, is no fault of the file being read.
+func (d *destination) abort(cause error) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	defer close(d.ended)
+	d.err = errAborted
+	if d.writer != nil {
+		if err := d.writer.Abort(); err != nil && errors.Is(cause, err) {
+			return err
+		}
+	}
+	return cause
+}
+
+func (d *destination) tally() client.Tally {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.writer == nil {
+		return client.Tally{}
+	}
+	return d.writer.Tally()
+}

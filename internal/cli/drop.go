@@ -1,0 +1,31 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/render"
+)
+
+func (a *app) dropCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:        "drop STREAM",
+		SuggestFor: []string{"delete", "rm"},
+		Short:      "Delete a stream and its counts, for good",
+		Example:    "  hhctl drop hits",
+		Args:       streamArgs(1, 1),
+		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
+			if err := c.DropStream(cmd.Context(), args[0]); err != nil {
+				return err
+			}
+			return a.show(dropResult{args[0]})
+		}),
+	}
+}
+
+type dropResult struct {
+	Dropped string `json:"dropped"`
+}
+
+func (r dropResult) table(render.Screen) string { return "Dropped stream " + r.Dropped + ".\n" }
+func (r dropResult) rows() [][]string           { return [][]string{{"dropped"}, {r.Dropped}} }

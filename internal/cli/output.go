@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"syscall"
+
+	"github.com/hhcluster/hhcluster/internal/render"
+)
+
+// outputFormat is the value of -o.
+type outputFormat string
+
+const (
+	formatTable outputFormat = "table"
+	formatJSON  outputFormat = "json"
+	formatCSV   outputFormat = "csv"
+)
+
+func (f *outputFormat) String() string { return string(*f) }
+func (f *outputFormat) Type() string   { return "format" }
+
+func (f *outputFormat) Set(text string) error {
+	switch format := outputFormat(text); format {
+	case formatTable, formatJSON, formatCSV:
+		*f = format
+		return nil
+	}
+	return errors.New("use table, json or csv")
+}
+
+// result is what a command prints. Its JSON is the value's own.
+type result interface {
+	// table is for a person, and escapes whatever came from outside.
+	table(render.Screen) string
+	// rows is for CSV, with a header first.
+	rows() [][]string
+}
+
+// show prints r in the format that was asked for.
+func (a *app) show(r result) error {
+	switch a.format {
+	case formatJSON:
+		return outputError(render.JSON(a.stdout, r, a.screen))
+	case formatCSV:
+		return outputError(render.CSV(a.stdout, r.rows()))
+	default:
+		return a.print(r.table(a.screen))
+	}
+}
+
+func (a *app) print(text string) error {
+	_, err := io.WriteString(a.stdout, text)
+	return outputError(err)
+}
+
+// outputError forgives a reader, such as head, that has seen enough.
+func outputError(err error) error {
+	if err == nil || errors.Is(err, syscall.EPIPE) {
+		return nil
+	}
+	return fmt.Errorf("cannot write the result: %w", err)
+}
+
+func (a *app) warn(warnings []string) {
+	for _, warning := range warnings {
+		a.stderr.say("warning: %s", warning)
+	}
+}
+
+// grid lays out rows under the first as a table, with right true for each
+// column of numbers.
+func grid(rows [][]string, right ...bool) string {
+	columns := make([]render.Column, len(rows[0]))
+	for i, title := range rows[0] {
+		columns[i] = render.Column{Title: title, Right: i < len(right) && right[i]}
+		for _, row := range rows[1:] {
+			columns[i].Cells = append(columns[i].Cells, render.Message(row[i]))
+		}
+	}
+	return render.Table(columns...)
+}

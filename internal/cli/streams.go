@@ -1,0 +1,55 @@
+package cli
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/render"
+)
+
+func (a *app) streamsCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:        "streams",
+		SuggestFor: []string{"list", "ls"},
+		Short:      "List the cluster's streams",
+		Example:    "  hhctl streams\n  hhctl streams -o json",
+		Args:       streamArgs(0, 0),
+		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, _ []string) error {
+			streams, err := c.Streams(cmd.Context())
+			if err != nil {
+				return err
+			}
+			return a.show(streamsResult{append([]client.Stream{}, streams...)})
+		}),
+	}
+}
+
+type streamsResult struct {
+	Streams []client.Stream `json:"streams"`
+}
+
+func (r streamsResult) table(s render.Screen) string {
+	if len(r.Streams) == 0 {
+		return s.Wrap("There are no streams; make one with hhctl ingest STREAM FILE.") + "\n"
+	}
+	rows := [][]string{{"STREAM", "CREATED", "SYNOPSIS"}}
+	for _, stream := range r.Streams {
+		rows = append(rows, []string{stream.Name, stream.Created.Local().Format("2006-01-02 15:04"), describeSynopsis(stream.Config)})
+	}
+	return grid(rows)
+}
+
+func (r streamsResult) rows() [][]string {
+	rows := [][]string{{"name", "created", "algorithm", "epsilon", "confidence", "seed"}}
+	for _, s := range r.Streams {
+		confidence := ""
+		if s.Confidence != 0 {
+			confidence = decimal(s.Confidence)
+		}
+		rows = append(rows, []string{s.Name, s.Created.UTC().Format(time.RFC3339), s.Algorithm, decimal(s.Epsilon), confidence, strconv.FormatUint(s.Seed, 10)})
+	}
+	return rows
+}

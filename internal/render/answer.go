@@ -1,0 +1,169 @@
+package render
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/merge"
+)
+
+// Widths, in columns. As a terminal narrows, the bar shrinks, then long keys
+// do, then the bar goes.
+const (
+	maxBar     = 24
+	minBar     = 8
+	comfortKey = 32
+	minKey     = 8
+)
+
+// Top lays out the answer to a query for the heaviest keys.
+func Top(a merge.Answer, s Screen) string {
+	if len(a.Items) == 0 {
+		return paragraphs(s, nothingListed(a, s), caveats(a))
+	}
+	rank, mark := Column{Title: "#", Right: true}, ""
+	doubtful := 0
+	for _, item := range a.Items {
+		if !item.Certain {
+			doubtful++
+			rank.Title, mark = "# ", " "
+		}
+	}
+	for i, item := range a.Items {
+		if item.Certain {
+			rank.Cells = append(rank.Cells, strconv.Itoa(i+1)+mark)
+		} else {
+			rank.Cells = append(rank.Cells, strconv.Itoa(i+1)+"?")
+		}
+	}
+	keys, numbers := keyColumn(a.Items), numberColumns(a, s)
+	keyWidth, barWidth := fit(s, keys.width(), append([]Column{rank}, numbers...))
+	cut := shortenAll(keys, keyWidth)
+	columns := append([]Column{rank, keys}, numbers...)
+	if barWidth > 0 {
+		columns = append(columns, barColumn(a.Items, barWidth))
+	}
+	return Table(columns...) + "\n" + paragraphs(s, summary(a, s), doubts(doubtful, len(a.Items)), caveats(a), cut)
+}
+
+// Counts lays out the answer to a query for named keys.
+func Counts(a merge.Answer, s Screen) string {
+	keys, numbers := keyColumn(a.Items), numberColumns(a, s)
+	cut := ""
+	if s.IsTerminal() {
+		cut = shortenAll(keys, max(minKey, room(s, numbers)))
+	}
+	return Table(append([]Column{keys}, numbers...)...) + "\n" + paragraphs(s, total(a, s), caveats(a), cut)
+}
+
+// AnswerRows gives an answer's items for CSV, under a header.
+func AnswerRows(a merge.Answer) [][]string {
+	rows := [][]string{{"key", "count", "lower", "upper", "certain"}}
+	var plain Screen
+	for _, item := range a.Items {
+		rows = append(rows, []string{item.Key, plain.Number(item.Count), plain.Number(item.Lower), plain.Number(item.Upper), strconv.FormatBool(item.Certain)})
+	}
+	return rows
+}
+
+func keyColumn(items []merge.Item) Column {
+	tuples := slices.ContainsFunc(items, func(item merge.Item) bool { return len(item.Parts) > 0 })
+	keys := Column{Title: "KEY"}
+	for _, item := range items {
+		key := Key(item.Key)
+		if tuples && len(item.Parts) == 0 {
+			key = strings.ReplaceAll(key, ",", `\x2c`) // or it would pass for a tuple
+		}
+		keys.Cells = append(keys.Cells, key)
+	}
+	return keys
+}
+
+func numberColumns(a merge.Answer, s Screen) []Column {
+	count, off, share := Column{Title: "COUNT", Right: true}, Column{Title: "ERROR", Right: true}, Column{Title: "SHARE", Right: true}
+	for _, item := range a.Items {
+		count.Cells = append(count.Cells, s.Number(item.Count))
+		off.Cells = append(off.Cells, errorOf(item, s))
+		share.Cells = append(share.Cells, shareOf(item.Count, a.Total))
+	}
+	if allExact(a.Items) {
+		return []Column{count, share}
+	}
+	return []Column{count, off, share}
+}
+
+func allExact(items []merge.Item) bool {
+	return !slices.ContainsFunc(items, func(item merge.Item) bool { return item.Lower != item.Upper })
+}
+
+// errorOf says how far below and above its count the truth may be.
+func errorOf(item merge.Item, s Screen) string {
+	switch below, above := item.Count-item.Lower, item.Upper-item.Count; {
+	case below == 0 && above == 0:
+		return "0"
+	case below == above:
+		return "±" + s.Number(below)
+	case below == 0:
+		return "+" + s.Number(above)
+	case above == 0:
+		return "-" + s.Number(below)
+	default:
+		return "-" + s.Number(below) + "/+" + s.Number(above)
+	}
+}
+
+// shareOf never rounds something to nothing, or a part to the whole.
+func shareOf(count, total int64) string {
+	if total <= 0 {
+		return "-"
+	}
+	switch percent := 100 * float64(count) / float64(total); {
+	case count > 0 && percent < 0.005:
+		return "<0.01%"
+	case count < total && percent >= 99.995:
+		return ">99.99%"
+	default:
+		return strconv.FormatFloat(percent, 'f', 2, 64) + "%"
+	}
+}
+
+func barColumn(items []merge.Item, width int) Column {
+	var bars Column
+	for _, item := range items {
+		bars.Cells = append(bars.Cells, bar(float64(item.Count)/float64(max(1, items[0].Count)), width))
+	}
+	return bars
+}
+
+// room is what a terminal has left for one more column.
+func room(s Screen, fixed []Column) int {
+	left := s.Width
+	for _, c := range fixed {
+		left -= c.width() + len(gap)
+	}
+	return left
+}
+
+// fit shares the room between keys that would like to be that wide and the bar.
+func fit(s Screen, want int, fixed []Column) (keyWidth, barWidth int) {
+	if !s.IsTerminal() {
+		return want, maxBar
+	}
+	left := room(s, fixed)
+	barWidth = min(max(left-len(gap)-want, minBar), maxBar)
+	if keyWidth = left - len(gap) - barWidth; keyWidth < min(want, comfortKey) {
+		return max(left, minKey), 0
+	}
+	return keyWidth, barWidth
+}
+
+// shortenAll fits the keys to width, and returns a note if that cut any.
+func shortenAll(keys Column, width int) (note string) {
+	for i, key := range keys.Cells {
+		if keys.Cells[i] = shorten(key, width); keys.Cells[i] != key {
+			note = "Long keys are cut at … to fit; a pipe or -o json gets them whole."
+		}
+	}
+	return note
+}

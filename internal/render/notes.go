@@ -1,0 +1,71 @@
+package render
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/merge"
+)
+
+// paragraphs puts each note that is not empty on a line of its own.
+func paragraphs(s Screen, notes ...string) string {
+	var out strings.Builder
+	for _, note := range notes {
+		if note != "" {
+			out.WriteString(s.Wrap(note) + "\n")
+		}
+	}
+	return out.String()
+}
+
+func total(a merge.Answer, s Screen) string { return "Total " + s.Number(a.Total) + "." }
+
+func summary(a merge.Answer, s Screen) string {
+	if a.UnlistedMax == 0 {
+		return total(a, s) + " There are no other keys."
+	}
+	return total(a, s) + " An unlisted key has at most " + s.Number(a.UnlistedMax) + "."
+}
+
+func nothingListed(a merge.Answer, s Screen) string {
+	if a.UnlistedMax == 0 {
+		return total(a, s) + " There are no keys."
+	}
+	return total(a, s) + " No key is listed; any key has at most " + s.Number(a.UnlistedMax) + "."
+}
+
+func doubts(doubtful, rows int) string {
+	switch doubtful {
+	case 0:
+		return ""
+	case rows:
+		return "? No row is certain: the bounds do not prove that any of these keys belongs."
+	}
+	return "? Not certain: the bounds do not prove that this key belongs."
+}
+
+func caveats(a merge.Answer) string {
+	var notes []string
+	if !a.Complete {
+		notes = append(notes, "Incomplete: none of this covers the keys of "+missing(a.MissingShards)+".")
+	}
+	if a.Confidence < 1 {
+		// Rounded down, so as never to promise more than is known.
+		percent := math.Floor(a.Confidence*1e6+1e-6) / 1e4
+		notes = append(notes, "The bounds hold with probability "+strconv.FormatFloat(min(percent, 99.9999), 'f', -1, 64)+"%.")
+	}
+	return strings.Join(notes, " ")
+}
+
+func missing(shards []uint64) string {
+	ids := strings.ReplaceAll(strings.Trim(fmt.Sprint(shards), "[]"), " ", ", ")
+	switch len(shards) {
+	case 0:
+		return "the missing shards"
+	case 1:
+		return "shard " + ids
+	}
+	return "shards " + ids
+}
