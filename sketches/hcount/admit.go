@@ -11,7 +11,7 @@ type absent struct {
 	// query bounds absent keys by the table alone.
 	doubtful bool
 	// credit is the weight turned away that has not yet paid for a rise of
-	// the floor.
+	// the floor. Each step costs 1/ε.
 	credit int64
 	// debts, by hash, is how far below zero an absent key can be, had it been
 	// deleted before it was inserted. It is nil while all of it is zero.
@@ -49,16 +49,17 @@ func (s *Sketch) consider(key []byte, hash uint64, w, estimate, allowed int64) {
 	}
 	rank := max(min(b.upper, estimate), 0)
 	rise := max(rank-a.floor, 0)
-	// At this price, turning keys away adds at most εN/2 to the floor.
-	price := 2 * s.inverse
+	// A cell holds εN/e on average. Estimates up to about εN/2 are noise, and
+	// so are a few more while cells are small.
+	noise := min(allowed, allowed/2+8)
 	switch {
 	case a.ceiling() == 0:
 		// Nothing has been forgotten yet, so even a deletion is worth keeping.
 	case w < 0:
 		s.forget(hash, b)
 		return
-	case rank <= min(a.floor, allowed), rank <= allowed/2 && rise*price <= a.credit:
-		a.credit = clampedSum(a.credit-rise*price, w)
+	case rank <= min(a.floor, allowed), rank <= noise && rise*s.inverse <= a.credit:
+		a.credit = clampedSum(a.credit-rise*s.inverse, w)
 		a.floor += rise
 		s.forget(hash, b)
 		return
@@ -90,10 +91,7 @@ func (s *Sketch) fit() {
 		return
 	}
 	s.table = s.wholeTable()
-	ranks := s.table.top(choosingRows).estimates(s.held.reduced(s.family))
-	for i := range ranks {
-		ranks[i] = min(ranks[i], s.held.entries[i].upper)
-	}
+	ranks := s.ranks()
 	cut := median(ranks)
 	s.absent.floor = max(s.absent.floor, cut)
 	s.held.retain(func(i int, e candidate) bool {
@@ -102,6 +100,21 @@ func (s *Sketch) fit() {
 		}
 		return ranks[i] > cut
 	})
+}
+
+// ranks gives each candidate's upper bound, or its estimate where deletions
+// have made that lower.
+func (s *Sketch) ranks() []int64 {
+	ranks := make([]int64, len(s.held.entries))
+	for i := range ranks {
+		ranks[i] = s.held.entries[i].upper
+	}
+	if s.deleted {
+		for i, estimate := range s.table.top(choosingRows).estimates(s.held.reduced(s.family)) {
+			ranks[i] = min(ranks[i], estimate)
+		}
+	}
+	return ranks
 }
 
 // median is the highest number that half of values reach, or 0 if that is

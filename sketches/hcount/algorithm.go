@@ -83,5 +83,5 @@ func maxSize(c sketches.Config) int64 {
 	// its entry, its places in the index and its key.
 	const perCell, perCandidate = 10, 128
 	f := familyOf(c)
-	return int64(f.cells()+f.width)*perCell + int64(capacity(c))*perCandidate + 16*blockLen + 8*sketches.Slots
+	return int64(f.cells()+f.width)*perCell + int64(capacity(c))*perCandidate + 8*sketches.Slots
 }

@@ -50,26 +50,28 @@ func (f family) reduce(k uint64) uint64 {
 	}
 }
 
-// hasher is one row's function, with all that does not depend on k worked out.
-type hasher struct {
-	a, b, p    uint64 // a is shifted left by spare
-	spare      uint64 // 64 - exponent
-	m, mInvert uint64 // mInvert is 2^64/m
+// columns sets out[i] to the column of reduced key i in a row.
+func (f family) columns(row int, keys []uint64, out []uint32) {
+	// With a and b shifted, a·k + b splits at 2^exponent into two words. That
+	// power is 1 modulo P, so the words add up.
+	spare := (64 - f.exponent) & 63
+	a, b, p := f.pairs[row].a<<spare, f.pairs[row].b<<spare, f.prime()
+	m := uint64(f.width)
+	reciprocal := math.MaxUint64 / m
+	out = out[:len(keys)]
+	for i, k := range keys {
+		high, low := bits.Mul64(a, k)
+		low, carry := bits.Add64(low, b, 0)
+		high, _ = bits.Add64(high, 0, carry)
+		x := below(high+low>>spare, p)
+		quotient, _ := bits.Mul64(x, reciprocal) // at most 1 too small
+		out[i] = uint32(below(x-quotient*m, m))
+	}
 }
 
-func (f family) hasher(row int) hasher {
-	spare, m := uint64(64-f.exponent), uint64(f.width)
-	return hasher{a: f.pairs[row].a << spare, b: f.pairs[row].b, p: f.prime(), spare: spare, m: m, mInvert: math.MaxUint64 / m}
-}
-
-// column hashes a reduced key. Each min subtracts only where that does not wrap.
-func (h *hasher) column(k uint64) uint64 {
-	// 2^exponent is 1 modulo P, so the two halves of the product add up.
-	high, low := bits.Mul64(h.a, k)
-	x := high + low>>(h.spare&63) + h.b
-	x = min(x, x-h.p)
-	x = min(x, x-h.p)
-	quotient, _ := bits.Mul64(x, h.mInvert) // at most 1 too small
-	x -= quotient * h.m
-	return min(x, x-h.m)
+// below is x mod n for x under 2n. The compiler would turn a comparison into a
+// branch here, and that branch is a coin toss.
+func below(x, n uint64) uint64 {
+	x -= n
+	return x + n&uint64(int64(x)>>63)
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/totals"
 )
 
-// blockLen is how many entries go through the table together.
-const blockLen = 8192
+// How many entries go through the table together, in a long and a short batch.
+const blockLen, shortLen = 8192, 64
 
 // Sketch is an hCount synopsis. It implements [sketches.Synopsis].
 type Sketch struct {
@@ -34,9 +34,6 @@ type Sketch struct {
 
 	// span holds every cell, with and without inherited. It may be loose.
 	span bounds
-	// Scratch space for one block.
-	keys        []uint64
-	ones, least []int64
 }
 
 // New returns an empty sketch of the whole key space. Zero fields of c take
@@ -71,46 +68,48 @@ func (s *Sketch) Apply(b *sketches.Batch) error {
 	}
 	s.span = span
 	s.deleted = s.deleted || swing.lower < 0
-	for start := 0; start < b.Len(); start += blockLen {
-		s.applyBlock(b, start, min(start+blockLen, b.Len()))
+	next := 0
+	for ; s.table == nil && next < b.Len(); next++ {
+		s.countExactly(b.Key(next), b.Hashes[next], b.Weight(next))
 	}
+	// Scratch space on the stack stays in the cache from one sketch to the
+	// next. It must be cleared, so a few entries get a little of it.
+	if b.Len()-next <= shortLen {
+		s.applyBlock(b, next, make([]uint64, shortLen), make([]int64, shortLen), make([]uint32, shortLen))
+		return nil
+	}
+	s.applyBlocks(b, next)
 	return nil
 }
 
-func (s *Sketch) applyBlock(b *sketches.Batch, start, end int) {
-	weights := s.weightsOf(b, start, end)
-	for ; s.table == nil && start < end; start, weights = start+1, weights[1:] {
-		s.countExactly(b.Key(start), b.Hashes[start], weights[0])
-	}
-	if start == end {
-		return
-	}
-	hashes := b.Hashes[start:end]
-	s.keys = slices.Grow(s.keys[:0], len(hashes))[:len(hashes)]
-	s.least = slices.Grow(s.least[:0], len(hashes))[:len(hashes)]
-	for i, hash := range hashes {
-		s.keys[i] = s.family.reduce(hash)
-	}
-	s.table.add(s.keys, weights, choosingRows, s.least)
-	allowed := s.totals.Sum() / s.inverse
-	for i, hash := range hashes {
-		key, w := b.Key(start+i), weights[i]
-		if e := s.held.find(key, hash); e != nil {
-			e.bounds = e.plus(bounds{w, w})
-		} else if w != 0 {
-			s.consider(key, hash, w, s.least[i], allowed)
-		}
+func (s *Sketch) applyBlocks(b *sketches.Batch, start int) {
+	keys, least, columns := make([]uint64, blockLen), make([]int64, blockLen), make([]uint32, blockLen)
+	for ; start < b.Len(); start += blockLen {
+		s.applyBlock(b, start, keys, least, columns)
 	}
 }
 
-func (s *Sketch) weightsOf(b *sketches.Batch, start, end int) []int64 {
-	if len(b.Weights) > 0 {
-		return b.Weights[start:end]
+// applyBlock applies as many entries, from start on, as the scratch space holds.
+func (s *Sketch) applyBlock(b *sketches.Batch, start int, keys []uint64, least []int64, columns []uint32) {
+	hashes := b.Hashes[start:min(start+len(keys), b.Len())]
+	if len(hashes) == 0 {
+		return
 	}
-	for len(s.ones) < end-start {
-		s.ones = append(s.ones, 1)
+	for i, hash := range hashes {
+		keys[i] = s.family.reduce(hash)
 	}
-	return s.ones[:end-start]
+	weights := b.Weights[min(start, len(b.Weights)):]
+	s.table.add(keys[:len(hashes)], weights, least, columns)
+	warm(s.held.index, len(hashes))
+	allowed := s.totals.Sum() / s.inverse
+	for i, hash := range hashes {
+		key, w := b.Key(start+i), weightAt(weights, i)
+		if e := s.held.find(key, hash); e != nil {
+			e.bounds = e.plus(bounds{w, w})
+		} else if w != 0 {
+			s.consider(key, hash, w, least[i], allowed)
+		}
+	}
 }
 
 // countExactly adds an entry while there is no table, and makes the table
@@ -135,7 +134,7 @@ func (s *Sketch) wholeTable() *table {
 		counts[i] = s.held.entries[i].lower
 	}
 	t := newTable(s.family)
-	t.add(keys, counts, 0, make([]int64, len(keys)))
+	t.add(keys, counts, make([]int64, len(keys)), make([]uint32, len(keys)))
 	return t
 }
 
@@ -165,7 +164,7 @@ func (s *Sketch) Narrow(r sketches.Range) error {
 
 // Size is about how many bytes of memory the sketch holds.
 func (s *Sketch) Size() int64 {
-	words := len(s.absent.debts) + cap(s.keys) + cap(s.ones) + cap(s.least)
+	words := len(s.absent.debts)
 	if s.table != nil {
 		words += len(s.table.cells)
 	}

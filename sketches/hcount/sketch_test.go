@@ -14,84 +14,8 @@ import (
 
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/edge"
 	"github.com/hhcluster/hhcluster/sketches/hcount"
 )
-
-// counter is a sketch beside an exact count.
-type counter struct {
-	*hcount.Sketch
-	t       testing.TB
-	config  sketches.Config
-	builder *edge.Builder
-	truth   map[string]int64
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func newCounter(t testing.TB, config sketches.Config) *counter {
-	config, err := hcount.Algorithm().Complete(config)
-	must(t, err)
-	s, err := hcount.New(config)
-	must(t, err)
-	return &counter{s, t, config, edge.New(hcount.Algorithm(), config), map[string]int64{}}
-}
-
-func small(t testing.TB) *counter { return newCounter(t, sketches.Config{Epsilon: 0.02, Seed: 1}) }
-
-func (c *counter) try(key string, weight int64) error {
-	var e sketches.Events
-	e.Append([]byte(key), weight)
-	must(c.t, c.builder.Add(&e))
-	err := c.Apply(c.builder.Flush())
-	if err == nil {
-		c.truth[key] += weight
-	}
-	return err
-}
-
-func (c *counter) add(key string, weight int64) { must(c.t, c.try(key, weight)) }
-
-func (c *counter) flood(prefix string, keys int, weight int64) {
-	for i := range keys {
-		c.add(prefix+strconv.Itoa(i), weight)
-	}
-}
-
-func (c *counter) ask(q sketches.Query) merge.Answer {
-	p, err := c.Query(q)
-	must(c.t, err)
-	a, err := merge.Finish(c.config, q, p)
-	must(c.t, err)
-	return a
-}
-
-// holds reports whether all bounds of a are true.
-func (c *counter) holds(a merge.Answer) bool {
-	listed := map[string]bool{}
-	for _, it := range a.Items {
-		if listed[it.Key] = true; it.Lower > c.truth[it.Key] || it.Upper < c.truth[it.Key] {
-			return false
-		}
-	}
-	for key, count := range c.truth {
-		if count > a.UnlistedMax && !listed[key] {
-			return false
-		}
-	}
-	return true
-}
-
-func (c *counter) saved() []byte {
-	var b bytes.Buffer
-	must(c.t, c.Save(&b))
-	return b.Bytes()
-}
 
 func TestSettingsOutOfRange(t *testing.T) {
 	for _, bad := range []float64{-1, 1, math.NaN(), math.Inf(1)} {
@@ -219,11 +143,7 @@ func TestMerge(t *testing.T) {
 		must(t, into.Merge(from.Sketch))
 		must(t, into.Load(bytes.NewReader(into.saved())))
 		into.truth = whole.truth
-		got, err := into.Query(sketches.Query{})
-		must(t, err)
-		want, err := whole.Query(sketches.Query{})
-		must(t, err)
-		if !slices.Equal(got.Cells, want.Cells) || got.Total != want.Total || !bytes.Equal(before, from.saved()) {
+		if !slices.Equal(into.cells(), whole.cells()) || into.ask(sketches.Query{}).Total != whole.ask(sketches.Query{}).Total || !bytes.Equal(before, from.saved()) {
 			t.Fatalf("seed %d: the merged table is not that of all events, or the source changed", seed)
 		}
 		a := into.ask(sketches.Query{K: 1000})
@@ -288,4 +208,22 @@ func FuzzLoad(f *testing.F) {
 		must(t, c.Load(bytes.NewReader(c.saved())))
 		must(t, c.Narrow(sketches.Range{Start: 512, End: 1024}))
 	})
+}
+
+func TestLongBatchEqualsItsEvents(t *testing.T) {
+	for _, weights := range []int64{1, 5} {
+		long, single := small(t), small(t)
+		var e sketches.Events
+		for i := range int64(20_000) { // more than two blocks
+			key, weight := strconv.FormatInt(i, 10), 1+i%weights
+			e.Append([]byte(key), weight)
+			single.add(key, weight)
+		}
+		must(t, long.builder.Add(&e))
+		must(t, long.Apply(long.builder.Flush()))
+		long.truth = single.truth
+		if !slices.Equal(long.cells(), single.cells()) || !long.holds(long.ask(sketches.Query{K: 1000})) {
+			t.Errorf("with weights up to %d, the tables differ or a bound is false", weights)
+		}
+	}
 }

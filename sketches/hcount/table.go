@@ -17,44 +17,45 @@ func newTable(f family) *table { return &table{f, make([]int64, f.cells())} }
 
 func (t *table) row(i int) []int64 { return t.cells[i*t.width : (i+1)*t.width] }
 
-// add adds each key's weight to its cells. It sets least[i] to the estimate of
-// key i, by the first rows alone, just after its own weight went in.
-func (t *table) add(keys []uint64, weights []int64, rows int, least []int64) {
-	weights, least = weights[:len(keys)], least[:len(keys)]
+// add adds each key's weight, or 1 if there are none, to its cells. It sets
+// least[i] to the estimate of key i by the choosing rows, just after its own
+// weight went in. columns is scratch space as long as keys.
+func (t *table) add(keys []uint64, weights, least []int64, columns []uint32) {
+	columns, least = columns[:len(keys)], least[:len(keys)]
 	fill(least, math.MaxInt64)
 	for i := range t.pairs {
-		if i < rows {
-			addAndRead(t.row(i), t.hasher(i), keys, weights, least)
-		} else {
-			addOnly(t.row(i), t.hasher(i), keys, weights)
+		row := t.row(i)
+		t.columns(i, keys, columns)
+		warm(row, len(keys))
+		if i >= choosingRows {
+			for j, column := range columns {
+				row[column] += weightAt(weights, j)
+			}
+			continue
+		}
+		for j, column := range columns {
+			row[column] += weightAt(weights, j)
+			least[j] = min(least[j], row[column])
 		}
 	}
 }
 
-func addAndRead(row []int64, h hasher, keys []uint64, weights, least []int64) {
-	weights, least = weights[:len(keys)], least[:len(keys)]
-	for i, k := range keys {
-		cell := &row[h.column(k)]
-		*cell += weights[i]
-		least[i] = min(least[i], *cell)
+func weightAt(weights []int64, i int) int64 {
+	if i < len(weights) {
+		return weights[i]
 	}
-}
-
-func addOnly(row []int64, h hasher, keys []uint64, weights []int64) {
-	weights = weights[:len(keys)]
-	for i, k := range keys {
-		row[h.column(k)] += weights[i]
-	}
+	return 1
 }
 
 // estimates gives the least of each key's cells.
 func (t *table) estimates(keys []uint64) []int64 {
-	least := make([]int64, len(keys))
+	least, columns := make([]int64, len(keys)), make([]uint32, len(keys))
 	fill(least, math.MaxInt64)
 	for i := range t.pairs {
-		row, h := t.row(i), t.hasher(i)
-		for j, k := range keys {
-			least[j] = min(least[j], row[h.column(k)])
+		row := t.row(i)
+		t.columns(i, keys, columns)
+		for j, column := range columns {
+			least[j] = min(least[j], row[column])
 		}
 	}
 	return least
@@ -66,15 +67,15 @@ func (t *table) top(rows int) *table { return &table{t.first(rows), t.cells[:row
 // without returns a copy less the given weights, none of them negative, or nil
 // if a cell holds less than is taken from it.
 func (t *table) without(keys []uint64, weights []int64) *table {
-	rest := &table{t.family, slices.Clone(t.cells)}
+	rest, columns := &table{t.family, slices.Clone(t.cells)}, make([]uint32, len(keys))
 	for i := range rest.pairs {
-		row, h := rest.row(i), rest.hasher(i)
-		for j, k := range keys {
-			cell := &row[h.column(k)]
-			if *cell < weights[j] {
+		row := rest.row(i)
+		t.columns(i, keys, columns)
+		for j, column := range columns {
+			if row[column] < weights[j] {
 				return nil
 			}
-			*cell -= weights[j]
+			row[column] -= weights[j]
 		}
 	}
 	return rest

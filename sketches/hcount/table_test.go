@@ -24,7 +24,7 @@ func TestPaperExample(t *testing.T) {
 	}
 	for i, k := range stream {
 		key := max(k, -k)
-		table.add([]uint64{table.reduce(uint64(key))}, []int64{k / key}, choosingRows, make([]int64, 1))
+		table.add([]uint64{table.reduce(uint64(key))}, []int64{k / key}, make([]int64, 1), make([]uint32, 1))
 		if want, ok := states[i+1]; ok && !slices.Equal(table.cells, want) {
 			t.Errorf("after %d events the table is %v, want %v", i+1, table.cells, want)
 		}
@@ -47,8 +47,8 @@ func TestColumnMatchesDivision(t *testing.T) {
 		f.pairs = []pair{{a, b}}
 		high, low := bits.Mul64(a, k)
 		want := (bits.Rem64(high, low, p) + b) % p % uint64(f.width)
-		h := f.hasher(0)
-		if got := h.column(f.reduce(k)); got != want {
+		var got [1]uint32
+		if f.columns(0, []uint64{f.reduce(k)}, got[:]); uint64(got[0]) != want {
 			t.Fatalf("((%d*%d + %d) mod %d) mod %d: got %d, want %d", a, k, b, p, f.width, got, want)
 		}
 	}
