@@ -128,7 +128,7 @@ func (m *meter) Read(p []byte) (int, error) {
 	}
 	n, err := m.r.Read(p)
 	m.fresh += int64(n)
-	if err != nil && err != io.EOF { //nolint:errorlint // Only EOF itself is a clean end.
+	if err != nil && err != io.EOF {
 		m.err = readError(err)
 		return n, m.err
 	}

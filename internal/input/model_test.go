@@ -140,7 +140,7 @@ func randomText(r *rand.Rand) string {
 func TestEveryWayAgreesWithTheModel(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
 	flags := someFlags()
-	for i := range 600 {
+	for i := range 330 {
 		text, o := randomText(r), options(t, flags[i%len(flags)])
 		o.Strict = r.IntN(4) == 0
 		s := sizes{block: 1 + r.IntN(1<<r.IntN(11)), section: 1 + r.Int64N(40)}

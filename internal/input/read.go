@@ -59,7 +59,7 @@ func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Re
 // run chooses how to read src. It returns the source's failure, if any; those
 // of sinks and records stay with the workers.
 func (j *job) run(ctx context.Context, src Source) error {
-	x, err := src.regular()
+	x, err := src.prepare()
 	if err != nil {
 		return err
 	}

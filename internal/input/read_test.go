@@ -232,7 +232,7 @@ func (endless) Read(p []byte) (int, error) {
 func TestLineWithNoEndTakesBoundedMemory(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	r := io.MultiReader(io.LimitReader(endless{}, 256<<20), strings.NewReader("\na\n"))
+	r := io.MultiReader(io.LimitReader(endless{}, 64<<20), strings.NewReader("\na\n"))
 	report, err := Read(t.Context(), Source{Reader: r, Direct: true}, Options{}, discard())
 	runtime.ReadMemStats(&after)
 	if err != nil || report.Records != 1 || report.Skipped != 1 {

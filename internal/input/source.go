@@ -43,8 +43,9 @@ type extent struct {
 	start, end int64
 }
 
-// regular returns the extent of a regular file, and none for other sources.
-func (s Source) regular() (extent, error) {
+// prepare readies the source for reading. It returns the extent of a regular
+// file, and none for other sources.
+func (s Source) prepare() (extent, error) {
 	file, ok := s.Reader.(*os.File)
 	if !ok {
 		return extent{}, nil
@@ -55,6 +56,9 @@ func (s Source) regular() (extent, error) {
 		return extent{}, readError(err)
 	case info.IsDir():
 		return extent{}, errors.New("this is a directory; name the files in it")
+	case info.Mode()&os.ModeNamedPipe != 0:
+		widenPipe(file)
+		return extent{}, nil
 	case !info.Mode().IsRegular():
 		return extent{}, nil
 	}

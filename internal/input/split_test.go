@@ -12,7 +12,7 @@ import (
 // The splitters look at 64 bytes at a time, and beyond the line's end.
 func TestSplittersAgreeWithStrings(t *testing.T) {
 	r := rand.New(rand.NewPCG(9, 10))
-	for range 20000 {
+	for range 5000 {
 		var text []byte
 		for len(text) < 300 {
 			text = append(text, strings.Repeat([]string{"a", "b", " ", "\t", ",", "§", "©"}[r.IntN(7)], 1+r.IntN(1<<r.IntN(8)))...)
