@@ -97,18 +97,22 @@ func measure(e *sketches.Events) (keyBytes int64, err error) {
 	if n := len(e.Weights); n != 0 && n != e.Len() {
 		return 0, fmt.Errorf("%d events have %d weights", e.Len(), n)
 	}
-	size := int64(len(e.Data))
+	size := uint64(len(e.Data))
 	for _, k := range e.Keys {
-		length := int64(k.End) - int64(k.Start)
-		if uint64(length) > sketches.MaxKeyLen || int64(k.End) > size {
-			if length > sketches.MaxKeyLen {
-				return 0, fmt.Errorf("a key of %d bytes is over the limit of %d; count a shorter field", length, sketches.MaxKeyLen)
-			}
-			return 0, fmt.Errorf("a key from %d to %d is outside the events' %d bytes", k.Start, k.End, size)
+		length := uint64(k.End) - uint64(k.Start)
+		if length > sketches.MaxKeyLen || uint64(k.End) > size {
+			return 0, badKey(k, size)
 		}
-		keyBytes += length
+		keyBytes += int64(length)
 	}
 	return keyBytes, nil
+}
+
+func badKey(k sketches.Span, size uint64) error {
+	if k.End < k.Start || uint64(k.End) > size {
+		return fmt.Errorf("a key from %d to %d is outside the events' %d bytes", k.Start, k.End, size)
+	}
+	return fmt.Errorf("a key of %d bytes is over the limit of %d; count a shorter field", k.End-k.Start, sketches.MaxKeyLen)
 }
 
 // volume is the weight added and the weight deleted. While both fit in 63 bits,

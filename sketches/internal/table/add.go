@@ -135,12 +135,10 @@ func (t *Table) addNew(b *block, events uint64) (rest uint64) {
 		*item(unsafe.SliceData(t.places), g*groupSize+place) = uint32(n)
 		t.entries, t.arena = t.entries[:n+1], t.arena[:used+length]
 		*item(unsafe.SliceData(t.entries), n) = Entry{Hash: hash, Weight: b.weights[i], key: uint64(used)<<lengthBits | uint64(length)}
-		for done := uint(0); ; {
-			words := *chunk(b.data, start+done)
-			*chunk(unsafe.SliceData(t.arena), used+done) = words
-			if done += stride; done >= length {
-				break
-			}
+		arena := unsafe.SliceData(t.arena)
+		*chunk(arena, used) = *chunk(b.data, start)
+		for done := uint(stride); done < length; done += stride {
+			*chunk(arena, used+done) = *chunk(b.data, start+done)
 		}
 	}
 	return events

@@ -13,15 +13,24 @@ type Tally struct {
 	seen    [sketches.Slots / 64]uint64
 }
 
-// Add counts a weight in the slot of hash.
-func (t *Tally) Add(hash uint64, weight int64) {
+// add counts a weight in the slot of hash.
+func (t *Tally) add(hash uint64, weight int64) {
 	slot := uint(sketches.SlotOf(hash))
 	t.weights[slot] += weight
 	t.seen[slot/64] |= 1 << (slot % 64)
 }
 
-// Drain appends the totals in slot order and empties the tally.
-func (t *Tally) Drain(dst []sketches.SlotTotal) []sketches.SlotTotal {
+// seeAll notes the slots that Raise, which has no time for that, added to.
+func (t *Tally) seeAll() {
+	for slot, weight := range &t.weights {
+		if weight != 0 {
+			t.seen[slot/64] |= 1 << (slot % 64)
+		}
+	}
+}
+
+// drain appends the totals in slot order and empties the tally.
+func (t *Tally) drain(dst []sketches.SlotTotal) []sketches.SlotTotal {
 	for i, word := range t.seen {
 		for ; word != 0; word &= word - 1 {
 			slot := i*64 + bits.TrailingZeros64(word)
@@ -53,7 +62,7 @@ func (t *Table) Export(b *sketches.Batch, dropped *Tally) {
 		b.Keys[i] = sketches.Span{Start: uint32(start), End: uint32(end)}
 		b.Hashes[i], b.Weights[i] = e.Hash, e.Weight
 		notOne |= e.Weight ^ 1
-		dropped.Add(e.Hash, e.Weight)
+		dropped.add(e.Hash, e.Weight)
 	}
 	if notOne == 0 {
 		b.Weights = b.Weights[:0]
@@ -64,7 +73,10 @@ func (t *Table) Export(b *sketches.Batch, dropped *Tally) {
 			b.Slack[i] = t.Slack(&t.entries[i])
 		}
 	}
-	b.Totals = dropped.Drain(b.Totals)
+	if t.Floor > 0 { // only then can a purge have dropped any weight
+		dropped.seeAll()
+	}
+	b.Totals = dropped.drain(b.Totals)
 }
 
 // Absorb adds entries from to to of a batch whose floor the caller has already

@@ -35,8 +35,9 @@ func (t *Table) ranked(rank int) int64 {
 	var low int64 // at least rank surpluses reach it
 	for shift := uint(0); ; {
 		var counts [top + 1]uint32
-		for i := range t.entries {
-			if above := t.entries[i].Surplus() - low; above >= 0 {
+		entries := t.entries
+		for i := range entries {
+			if above := entries[i].Surplus() - low; above >= 0 {
 				counts[uint8(min(above>>(shift&63), top))]++
 			}
 		}
@@ -70,7 +71,7 @@ func (t *Table) Raise(d int64, dropped *Tally) {
 			}
 			kept++
 		} else if dropped != nil {
-			dropped.Add(e.Hash, e.Weight)
+			dropped.weights[sketches.SlotOf(e.Hash)] += e.Weight
 		}
 	}
 	t.compact(kept)

@@ -59,7 +59,7 @@ const (
 
 // tagOf takes bits that choose neither the group nor the slot. The high bit
 // marks a tag as used.
-func tagOf(hash uint64) uint64 { return hash>>40&0x7f | 0x80 }
+func tagOf(hash uint64) uint64 { return uint64(uint8(hash>>40) | 0x80) }
 
 // matches has the high bit set in each byte of group that equals tag, and now
 // and then in a used byte above such a one.
