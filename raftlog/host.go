@@ -1,0 +1,237 @@
+package raftlog
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// Config describes a Host.
+type Config struct {
+	Dir      string
+	Endpoint *rpc.Endpoint
+	Logger   *slog.Logger
+	// ElectionTimeout is how long a leader may be silent; 1 s by default.
+	ElectionTimeout time.Duration
+	// SnapshotBytes is how much log a group applies between snapshots, unless
+	// its snapshot is larger. By default 32 MiB, and less beyond 32 groups.
+	SnapshotBytes int64
+}
+
+// Host holds one node's copies of groups.
+type Host struct {
+	config   Config
+	ctx      context.Context
+	stop     context.CancelFunc
+	wg       sync.WaitGroup
+	throttle throttle
+	beats    heartbeats
+
+	cached, queued atomic.Int64  // bytes, over all groups
+	snapshotSlots  chan struct{} // bounds the snapshots taken at once
+
+	folders [64]sync.Mutex // by group id; held to open, create or destroy
+	mu      sync.RWMutex
+	groups  map[GroupID]*Group
+}
+
+// NewHost serves Raft's calls on the endpoint. It opens no group.
+func NewHost(c Config) (*Host, error) {
+	c.ElectionTimeout = cmp.Or(c.ElectionTimeout, time.Second)
+	if c.ElectionTimeout < 10*time.Millisecond || c.SnapshotBytes < 0 {
+		return nil, fmt.Errorf("the election timeout (%v) must be at least 10ms, and the snapshot size (%d) not negative", c.ElectionTimeout, c.SnapshotBytes)
+	}
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	if err := os.MkdirAll(c.Dir, 0o700); err != nil {
+		return nil, err
+	}
+	if err := errors.Join(removeTemps(c.Dir), syncDir(filepath.Dir(filepath.Clean(c.Dir)))); err != nil {
+		return nil, err
+	}
+	h := &Host{config: c, groups: map[GroupID]*Group{}, snapshotSlots: make(chan struct{}, 2)}
+	h.ctx, h.stop = context.WithCancel(context.Background())
+	h.throttle.last = map[string]time.Time{}
+	h.beats = heartbeats{host: h, next: map[rpc.NodeID]*beatBatch{}, absent: map[rpc.NodeID]bool{}}
+	h.serve()
+	h.wg.Go(h.tend)
+	return h, nil
+}
+
+// Close stops every group.
+func (h *Host) Close() error {
+	h.stop()
+	for i := range h.folders {
+		h.folders[i].Lock()
+		defer h.folders[i].Unlock()
+	}
+	var closing errgroup.Group
+	closing.SetLimit(16)
+	for _, g := range h.open() {
+		closing.Go(func() error { return h.closeGroup(g.id) })
+	}
+	err := closing.Wait()
+	h.wg.Wait()
+	return err
+}
+
+// Stored lists the groups that have a copy here, in order.
+func (h *Host) Stored() ([]GroupID, error) {
+	entries, err := os.ReadDir(h.config.Dir)
+	var ids []GroupID
+	for _, e := range entries {
+		if id, err := strconv.ParseUint(e.Name(), 10, 64); err == nil {
+			ids = append(ids, GroupID(id))
+		}
+	}
+	slices.Sort(ids)
+	return ids, err
+}
+
+// Found creates a group whose first snapshot is sm's present state. Every
+// founder calls it once, with equal state and voters; the first voter stands
+// for election at once. It is an rpc.Conflict if a copy is stored already.
+func (h *Host) Found(id GroupID, sm StateMachine, voters []rpc.NodeID) (*Group, error) {
+	if !slices.Contains(voters, h.config.Endpoint.Node()) || len(slices.Compact(slices.Sorted(slices.Values(voters)))) != len(voters) {
+		return nil, rpc.Errorf(rpc.Invalid, "the founders %q of group %d must be distinct and include this node", voters, id)
+	}
+	defer h.lockFolder(id)()
+	if _, err := os.Stat(h.folder(id)); err == nil {
+		return nil, rpc.Errorf(rpc.Conflict, "group %d is already stored in %s", id, h.folder(id))
+	}
+	err := h.create(id, func(dir string) error {
+		info := snapshotInfo{Index: 1, Term: 1, MembersIndex: 1}
+		for _, node := range voters {
+			info.Members = append(info.Members, Member{Node: node, Voter: true})
+		}
+		body, err := spoolState(dir, sm)
+		if err != nil {
+			return err
+		}
+		if err := (&snapshotStore{dir: dir}).commit(body, info); err != nil {
+			return err
+		}
+		return createState(dir, storedState{Group: id, Term: 1, Snapshot: 1})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return h.start(id, sm)
+}
+
+// Open starts the stored copy, loading its snapshot into sm, or makes an empty
+// copy that waits to be added. A damaged one is ErrCorrupt, and is left as it is.
+func (h *Host) Open(id GroupID, sm StateMachine) (*Group, error) {
+	defer h.lockFolder(id)()
+	if h.group(id) != nil {
+		return nil, rpc.Errorf(rpc.Conflict, "group %d is already open", id)
+	}
+	_, err := os.Stat(h.folder(id))
+	if errors.Is(err, os.ErrNotExist) {
+		err = h.create(id, func(dir string) error {
+			return createState(dir, storedState{Group: id, Copy: max(rand.Uint64(), 1)})
+		})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return h.start(id, sm)
+}
+
+// Destroy stops a group and deletes its copy, if there is one.
+func (h *Host) Destroy(id GroupID) error {
+	defer h.lockFolder(id)()
+	if h.ctx.Err() != nil {
+		return errStopped
+	}
+	_ = h.closeGroup(id) // what it failed to write is about to go
+	doomed := h.folder(id) + tempSuffix
+	if err := os.RemoveAll(doomed); err != nil {
+		return err
+	}
+	if err := renameDurably(h.folder(id), doomed); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return os.RemoveAll(doomed)
+}
+
+// create fills a folder under another name, so that it appears whole or not at all.
+func (h *Host) create(id GroupID, fill func(dir string) error) error {
+	if h.ctx.Err() != nil {
+		return errStopped
+	}
+	dir, err := os.MkdirTemp(h.config.Dir, "*"+tempSuffix)
+	if err != nil {
+		return err
+	}
+	if err = fill(dir); err == nil {
+		err = renameDurably(dir, h.folder(id))
+	}
+	if err != nil {
+		return errors.Join(fmt.Errorf("creating group %d: %w", id, err), os.RemoveAll(dir))
+	}
+	return nil
+}
+
+func (h *Host) start(id GroupID, sm StateMachine) (*Group, error) {
+	if h.ctx.Err() != nil {
+		return nil, errStopped
+	}
+	g, err := openGroup(h, id, sm)
+	if err != nil {
+		return nil, fmt.Errorf("opening group %d: %w", id, err)
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.groups[id] = g
+	return g, nil
+}
+
+func (h *Host) closeGroup(id GroupID) error {
+	h.mu.Lock()
+	g := h.groups[id]
+	delete(h.groups, id)
+	h.mu.Unlock()
+	if g == nil {
+		return nil
+	}
+	return g.close()
+}
+
+func (h *Host) folder(id GroupID) string {
+	return filepath.Join(h.config.Dir, strconv.FormatUint(uint64(id), 10))
+}
+
+func (h *Host) lockFolder(id GroupID) (unlock func()) {
+	mu := &h.folders[id%GroupID(len(h.folders))]
+	mu.Lock()
+	return mu.Unlock
+}
+
+func (h *Host) group(id GroupID) *Group {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	return h.groups[id]
+}
+
+func (h *Host) open() []*Group {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	return slices.Collect(maps.Values(h.groups))
+}

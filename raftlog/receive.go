@@ -1,0 +1,124 @@
+package raftlog
+
+import (
+	"context"
+	"io"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// maxBacklog bounds what a follower has committed and not applied, which Raft
+// holds in memory and bounds only in entries.
+const maxBacklog = 32 << 20
+
+func (h *Host) serve() {
+	e := h.config.Endpoint
+	appendMethod().Handle(e, h.onAppend)
+	beatMethod().Handle(e, h.onBeats)
+	voteMethod().Handle(e, h.onVote)
+	standMethod().Handle(e, h.onStand)
+	chunkMethod().Handle(e, h.onChunk)
+}
+
+func (h *Host) addressee(e envelope) (*Group, error) {
+	g := h.group(e.Group)
+	if g == nil || g.self.Copy != e.Copy || g.ctx.Err() != nil {
+		return nil, rpc.Errorf(rpc.NotFound, "node %s does not run copy %x of group %d", h.config.Endpoint.Node(), e.Copy, e.Group)
+	}
+	return g, nil
+}
+
+// deliver hands a request to Raft's main loop. Once that has it, only its answer
+// or its end is waited for, so that the caller's locks cover all that it does.
+func deliver[Resp any](ctx context.Context, in *instance, command raft.WithRPCHeader, body io.Reader) (*Resp, error) {
+	answer := make(chan raft.RPCResponse, 1)
+	select {
+	case in.transport.inbox <- raft.RPC{Command: command, Reader: body, RespChan: answer}:
+	case <-in.stopped:
+		return nil, errStopped
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	select {
+	case a := <-answer:
+		if a.Error != nil {
+			return nil, a.Error
+		}
+		return a.Response.(*Resp), nil
+	case <-in.stopped:
+		return nil, errStopped
+	}
+}
+
+func (h *Host) onAppend(ctx context.Context, req *appendRequest) (*appendReply, error) {
+	g, err := h.addressee(req.envelope)
+	if err != nil {
+		return nil, err
+	}
+	if err := g.receiving.acquire(ctx); err != nil {
+		return nil, err
+	}
+	defer g.receiving.release()
+	in := g.instance.Load()
+	for {
+		progress := g.fsm.progress.Load()
+		if g.log.bytesBetween(progress, in.raft.CommitIndex()) <= maxBacklog {
+			break
+		}
+		if err := g.fsm.await(ctx, in, progress+1); err != nil {
+			return nil, err
+		}
+	}
+	args := &raft.AppendEntriesRequest{
+		RPCHeader: req.header(), Term: req.Term, LeaderCommitIndex: req.commit,
+		PrevLogEntry: req.prevIndex, PrevLogTerm: req.prevTerm, Entries: req.entries,
+	}
+	// Raft refuses what it cannot find in its log, and would be sent snapshots
+	// for ever. What a snapshot covers is committed, so it matches any leader.
+	if base := g.base.Load(); req.prevIndex <= base {
+		args.PrevLogEntry, args.PrevLogTerm = 0, 0
+		args.Entries = req.entries[min(base-req.prevIndex, uint64(len(req.entries))):]
+	}
+	resp, err := deliver[raft.AppendEntriesResponse](ctx, in, args, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &appendReply{resp.Term, resp.LastLog, resp.Success, resp.NoRetryBackoff}, nil
+}
+
+func (h *Host) onVote(ctx context.Context, req *voteRequest) (*voteReply, error) {
+	e := req.Envelope
+	g, err := h.addressee(e)
+	if err != nil {
+		return nil, err
+	}
+	if req.Pre {
+		args := &raft.RequestPreVoteRequest{RPCHeader: e.header(), Term: e.Term, LastLogIndex: req.LastIndex, LastLogTerm: req.LastTerm}
+		resp, err := deliver[raft.RequestPreVoteResponse](ctx, g.instance.Load(), args, nil)
+		if err != nil {
+			return nil, err
+		}
+		return &voteReply{resp.Term, resp.Granted}, nil
+	}
+	args := &raft.RequestVoteRequest{RPCHeader: e.header(), Term: e.Term, LastLogIndex: req.LastIndex, LastLogTerm: req.LastTerm, LeadershipTransfer: req.Transfer}
+	resp, err := deliver[raft.RequestVoteResponse](ctx, g.instance.Load(), args, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &voteReply{resp.Term, resp.Granted}, nil
+}
+
+// onStand makes this copy stand for election, at its leader's request.
+func (h *Host) onStand(ctx context.Context, e *envelope) (*struct{}, error) {
+	g, err := h.addressee(*e)
+	if err != nil {
+		return nil, err
+	}
+	if e.Term < g.state.term.Load() {
+		return nil, rpc.Errorf(rpc.Conflict, "group %d has moved on from term %d", g.id, e.Term)
+	}
+	_, err = deliver[raft.TimeoutNowResponse](ctx, g.instance.Load(), &raft.TimeoutNowRequest{RPCHeader: e.header()}, nil)
+	return &struct{}{}, err
+}
