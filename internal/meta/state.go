@@ -1,0 +1,59 @@
+// Package meta is the state that the metadata group replicates: the nodes, the
+// shards and where they belong, and the stream definitions.
+package meta
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/raftlog"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Group is the Raft group that holds the metadata.
+const Group raftlog.GroupID = 0
+
+// State is the metadata at one moment. It never changes once published.
+type State struct {
+	// Version grows with every change. It is zero on a node that has not yet
+	// heard from the cluster.
+	Version uint64
+	Topology
+	// Streams is sorted by name.
+	Streams []Stream
+	// LastStreamID is the highest id ever given; none is given twice.
+	LastStreamID uint64
+}
+
+// Stream is a stream's definition.
+type Stream struct {
+	Name   string
+	ID     uint64
+	Config sketches.Config
+	// Created is in Unix milliseconds.
+	Created int64
+	// Token lets the creator recognise its own stream after a retry.
+	Token uint64
+}
+
+// Stream finds a stream by name.
+func (s *State) Stream(name string) (Stream, bool) {
+	if i, ok := s.streamIndex(name); ok {
+		return s.Streams[i], true
+	}
+	return Stream{}, false
+}
+
+// StreamIDs lists the ids of the streams that exist, in ascending order.
+func (s *State) StreamIDs() []uint64 {
+	ids := make([]uint64, len(s.Streams))
+	for i, stream := range s.Streams {
+		ids[i] = stream.ID
+	}
+	slices.Sort(ids)
+	return ids
+}
+
+func (s *State) streamIndex(name string) (int, bool) {
+	return slices.BinarySearchFunc(s.Streams, name, func(s Stream, name string) int { return strings.Compare(s.Name, name) })
+}
