@@ -1,0 +1,49 @@
+package control
+
+import (
+	"context"
+	"time"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/replicas"
+	"github.com/hhcluster/hhcluster/internal/survey"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// Status asks every node, and describes the cluster. Without a metadata leader
+// it goes by what this node last knew.
+func (c *Controller) Status(ctx context.Context) (client.Status, error) {
+	soon, cancel := context.WithTimeout(ctx, time.Second)
+	_, stale := c.Directory.Sync(soon)
+	cancel()
+	state := c.Directory.State()
+	if state.Version == 0 {
+		return client.Status{}, rpc.Errorf(rpc.Unavailable, "this node has not yet reached the rest of its cluster; check that a majority of the nodes are running")
+	}
+	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
+	status := survey.Status(&state.Topology, planned(&state.Topology, reports), reports)
+	status.Cluster = c.Cluster
+	if status.Healthy && (stale != nil || state.Node(c.Self.ID) == nil) {
+		status.Healthy = false
+		status.Problems = append(status.Problems, "the node that answered is still joining")
+	}
+	return status, nil
+}
+
+// Ready returns nil if this node can serve writes and reads of every shard.
+func (c *Controller) Ready(ctx context.Context) error {
+	state := c.Directory.State()
+	if state.Node(c.Self.ID) == nil {
+		return rpc.Errorf(rpc.Unavailable, "this node is still joining its cluster")
+	}
+	if c.Surveyor.Stopping() {
+		return rpc.Errorf(rpc.Unavailable, "this node is stopping; use another")
+	}
+	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
+	for _, g := range state.Groups() {
+		if !reports.Leader(g.ID).Leading {
+			return rpc.Errorf(rpc.Unavailable, "%s has no leader that this node can reach; see hhctl status", replicas.Name(g.ID))
+		}
+	}
+	return nil
+}

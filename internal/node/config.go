@@ -1,0 +1,97 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"strconv"
+	"time"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Config holds a node's settings. hhnode has a flag for each of the first group.
+type Config struct {
+	Listen    string
+	Advertise string
+	Data      string
+	Join      []string
+	Shards    int
+	Replicas  int
+	MaxBody   int64
+	// ElectionTimeout is how long a follower waits for its leader; zero is the
+	// default.
+	ElectionTimeout time.Duration
+
+	// SnapshotBytes is how much log causes a snapshot; zero is the default.
+	SnapshotBytes int64
+	Logger        *slog.Logger
+}
+
+// DefaultConfig is a cluster of one on loopback.
+func DefaultConfig() Config {
+	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, MaxBody: 64 << 20, Logger: slog.Default()}
+}
+
+const maxReplicas = 9
+
+// Check says which setting is wrong, if one is.
+func (c *Config) Check() error {
+	if err := checkAddr("listen", c.Listen); err != nil {
+		return err
+	}
+	if c.Advertise != "" {
+		if err := checkAddr("advertise", c.Advertise); err != nil {
+			return err
+		}
+	}
+	for _, seed := range c.Join {
+		if err := checkAddr("join", seed); err != nil {
+			return err
+		}
+	}
+	switch {
+	case c.Data == "":
+		return errors.New("--data is empty; name a folder")
+	case c.Shards < 1 || c.Shards > sketches.Slots:
+		return fmt.Errorf("--shards is %d; give 1 to %d", c.Shards, sketches.Slots)
+	case c.Replicas < 1 || c.Replicas > maxReplicas:
+		return fmt.Errorf("--replicas is %d; give 1 to %d", c.Replicas, maxReplicas)
+	case c.MaxBody < 1:
+		return errors.New("--max-body must be above zero; try 64MiB")
+	case c.ElectionTimeout != 0 && c.ElectionTimeout < 50*time.Millisecond:
+		return fmt.Errorf("--election-timeout is %v; give 50ms or more", c.ElectionTimeout)
+	}
+	return nil
+}
+
+func checkAddr(flag, addr string) error {
+	_, port, err := net.SplitHostPort(addr)
+	if n, _ := strconv.Atoi(port); err != nil || n < 1 || n > 65533 {
+		return fmt.Errorf("--%s has the address %q; write HOST:PORT with a port from 1 to 65533, such as 127.0.0.1:7400", flag, addr)
+	}
+	return nil
+}
+
+// advertised is the address at which the other nodes reach this one.
+func (c *Config) advertised() (string, error) {
+	if c.Advertise != "" {
+		return c.Advertise, nil
+	}
+	host, port, _ := net.SplitHostPort(c.Listen)
+	if host != "" && !net.ParseIP(host).IsUnspecified() {
+		return c.Listen, nil
+	}
+	addrs, err := net.InterfaceAddrs()
+	if err != nil {
+		return "", fmt.Errorf("cannot list this machine's addresses: %w; give --advertise", err)
+	}
+	best := net.IPv4(127, 0, 0, 1)
+	for _, a := range addrs {
+		if n, ok := a.(*net.IPNet); ok && n.IP.IsGlobalUnicast() && (best.IsLoopback() || best.To4() == nil && n.IP.To4() != nil) {
+			best = n.IP
+		}
+	}
+	return net.JoinHostPort(best.String(), port), nil
+}

@@ -1,0 +1,45 @@
+package nodecmd
+
+import (
+	"fmt"
+	"io"
+	"log/slog"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hhcluster/hhcluster/internal/bytesize"
+	"github.com/hhcluster/hhcluster/internal/node"
+)
+
+func bind(f *pflag.FlagSet, c *node.Config) {
+	f.StringVar(&c.Listen, "listen", c.Listen, "the HTTP `address`; the node also uses the next two ports")
+	f.StringVar(&c.Advertise, "advertise", "", "the `address` at which other nodes reach --listen, if it differs")
+	f.StringVar(&c.Data, "data", c.Data, "the `folder` that holds this node's data")
+	f.StringSliceVar(&c.Join, "join", nil, "--listen `addresses` of other nodes, separated by commas")
+	f.IntVar(&c.Shards, "shards", c.Shards, "the `number` of shards, if this node founds the cluster")
+	f.IntVar(&c.Replicas, "replicas", c.Replicas, "the `number` of copies of each shard, if this node founds the cluster")
+	f.Var((*bytesize.Size)(&c.MaxBody), "max-body", "the largest request body, after decompression")
+	f.DurationVar(&c.ElectionTimeout, "election-timeout", 0, "how long a silent leader is waited for; raise it on a slow network (default: suits a LAN)")
+}
+
+type logFlags struct{ level, format string }
+
+func (l *logFlags) bind(f *pflag.FlagSet) {
+	f.StringVar(&l.level, "log-level", "info", "debug, info, warn or error")
+	f.StringVar(&l.format, "log-format", "text", "text or json")
+}
+
+func (l *logFlags) logger(w io.Writer) (*slog.Logger, error) {
+	var level slog.Level
+	if level.UnmarshalText([]byte(l.level)) != nil {
+		return nil, fmt.Errorf("--log-level is %q; give debug, info, warn or error", l.level)
+	}
+	options := &slog.HandlerOptions{Level: level}
+	switch l.format {
+	case "text":
+		return slog.New(slog.NewTextHandler(w, options)), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(w, options)), nil
+	}
+	return nil, fmt.Errorf("--log-format is %q; give text or json", l.format)
+}
