@@ -1,0 +1,34 @@
+GO      ?= go
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+LDFLAGS := -s -w -X github.com/hhcluster/hhcluster/internal/version.release=$(VERSION)
+BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
+LINT    ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+# The packages in which goroutines share state.
+CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
+	./internal/api/... ./internal/coordinator/... ./internal/input/... ./internal/local/... ./internal/node/...
+
+.PHONY: build demo test race lint bench clean
+
+build:
+	$(BUILD) -o bin/hhnode ./cmd/node
+	$(BUILD) -o bin/hhctl ./cmd/ctl
+
+demo: build
+	@deploy/demo.sh
+
+test:
+	$(GO) test ./...
+
+race:
+	$(GO) test -race -short $(CONCURRENT)
+
+lint:
+	$(GO) vet ./...
+	$(LINT) run ./...
+
+bench: build
+	$(GO) run ./bench/speed $(BENCHFLAGS)
+
+clean:
+	rm -rf bin dist
