@@ -31,7 +31,8 @@ func Place[N ~string](current []Placement[N], up, down []N, replicas int) []Plac
 		}
 	}
 	// Sending a new replica elsewhere costs nothing, so try that first.
-	for p.level(p.load, p.newReplicaMoves) || p.moveReplica() {
+	for moved := true; moved; {
+		moved = p.level(p.load, p.newReplicaMoves) || p.moveReplica()
 	}
 	p.placeLeaders()
 	return p.shards
@@ -109,7 +110,8 @@ func (p *placer[N]) placeLeaders() {
 		s.Leader = least(able, leads)
 		leads[s.Leader]++
 	}
-	for p.level(leads, p.leaderMoves) {
+	for moved := true; moved; {
+		moved = p.level(leads, p.leaderMoves)
 	}
 }
 
