@@ -66,7 +66,7 @@ func (a *app) help(cmd *cobra.Command, _ []string) {
 	for _, group := range []string{queryGroup, inputGroup, synopsisGroup} {
 		section(group+" flags", a.describe(cmd, group))
 	}
-	section("Flags of every command", cmd.InheritedFlags().FlagUsagesWrapped(a.screen.Width))
+	section("Flags of every command", a.usages(cmd.InheritedFlags()))
 	if err := a.print(out.String()); err != nil {
 		a.stderr.say("%v", err)
 	}
@@ -82,6 +82,12 @@ func (a *app) describe(cmd *cobra.Command, group string) string {
 			chosen.AddFlag(f)
 		}
 	})
-	// pflag insists on a long name for -k.
-	return strings.Replace(chosen.FlagUsagesWrapped(a.screen.Width), "-k, --k N", "-k N     ", 1)
+	return a.usages(chosen)
+}
+
+// usages lists flags as pflag does, less its noise: a long name for -k, and the
+// values that a switch could be given.
+func (a *app) usages(flags *pflag.FlagSet) string {
+	const values = "[=true|false]"
+	return strings.NewReplacer("-k, --k N", "-k N     ", values, strings.Repeat(" ", len(values))).Replace(flags.FlagUsagesWrapped(a.screen.Width))
 }
