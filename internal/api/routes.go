@@ -1,0 +1,63 @@
+package api
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/secure"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// handler either writes a reply or returns an error.
+type handler func(http.ResponseWriter, *http.Request) error
+
+// route is one method of one path, and the scope that a caller needs for it.
+type route struct {
+	method, path string
+	scope        secure.Scope
+	handle       handler
+}
+
+// routes is the whole API. Its rows have no field names, so that none can leave
+// out its scope.
+func (s *server) routes() []route {
+	return []route{
+		{"GET", "/v1/streams", secure.Read, s.listStreams},
+		{"GET", "/v1/streams/{name}", secure.Read, s.getStream},
+		{"PUT", "/v1/streams/{name}", secure.Write, s.putStream},
+		{"DELETE", "/v1/streams/{name}", secure.Admin, s.dropStream},
+		{"POST", "/v1/streams/{name}/events", secure.Write, s.postEvents},
+		{"GET", "/v1/streams/{name}/top", secure.Read, s.top},
+		{"GET", "/v1/streams/{name}/count", secure.Read, s.count},
+
+		{"GET", "/v1/status", secure.Read, s.status},
+
+		{"GET", "/healthz", secure.Open, s.healthz},
+		{"GET", "/readyz", secure.Open, s.readyz},
+	}
+}
+
+// methods is the routes of one path.
+type methods []route
+
+// find does what ServeMux's method patterns would, but refuses in JSON.
+func (m methods) find(w http.ResponseWriter, r *http.Request) (*route, error) {
+	for i := range m {
+		if m[i].method == r.Method || m[i].method == http.MethodGet && r.Method == http.MethodHead {
+			return &m[i], nil
+		}
+	}
+	if len(m) == 0 {
+		return nil, rpc.Errorf(rpc.NotFound,
+			"there is no route %.200q; try /v1/status, /v1/streams, or /v1/streams/NAME and its /events, /top and /count", r.URL.Path)
+	}
+	var names []string
+	for _, route := range m {
+		names = append(names, route.method)
+	}
+	slices.Sort(names)
+	allowed := strings.Join(names, ", ")
+	w.Header().Set("Allow", allowed)
+	return nil, statusErrorf(http.StatusMethodNotAllowed, "%.200q does not take %.20s; use %s", r.URL.Path, r.Method, allowed)
+}

@@ -1,0 +1,16 @@
+// Package secure holds what keeps strangers out: the keys between nodes, the
+// API's tokens and certificate, and the rules for requests from browsers.
+package secure
+
+// Scope is what a token may do. Each scope includes those before it.
+type Scope uint8
+
+// The scopes.
+const (
+	Open  Scope = iota // needs no token
+	Read               // answers, definitions, status and metrics
+	Write              // events, and making streams
+	Admin              // whatever destroys data, copies it out or reshapes the cluster
+)
+
+func (s Scope) String() string { return [...]string{"open", "read", "write", "admin"}[s] }
