@@ -8,11 +8,15 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
 	"go.uber.org/goleak"
 
 	"github.com/hhcluster/hhcluster/rpc"
@@ -256,4 +260,18 @@ func must(t testing.TB, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// appendTo lengthens a stopped node's log by entries that no other node has.
+func (c *cluster) appendTo(n *testNode, entries int) {
+	state, err := openState(filepath.Join(n.dir, fmt.Sprint(c.id)), c.id, 1<<20)
+	must(c.t, err)
+	log, err := openLog(state, new(atomic.Int64), hclog.NewNullLogger())
+	must(c.t, err)
+	_, last := log.bounds()
+	e, _ := log.at(last)
+	for i := range uint64(entries) {
+		must(c.t, log.StoreLog(&raft.Log{Index: last + 1 + i, Term: e.term, Data: sealEntry(appendCommand(nil, []byte("lost")), time.Now())}))
+	}
+	must(c.t, log.close())
 }
