@@ -20,6 +20,9 @@ import (
 type GroupID uint64
 
 // StateMachine is the replicated state. Its methods are never called concurrently.
+// One that can fail on this node alone also has a method Err() error. Once that
+// is not nil after a command, the copy stops, and the command does not count as
+// applied here.
 type StateMachine interface {
 	// Apply must not change command, nor change result later. at is the clock
 	// of the leader that wrote the entry, and may step back between leaders.

@@ -18,6 +18,7 @@ type fsm struct {
 	sm        StateMachine
 	snapshots *snapshotStore
 	advanced  func() // must not block
+	halt      func(error)
 
 	applied  atomic.Uint64 // the last command or snapshot
 	progress atomic.Uint64 // the same, or a later change of membership
@@ -34,14 +35,25 @@ func (f *fsm) Apply(l *raft.Log) any {
 		eachCommand(l.Data, func(at time.Time, command []byte) {
 			results = append(results, f.sm.Apply(at, command))
 		})
+		if err := f.failure(); err != nil {
+			f.halt(err)
+			return err
+		}
 		f.applied.Store(l.Index)
 		f.advance(l.Index)
 	}
 	return results
 }
 
+func (f *fsm) failure() error {
+	if sm, ok := f.sm.(interface{ Err() error }); ok {
+		return sm.Err()
+	}
+	return nil
+}
+
 func (f *fsm) StoreConfiguration(index uint64, c raft.Configuration) {
-	if f.offered = index; index > f.progress.Load() {
+	if f.offered = index; index > f.progress.Load() && f.failure() == nil {
 		f.members.Store(new(membersOf(c)))
 		f.advance(index)
 	}

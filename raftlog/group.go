@@ -73,7 +73,7 @@ func openGroup(h *Host, id GroupID, sm StateMachine) (_ *Group, err error) {
 	if g.log, err = openLog(g.state, &h.cached, g.raftLogger); err != nil {
 		return nil, err
 	}
-	g.fsm = &fsm{sm: sm, snapshots: g.snapshots, advanced: g.announceCommit}
+	g.fsm = &fsm{sm: sm, snapshots: g.snapshots, advanced: g.announceCommit, halt: g.halt}
 	g.ctx, g.stop = context.WithCancelCause(h.ctx)
 	if err = g.load(); err == nil {
 		err = g.startInstance()

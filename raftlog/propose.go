@@ -124,7 +124,10 @@ func (g *Group) submit() {
 		future := in.raft.Apply(sealEntry(p.entry, time.Now()), 0)
 		err := in.wait(future)
 		if err == nil {
-			p.results = future.Response().([][]byte)
+			var applied bool
+			if p.results, applied = future.Response().([][]byte); !applied {
+				err = rpc.Errorf(rpc.Unavailable, "this copy has stopped: %v", future.Response())
+			}
 		}
 		q.mu.Lock()
 		g.finish(p, err)

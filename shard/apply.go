@@ -16,7 +16,14 @@ const maxKeptBatch = 1 << 20
 func (s *Shard) Apply(at time.Time, command []byte) []byte {
 	s.writer.Lock()
 	defer s.writer.Unlock()
-	return result(s.run(at, command))
+	if err := s.Err(); err != nil {
+		return result(err)
+	}
+	err := s.run(at, command)
+	if errors.Is(err, sketches.ErrScratch) {
+		s.fail(err)
+	}
+	return result(err)
 }
 
 func (s *Shard) run(at time.Time, data []byte) error {
@@ -69,13 +76,16 @@ func (s *Shard) write(c *command) error {
 		if err != nil {
 			return fmt.Errorf("%w: %w", ErrInvalid, err)
 		}
-		st = newStream(d, s.slots)
+		st = newStream(d, s.slots, s.disk)
 	}
 	defer s.releaseBatch()
 	if err := s.decodePart(c.part, st.config.Seed); err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	if err := st.apply(&s.batch); err != nil {
+		if !known {
+			st.free()
+		}
 		return err
 	}
 	if !known {

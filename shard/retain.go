@@ -1,9 +1,6 @@
 package shard
 
-import (
-	"maps"
-	"slices"
-)
+import "slices"
 
 // retained says which streams are dropped: those up to last that are not live.
 // It is immutable.
@@ -56,5 +53,10 @@ func (s *Shard) retain(r retained) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.retained = s.retained.join(r)
-	maps.DeleteFunc(s.streams, func(id uint64, _ *stream) bool { return s.retained.drops(id) })
+	for id, st := range s.streams {
+		if s.retained.drops(id) {
+			delete(s.streams, id)
+			st.free()
+		}
+	}
 }

@@ -7,7 +7,9 @@
 package shard
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"slices"
 	"sync"
@@ -30,6 +32,9 @@ type Shard struct {
 	memorySize atomic.Int64
 	// batch is decoded into by every write.
 	batch sketches.Batch
+
+	disk    sketches.Scratch
+	failure atomic.Pointer[error]
 }
 
 // view is the state that queries look at.
@@ -85,9 +90,14 @@ func (s *Shard) Query(d *Definition, q sketches.Query) (sketches.Partial, error)
 	case dropped:
 		return sketches.Partial{}, ErrDropped
 	case st == nil:
-		st = newStream(d, slots)
+		st = newStream(d, slots, nil)
 	}
-	return st.query(q)
+	p, err := st.query(q)
+	// Files are closed under a query when the stream is dropped or replaced.
+	if s.Err() != nil || errors.Is(err, fs.ErrClosed) {
+		return sketches.Partial{}, ErrMoved
+	}
+	return p, err
 }
 
 // Child returns an unsealed copy of s that owns only slots. It remembers every
@@ -98,13 +108,18 @@ func (s *Shard) Child(slots sketches.Range) (*Shard, error) {
 	if slots.Len() <= 0 || slots.Start < s.slots.Start || slots.End > s.slots.End {
 		return nil, fmt.Errorf("slots %v are not a part of the shard's %v", slots, s.slots)
 	}
+	if err := s.Err(); err != nil {
+		return nil, err
+	}
 	child := New(slots)
+	child.disk = s.disk
 	child.retained = s.retained
 	child.memory = s.clone()
 	child.memorySize.Store(child.size())
 	for _, id := range s.streamIDs() {
-		st, err := s.streams[id].narrowed(s.slots, slots)
+		st, err := s.streams[id].narrowed(s.slots, slots, s.disk)
 		if err != nil {
+			child.free()
 			return nil, fmt.Errorf("splitting stream %d: %w", id, err)
 		}
 		child.streams[id] = st

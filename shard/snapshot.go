@@ -19,6 +19,9 @@ const (
 func (s *Shard) Save(w io.Writer) error {
 	s.writer.Lock()
 	defer s.writer.Unlock()
+	if err := s.Err(); err != nil {
+		return err
+	}
 	e := newEncoder(w)
 	e.raw([]byte(snapshotMagic))
 	e.uint(snapshotVersion)
@@ -91,9 +94,10 @@ func (s *Shard) Load(r io.Reader) error {
 	m.names.load(d)
 	m.sessions.load(d)
 	for i := d.uint(); i > 0 && d.err == nil; i-- {
-		v.loadStream(d)
+		v.loadStream(d, s.disk)
 	}
 	if err := d.finish(); err != nil {
+		v.free()
 		return fmt.Errorf("loading the shard's snapshot: %w", err)
 	}
 
@@ -101,12 +105,13 @@ func (s *Shard) Load(r io.Reader) error {
 	defer s.writer.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.free()
 	s.view, s.memory = v, m
 	s.memorySize.Store(s.size())
 	return nil
 }
 
-func (v *view) loadStream(d *decoder) {
+func (v *view) loadStream(d *decoder, disk sketches.Scratch) {
 	id := d.uint()
 	encoded := make([]byte, d.upTo(maxConfigLen))
 	d.raw(encoded)
@@ -122,7 +127,7 @@ func (v *view) loadStream(d *decoder) {
 	}
 	st := &stream{Definition: definition}
 	if whole {
-		st = newStream(definition, v.slots)
+		st = newStream(definition, v.slots, disk)
 		if d.section(st.synopsis.Load); d.err == nil {
 			st.size.Store(st.synopsis.Size())
 		}

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"sync"
 	"sync/atomic"
 
 	"github.com/hhcluster/hhcluster/internal/pack"
+	"github.com/hhcluster/hhcluster/internal/scratch"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
@@ -55,15 +57,17 @@ func decodeDefinition(id uint64, encoded []byte) (*Definition, error) {
 // stream is one stream's share of a shard.
 type stream struct {
 	*Definition
-	size atomic.Int64
+	size  atomic.Int64
+	files *scratch.Group
 
 	mu sync.RWMutex
 	// synopsis is nil once it has panicked: see apply.
 	synopsis sketches.Synopsis
 }
 
-func newStream(d *Definition, slots sketches.Range) *stream {
-	st := &stream{Definition: d, synopsis: d.algorithm.New(d.config, sketches.Home{Slots: slots})}
+func newStream(d *Definition, slots sketches.Range, disk sketches.Scratch) *stream {
+	st := &stream{Definition: d, files: scratch.NewGroup(disk)}
+	st.synopsis = d.algorithm.New(d.config, sketches.Home{Slots: slots, Scratch: st.files})
 	st.size.Store(st.synopsis.Size())
 	return st
 }
@@ -80,6 +84,7 @@ func (st *stream) apply(b *sketches.Batch) (err error) {
 		if cause := recover(); cause != nil {
 			st.synopsis, err = nil, fmt.Errorf("%w (%v)", errBroken, cause)
 			st.size.Store(0)
+			st.free()
 		}
 	}()
 	err = st.synopsis.Apply(b)
@@ -97,19 +102,22 @@ func (st *stream) query(q sketches.Query) (sketches.Partial, error) {
 }
 
 // narrowed copies st, which covers from, and narrows the copy.
-func (st *stream) narrowed(from, to sketches.Range) (*stream, error) {
+func (st *stream) narrowed(from, to sketches.Range, disk sketches.Scratch) (*stream, error) {
 	if st.synopsis == nil {
 		return &stream{Definition: st.Definition}, nil
 	}
-	var saved bytes.Buffer
-	if err := st.synopsis.Save(&saved); err != nil {
-		return nil, err
+	// Through a pipe, since the state may be far larger than memory.
+	r, w := io.Pipe()
+	var saving sync.WaitGroup
+	saving.Go(func() { w.CloseWithError(st.synopsis.Save(w)) })
+	twin := newStream(st.Definition, from, disk)
+	err := twin.synopsis.Load(r)
+	r.CloseWithError(err)
+	if saving.Wait(); err == nil {
+		err = twin.synopsis.Narrow(to)
 	}
-	twin := newStream(st.Definition, from)
-	if err := twin.synopsis.Load(&saved); err != nil {
-		return nil, err
-	}
-	if err := twin.synopsis.Narrow(to); err != nil {
+	if err != nil {
+		twin.free()
 		return nil, err
 	}
 	twin.size.Store(twin.synopsis.Size())

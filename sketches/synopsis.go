@@ -20,7 +20,8 @@ var (
 // synopsis to itself.
 type Synopsis interface {
 	// Apply adds a batch whose keys lie in the synopsis's slots. It keeps no
-	// reference to b, and changes nothing when it returns an error.
+	// reference to b, and changes nothing when it returns an error other than
+	// ErrScratch.
 	Apply(b *Batch) error
 	// Query answers for the synopsis's slots; package merge makes the answer.
 	Query(q Query) (Partial, error)
@@ -41,6 +42,8 @@ type Synopsis interface {
 type Home struct {
 	// Slots is the part of the key space that it answers for.
 	Slots Range
+	// Scratch takes what does not fit in memory. It may be nil: see Create.
+	Scratch Scratch
 }
 
 // Shape says how far events may be summarised before an algorithm sees them.

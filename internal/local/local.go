@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/scratch"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -28,6 +29,7 @@ type Counter struct {
 	config sketches.Config
 	cores  []*core
 	shards []*shard
+	files  *scratch.Group
 
 	mu    sync.Mutex
 	total int64 // net weight of all shards, none of which can see it overflow
@@ -50,14 +52,14 @@ func newCounter(c sketches.Config, cores int) (*Counter, error) {
 	if err != nil {
 		return nil, err
 	}
-	counter := &Counter{config: c}
+	counter := &Counter{config: c, files: scratch.NewGroup(scratch.Dir(""))}
 	for range cores {
 		counter.cores = append(counter.cores, &core{counter: counter, builder: edge.New(algorithm, c)})
 	}
 	n := shardCount(algorithm, c, cores)
 	for i := range n {
 		slots := sketches.Range{Start: sketches.Slots * i / n, End: sketches.Slots * (i + 1) / n}
-		counter.shards = append(counter.shards, &shard{slots: slots, synopsis: algorithm.New(c, sketches.Home{Slots: slots})})
+		counter.shards = append(counter.shards, &shard{slots: slots, synopsis: algorithm.New(c, sketches.Home{Slots: slots, Scratch: counter.files})})
 	}
 	return counter, nil
 }
@@ -71,6 +73,9 @@ func shardCount(a sketches.Algorithm, c sketches.Config, cores int) int {
 	affordable := shardBudget / max(1, a.MaxSize(c))
 	return int(max(2, min(2*int64(cores), affordable)))
 }
+
+// Close frees the scratch files, which lie in the temporary folder.
+func (c *Counter) Close() { c.files.Close() }
 
 // Sinks returns a sink for each core; every call returns the same ones.
 func (c *Counter) Sinks() []input.Sink {

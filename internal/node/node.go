@@ -20,6 +20,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/peers"
 	"github.com/hhcluster/hhcluster/internal/replicas"
 	"github.com/hhcluster/hhcluster/internal/route"
+	"github.com/hhcluster/hhcluster/internal/scratch"
 	"github.com/hhcluster/hhcluster/internal/survey"
 	"github.com/hhcluster/hhcluster/internal/version"
 	"github.com/hhcluster/hhcluster/raftlog"
@@ -103,6 +104,7 @@ func (n *node) open() error {
 	}
 	n.closers = append(n.closers, n.host.Close)
 	n.replicas = replicas.New(n.host, n.view)
+	n.replicas.UseScratch(scratch.Dir(n.dir.Path()))
 	return nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
+	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // Replica is one running copy of a group.
@@ -21,10 +22,18 @@ type Replica struct {
 	Shard *shard.Shard
 }
 
+// free gives back the scratch files of a replica whose group has stopped.
+func (r *Replica) free() {
+	if r != nil && r.Shard != nil {
+		r.Shard.Close()
+	}
+}
+
 // Set is the replicas on one node.
 type Set struct {
 	host *raftlog.Host
 	view *meta.View
+	disk sketches.Scratch
 
 	// change is held while a replica is made or destroyed, so that lookups
 	// do not wait for the disk.
@@ -46,6 +55,9 @@ func New(host *raftlog.Host, view *meta.View) *Set {
 		damaged: map[raftlog.GroupID]error{},
 	}
 }
+
+// UseScratch gives the shards a disk for their scratch files. Call it first.
+func (s *Set) UseScratch(disk sketches.Scratch) { s.disk = disk }
 
 // Get finds a running replica.
 func (s *Set) Get(id raftlog.GroupID) (*Replica, bool) {
@@ -123,10 +135,13 @@ func (s *Set) FoundShard(id raftlog.GroupID, state *shard.Shard, founders []rpc.
 	s.change.Lock()
 	defer s.change.Unlock()
 	if slices.Contains(s.IDs(), id) {
+		state.Close()
 		return nil
 	}
+	state.UseScratch(s.disk)
 	g, err := s.host.Found(id, state, founders)
 	if err != nil {
+		state.Close()
 		return err
 	}
 	s.put(id, &Replica{Group: g, Shard: state})
@@ -173,10 +188,12 @@ func (s *Set) open(id raftlog.GroupID) (*Replica, error) {
 	var machine raftlog.StateMachine = meta.NewMachine(&meta.State{}, s.view)
 	if id != meta.Group {
 		r.Shard = shard.Empty()
+		r.Shard.UseScratch(s.disk)
 		machine = r.Shard
 	}
 	var err error
 	if r.Group, err = s.host.Open(id, machine); err != nil {
+		r.free()
 		return nil, err
 	}
 	s.put(id, r)
@@ -191,6 +208,7 @@ func (s *Set) put(id raftlog.GroupID, r *Replica) {
 
 func (s *Set) destroy(id raftlog.GroupID) error {
 	s.mu.Lock()
+	defer s.running[id].free()
 	delete(s.running, id)
 	delete(s.damaged, id)
 	s.mu.Unlock()
