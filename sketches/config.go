@@ -1,5 +1,9 @@
 package sketches
 
+// IntKeys, as Config.Keys, says that every key is a 64-bit integer or an IPv4
+// address.
+const IntKeys = "int"
+
 // Config defines a synopsis. A zero field takes the algorithm's default.
 type Config struct {
 	// Algorithm is a name in the catalog; the default is "frequent".
@@ -12,4 +16,31 @@ type Config struct {
 	// Seed keys the hash and every random choice. A cluster draws one for a
 	// stream that leaves it at zero.
 	Seed uint64 `json:"seed,omitempty"`
+
+	// Keys is IntKeys, or "string", which is the same as empty.
+	Keys string `json:"keys,omitempty"`
+	// KeyRange says that integer keys are expected to lie below it. Larger
+	// ones extend the range.
+	KeyRange int64 `json:"key_range,omitempty"`
+	// Denoise takes the table's average noise off each count: hCount*.
+	Denoise bool `json:"denoise,omitempty"`
+	// Width and Depth give a table's shape, in place of Epsilon and Confidence.
+	Width int `json:"width,omitempty"`
+	Depth int `json:"depth,omitempty"`
+
+	// Window limits the synopsis to the latest part of the stream.
+	Window Window `json:"window,omitzero"`
+	// Fixed gives up answers about a part of the window, for less memory.
+	Fixed bool `json:"fixed,omitempty"`
+
+	// A key that weighs Above or more is reported with probability Recall, and
+	// one that weighs Below or less is left out with probability Rejection.
+	Above     int64   `json:"above,omitempty"`
+	Below     int64   `json:"below,omitempty"`
+	Recall    float64 `json:"recall,omitempty"`
+	Rejection float64 `json:"rejection,omitempty"`
+	// Memory is how many bytes a synopsis may hold before it uses the disk.
+	Memory int64 `json:"memory,omitempty"`
+	// MaxSize is the most items in an itemset.
+	MaxSize int `json:"max_size,omitempty"`
 }

@@ -63,6 +63,9 @@ type Algorithm struct {
 	Shape Shape
 	// Deletes is whether weights may be negative.
 	Deletes bool
+	// Takes names the settings that it takes besides algorithm and seed, as
+	// JSON names them. The catalog refuses the others.
+	Takes []string
 	// Complete fills in the defaults, or says what is wrong and what to use.
 	Complete func(Config) (Config, error)
 	// New returns an empty synopsis.

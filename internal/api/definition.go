@@ -7,46 +7,19 @@ import (
 	"maps"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
 const maxDefinition = 64 << 10
 
-// setting is one field of a stream's definition, in a body or in the URL.
-type setting struct {
-	name, want string
-	set        func(c *sketches.Config, text string) (ok bool)
-}
-
-func settings() []setting {
-	const share = "a number above 0 and below 1"
-	return []setting{
-		{"algorithm", "a name", func(c *sketches.Config, text string) bool { c.Algorithm = text; return true }},
-		{"epsilon", share, func(c *sketches.Config, text string) bool { return setPositive(&c.Epsilon, text) }},
-		{"confidence", share, func(c *sketches.Config, text string) bool { return setPositive(&c.Confidence, text) }},
-		{"seed", "a whole number from 0 to 2^64-1", func(c *sketches.Config, text string) bool {
-			var err error
-			c.Seed, err = strconv.ParseUint(text, 10, 64)
-			return err == nil
-		}},
-	}
-}
-
-// setPositive refuses zero, which a Config would take as "the default".
-func setPositive(to *float64, text string) bool {
-	var err error
-	*to, err = strconv.ParseFloat(text, 64)
-	return err == nil && *to > 0
-}
-
 func settingNames() []string {
 	var names []string
-	for _, s := range settings() {
-		names = append(names, s.name)
+	for _, s := range catalog.Settings() {
+		names = append(names, s.Name)
 	}
 	return names
 }
@@ -59,16 +32,19 @@ func readDefinition(body io.Reader, values url.Values) (sketches.Config, error) 
 	if err != nil {
 		return c, err
 	}
-	for _, s := range settings() {
-		text, given := fields[s.name]
-		if values.Has(s.name) {
+	for _, s := range catalog.Settings() {
+		text, given := fields[s.Name]
+		if values.Has(s.Name) {
 			if given {
-				return c, rpc.Errorf(rpc.Invalid, "%s is both in the URL and in the body; give it once", s.name)
+				return c, rpc.Errorf(rpc.Invalid, "%s is both in the URL and in the body; give it once", s.Name)
 			}
-			text, given = values.Get(s.name), true
+			text, given = values.Get(s.Name), true
 		}
-		if given && !s.set(&c, text) {
-			return c, rpc.Errorf(rpc.Invalid, "%s is %.80q; give %s", s.name, text, s.want)
+		if !given {
+			continue
+		}
+		if err := s.Set(&c, text); err != nil {
+			return c, rpc.Errorf(rpc.Invalid, "%s is %.80q; %w", s.Name, text, err)
 		}
 	}
 	return c, nil

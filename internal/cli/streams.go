@@ -1,13 +1,13 @@
 package cli
 
 import (
-	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/render"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
 func (a *app) streamsCommand() *cobra.Command {
@@ -43,13 +43,17 @@ func (r streamsResult) table(s render.Screen) string {
 }
 
 func (r streamsResult) rows() [][]string {
-	rows := [][]string{{"name", "created", "algorithm", "epsilon", "confidence", "seed"}}
+	settings, header := catalog.Settings(), []string{"name", "created"}
+	for _, setting := range settings {
+		header = append(header, setting.Name)
+	}
+	rows := [][]string{header}
 	for _, s := range r.Streams {
-		confidence := ""
-		if s.Confidence != 0 {
-			confidence = decimal(s.Confidence)
+		row := []string{s.Name, s.Created.UTC().Format(time.RFC3339)}
+		for _, setting := range settings {
+			row = append(row, setting.Get(s.Config))
 		}
-		rows = append(rows, []string{s.Name, s.Created.UTC().Format(time.RFC3339), s.Algorithm, decimal(s.Epsilon), confidence, strconv.FormatUint(s.Seed, 10)})
+		rows = append(rows, row)
 	}
 	return rows
 }

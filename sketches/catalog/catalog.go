@@ -37,11 +37,11 @@ func Resolve(c sketches.Config) (sketches.Algorithm, sketches.Config, error) {
 			continue
 		}
 		c.Algorithm = a.Name
-		complete, err := a.Complete(c)
+		c, err := complete(a, c)
 		if err != nil {
 			return sketches.Algorithm{}, sketches.Config{}, err
 		}
-		return a, complete, nil
+		return a, c, nil
 	}
 	return sketches.Algorithm{}, sketches.Config{}, fmt.Errorf("there is no algorithm %q; use one of %s", c.Algorithm, strings.Join(Names(), ", "))
 }

@@ -29,6 +29,7 @@ func Algorithm() sketches.Algorithm {
 	return sketches.Algorithm{
 		Name:     name,
 		Shape:    sketches.Bounded,
+		Takes:    []string{"epsilon", "confidence"},
 		Complete: table.Complete,
 		New: func(c sketches.Config, home sketches.Home) sketches.Synopsis {
 			return &Synopsis{summary: table.NewSummary(c, home.Slots), capacity: table.Capacity(c.Epsilon)}

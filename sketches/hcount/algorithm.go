@@ -34,6 +34,7 @@ func Algorithm() sketches.Algorithm {
 		Name:     name,
 		Shape:    sketches.Summed,
 		Deletes:  true,
+		Takes:    []string{"epsilon", "confidence"},
 		Complete: complete,
 		New:      func(c sketches.Config, h sketches.Home) sketches.Synopsis { return newSketch(c, h.Slots) },
 		MaxSize:  maxSize,

@@ -33,6 +33,7 @@ func Algorithm() sketches.Algorithm {
 	return sketches.Algorithm{
 		Name:     name,
 		Shape:    sketches.Summed,
+		Takes:    []string{"epsilon", "confidence"},
 		Complete: table.Complete,
 		New: func(c sketches.Config, home sketches.Home) sketches.Synopsis {
 			return &Synopsis{summary: table.NewSummary(c, home.Slots), width: table.Width(c.Epsilon)}

@@ -1,0 +1,83 @@
+package catalog
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Setting is one field of a Config, as flags, URLs and JSON give it.
+type Setting struct {
+	// Name is its JSON name. Its flag has - for _.
+	Name string
+	// Help describes it, with a name for its value in backquotes.
+	Help string
+	// Switch is whether it is on or off, and so needs no value.
+	Switch bool
+	// Set reads a value. Its error says what to give instead.
+	Set func(c *sketches.Config, text string) error
+	// Get writes the value so that Set reads it back, or "" if there is none.
+	Get func(c sketches.Config) string
+
+	clear func(c *sketches.Config)
+}
+
+// Settings lists the settings of those names, or all of them.
+func Settings(names ...string) []Setting {
+	type config = sketches.Config
+	all := []Setting{
+		word("algorithm", "the algorithm's `name`: "+strings.Replace(strings.Join(Names(), ", "), ",", " (default),", 1),
+			func(c *config) *string { return &c.Algorithm }),
+		fraction("epsilon", "the largest error, as a `share` of the total (default: 0.0001 for frequent, lossy and hcount)",
+			func(c *config) *float64 { return &c.Epsilon }),
+		fraction("confidence", "the `probability` that the bounds hold, for an algorithm that can fail",
+			func(c *config) *float64 { return &c.Confidence }),
+		seed("seed", "the `number` that keys the hash and every random choice",
+			func(c *config) *uint64 { return &c.Seed }),
+		word("keys", "the keys' `type`, string or int; with int, hcount and grouptest miss no heavy key after deletions",
+			func(c *config) *string { return &c.Keys }),
+		number("key_range", "hcount with --keys int: expect keys below `N`; larger ones extend the range",
+			func(c *config) *int64 { return &c.KeyRange }),
+		onOff("denoise", "hcount: take the table's average noise off each count (hCount*)",
+			func(c *config) *bool { return &c.Denoise }),
+		number("width", "hcount, grouptest: `N` cells in each row, in place of --epsilon",
+			func(c *config) *int { return &c.Width }),
+		number("depth", "hcount, grouptest: `N` rows, in place of --confidence",
+			func(c *config) *int { return &c.Depth }),
+		window("window", "count only the latest `length` of the stream: a time such as 1h, or a number of events",
+			func(c *config) *sketches.Window { return &c.Window }),
+		onOff("fixed", "subwindows: answer only for the whole window, in less memory",
+			func(c *config) *bool { return &c.Fixed }),
+		number("above", "concise: report the keys that weigh `N` or more",
+			func(c *config) *int64 { return &c.Above }),
+		number("below", "concise: leave out the keys that weigh `N` or less",
+			func(c *config) *int64 { return &c.Below }),
+		fraction("recall", "concise: the `probability` that a key at --above is reported",
+			func(c *config) *float64 { return &c.Recall }),
+		fraction("rejection", "concise: the `probability` that a key at --below is left out",
+			func(c *config) *float64 { return &c.Rejection }),
+		size("memory", "concise, itemsets: the `size` to hold in memory, such as 64MiB",
+			func(c *config) *int64 { return &c.Memory }),
+		number("max_size", "itemsets: count sets of at most `N` items",
+			func(c *config) *int { return &c.MaxSize }),
+	}
+	return slices.DeleteFunc(all, func(s Setting) bool { return len(names) > 0 && !slices.Contains(names, s.Name) })
+}
+
+// Flags writes c as the flags of hhctl that would define it.
+func Flags(c sketches.Config) string {
+	var words []string
+	for _, s := range Settings() {
+		switch value := s.Get(c); {
+		case value == "":
+		case s.Switch:
+			words = append(words, s.flag())
+		default:
+			words = append(words, s.flag(), value)
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+func (s Setting) flag() string { return "--" + strings.ReplaceAll(s.Name, "_", "-") }
