@@ -29,6 +29,9 @@ type Options struct {
 	// Timeout bounds one call or one batch, with all its retries. The default
 	// is 20 seconds.
 	Timeout time.Duration
+	// AllowPartial lets Top and Count answer when some shards cannot be
+	// reached. Such an answer is not Complete, and names the missing shards.
+	AllowPartial bool
 	// Transport, if set, carries the requests.
 	Transport http.RoundTripper
 	// OnRetry, if set, is told why a call is being tried again, and how long

@@ -48,7 +48,7 @@ func (p *pipeline) send(b *sketches.Batch) {
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for len(p.inFlight) > 0 && p.last+1-p.inFlight[0] >= window {
+	for p.full() {
 		p.landed.Wait()
 	}
 	if p.fail(err); p.err != nil {
@@ -59,6 +59,15 @@ func (p *pipeline) send(b *sketches.Batch) {
 	p.tally.Unconfirmed += count
 	sequence := wire.Sequence{Session: p.session, Seq: p.last, Oldest: p.inFlight[0]}
 	go func() { p.land(sequence.Seq, count, p.post(sequence, body, count)) }()
+}
+
+// full reports whether a new batch must wait. The caller holds p.mu.
+func (p *pipeline) full() bool { return len(p.inFlight) > 0 && p.last+1-p.inFlight[0] >= window }
+
+func (p *pipeline) hasRoom() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return !p.full()
 }
 
 func (p *pipeline) post(sequence wire.Sequence, body []byte, count int64) error {

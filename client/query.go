@@ -62,10 +62,14 @@ func (c *Client) ask(ctx context.Context, stream, route string, q sketches.Query
 	if err := wire.CheckStreamName(stream); err != nil {
 		return merge.Answer{}, err
 	}
+	query := wire.EncodeQuery(q)
+	if c.options.AllowPartial {
+		query.Set("allow_partial", "true")
+	}
 	answer, _, err := call[merge.Answer](ctx, c, request{
 		method: http.MethodGet,
 		path:   streamsPath + "/" + stream + "/" + route,
-		query:  wire.EncodeQuery(q),
+		query:  query,
 	})
 	return answer, err
 }

@@ -20,8 +20,8 @@ var errClosed = errors.New("the writer is closed")
 
 // WriterOptions adjusts a Writer. The zero value is ready to use.
 type WriterOptions struct {
-	// FlushInterval is the longest that an event waits to be sent. The default
-	// is a quarter of a second.
+	// FlushInterval is the longest that an event waits to be sent, while the
+	// cluster keeps up. The default is a quarter of a second.
 	FlushInterval time.Duration
 }
 
@@ -77,7 +77,12 @@ func (w *Writer) flushEvery(ctx context.Context, interval time.Duration) {
 	for {
 		select {
 		case <-ticker.C:
-			w.eachLane((*Lane).send)
+			// Waiting for room would hold up Add while its summary has plenty.
+			w.eachLane(func(l *Lane) {
+				if w.pipeline.hasRoom() {
+					l.send()
+				}
+			})
 		case <-ctx.Done():
 			return
 		}

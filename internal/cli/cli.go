@@ -37,6 +37,10 @@ type app struct {
 	addrs   []string
 	timeout time.Duration
 	format  outputFormat
+	// allowPartial accepts answers that lack some shards.
+	allowPartial bool
+	// onRetry, if set, is told of retries in place of stderr.
+	onRetry func(cause error, elapsed time.Duration)
 	// parsed means that the command line was accepted.
 	parsed bool
 }
@@ -90,12 +94,16 @@ func (a *app) root() *cobra.Command {
 	flags.DurationVar(&a.timeout, "timeout", 20*time.Second, "how long to keep retrying one request")
 
 	root.AddCommand(a.topCommand(), a.ingestCommand(), a.countCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
+	a.addCompletion(root)
 	return root
 }
 
 func noCommand(root *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return usagef("no command is given; try hhctl top --file FILE")
+	}
+	if args[0] == "version" {
+		return usagef("unknown command %q; try hhctl --version", args[0])
 	}
 	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
 		return usagef("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
@@ -113,8 +121,10 @@ func (a *app) connect() (*client.Client, error) {
 		addrs, from = strings.Split(cmp.Or(os.Getenv("HH_ADDR"), defaultAddr), ","), "HH_ADDR"
 	}
 	var once sync.Once
-	c, err := client.New(addrs, client.Options{Timeout: a.timeout, OnRetry: func(cause error, elapsed time.Duration) {
-		if elapsed >= quietRetries {
+	c, err := client.New(addrs, client.Options{Timeout: a.timeout, AllowPartial: a.allowPartial, OnRetry: func(cause error, elapsed time.Duration) {
+		if a.onRetry != nil {
+			a.onRetry(cause, elapsed)
+		} else if elapsed >= quietRetries {
 			once.Do(func() { a.stderr.say("still trying, for up to %v (--timeout): %v", a.timeout, cause) })
 		}
 	}})

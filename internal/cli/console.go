@@ -22,6 +22,8 @@ const (
 // write there has nowhere to be reported.
 type console struct {
 	screen render.Screen
+	// noProgress leaves the terminal to a live view.
+	noProgress bool
 
 	mu       sync.Mutex
 	w        io.Writer
@@ -53,7 +55,7 @@ func (c *console) write(text string, isBar bool) {
 // progress draws a bar, on a terminal, as advance is told of total bytes. The
 // bar is gone when stop returns.
 func (c *console) progress(total int64) (advance func(bytes int64), stop func()) {
-	if !c.screen.IsTerminal() || total <= 0 {
+	if !c.screen.IsTerminal() || c.noProgress || total <= 0 {
 		return nil, func() {}
 	}
 	var (

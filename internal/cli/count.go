@@ -9,7 +9,7 @@ import (
 )
 
 func (a *app) countCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "count STREAM KEY...",
 		Short: "Show the counts of some keys, heavy or not",
 		Example: `  hhctl count hits 198.18.0.100 198.18.0.80
@@ -25,6 +25,12 @@ func (a *app) countCommand() *cobra.Command {
 			return a.show(countResult{answer})
 		}),
 	}
+	a.addPartialFlag(cmd)
+	return cmd
+}
+
+func (a *app) addPartialFlag(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&a.allowPartial, "allow-partial", false, "answer even if some shards cannot be reached, and name them")
 }
 
 type countResult struct{ merge.Answer }

@@ -35,11 +35,12 @@ func (a *app) findSources(paths []string) ([]source, error) {
 	sources := make([]source, len(paths))
 	for i, path := range paths {
 		var err error
-		if path != stdinPath {
+		switch {
+		case path != stdinPath:
 			sources[i], err = findFile(path)
-		} else if slices.Index(paths, stdinPath) < i {
+		case slices.Index(paths, stdinPath) < i:
 			return nil, usagef("standard input can be read only once; give - once")
-		} else {
+		default:
 			sources[i], err = a.findStdin()
 		}
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {

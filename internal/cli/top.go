@@ -28,6 +28,7 @@ type top struct {
 	query    sketches.Query
 	input    input.Options
 	synopsis sketches.Config
+	watch    watchFlags
 }
 
 func (a *app) topCommand() *cobra.Command {
@@ -37,13 +38,16 @@ func (a *app) topCommand() *cobra.Command {
 		Short: "List the heaviest keys of a stream, a file or a pipe",
 		Example: `  hhctl top hits -k 20
   hhctl top --file access.log --field 1
-  cut -d' ' -f7 access.log | hhctl top --support 1%`,
+  cut -d' ' -f7 access.log | hhctl top --support 1%
+  tail -F access.log | hhctl top --field 1 --watch`,
 		Long: `With --file, or with no STREAM and input on stdin, top needs no cluster, and
 takes input and synopsis flags. With neither, it shows the cluster's only stream.`,
 		Args: streamArgs(0, 1),
 		RunE: t.run,
 	}
 	cmd.Flags().StringArrayVar(&t.files, "file", nil, "count the `file`, plain or gzip; - is stdin; may be repeated")
+	t.watch.add(cmd)
+	a.addPartialFlag(cmd)
 	addQueryFlags(cmd, &t.query)
 	addInputFlags(cmd, &t.input, "delete")
 	addSynopsisFlags(cmd, &t.synopsis)
@@ -51,6 +55,9 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 }
 
 func (t *top) run(cmd *cobra.Command, args []string) error {
+	if err := t.watch.check(cmd); err != nil {
+		return err
+	}
 	inputFlag, synopsisFlag := firstGiven(cmd, inputGroup), firstGiven(cmd, synopsisGroup)
 	localFlags := inputFlag != "" || synopsisFlag != ""
 	switch {
@@ -119,6 +126,9 @@ func (t *top) count(ctx context.Context, sources []source) error {
 	if err != nil {
 		return err
 	}
+	if t.watch.on {
+		return t.watchInput(ctx, counter, sources)
+	}
 	report, err := t.read(ctx, sources, t.input, counter.Sinks())
 	if err != nil {
 		return err
@@ -139,6 +149,9 @@ func (t *top) askCluster(cmd *cobra.Command, c *client.Client, args []string) er
 		stream = args[0]
 	} else if stream, err = onlyStream(cmd.Context(), c); err != nil {
 		return err
+	}
+	if t.watch.on {
+		return t.watchStream(cmd.Context(), c, stream)
 	}
 	answer, err := c.Top(cmd.Context(), stream, t.query)
 	if err != nil {

@@ -20,14 +20,21 @@ const patience = 90 * time.Second
 // error if it never does.
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()
+	if err := Poll(check); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Poll is Eventually for TestMain, which has no test to fail.
+func Poll(check func() error) error {
 	deadline := time.Now().Add(patience)
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		err := check()
 		if err == nil {
-			return
+			return nil
 		}
 		if time.Now().After(deadline) {
-			t.Fatalf("still, after %v: %v", patience, err)
+			return fmt.Errorf("still, after %v: %w", patience, err)
 		}
 		time.Sleep(pause)
 	}
@@ -73,6 +80,15 @@ func Status(addr string) (status client.Status, err error) {
 // even while the node is stopped; its port is below those that dialling takes.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
+	addr, err := FindAddr()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return addr
+}
+
+// FindAddr is FreeAddr for TestMain.
+func FindAddr() (string, error) {
 	var err error
 	for try := range 100 {
 		host := fmt.Sprintf("127.%d.%d.%d", 64+rand.IntN(128), rand.IntN(256), 1+rand.IntN(254))
@@ -82,11 +98,10 @@ func FreeAddr(t testing.TB) string {
 		var l net.Listener
 		if l, err = net.Listen("tcp", fmt.Sprintf("%s:%d", host, 10000+4*rand.IntN(5000))); err == nil {
 			l.Close()
-			return l.Addr().String()
+			return l.Addr().String(), nil
 		}
 	}
-	t.Fatalf("no free address on loopback: %v", err)
-	return ""
+	return "", fmt.Errorf("no free address on loopback: %w", err)
 }
 
 func dial(addr string) error {

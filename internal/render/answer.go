@@ -18,7 +18,10 @@ const (
 )
 
 // Top lays out the answer to a query for the heaviest keys.
-func Top(a merge.Answer, s Screen) string {
+func Top(a merge.Answer, s Screen) string { return top(a, s, nil, nil) }
+
+// top has room for more columns before the keys and after the numbers.
+func top(a merge.Answer, s Screen, before, after []Column) string {
 	if len(a.Items) == 0 {
 		return paragraphs(s, nothingListed(a, s), caveats(a))
 	}
@@ -37,10 +40,11 @@ func Top(a merge.Answer, s Screen) string {
 			rank.Cells = append(rank.Cells, strconv.Itoa(i+1)+"?")
 		}
 	}
-	keys, numbers := keyColumn(a.Items), numberColumns(a, s)
-	keyWidth, barWidth := fit(s, keys.width(), append([]Column{rank}, numbers...))
+	before, after = append([]Column{rank}, before...), append(numberColumns(a, s), after...)
+	keys := keyColumn(a.Items)
+	keyWidth, barWidth := fit(s, keys.width(), slices.Concat(before, after))
 	cut := shortenAll(keys, keyWidth)
-	columns := append([]Column{rank, keys}, numbers...)
+	columns := slices.Concat(before, []Column{keys}, after)
 	if barWidth > 0 {
 		columns = append(columns, barColumn(a.Items, barWidth))
 	}

@@ -47,9 +47,8 @@ func active(r rune) bool {
 func escape(text string, hide func(at int, r rune) bool) string {
 	var out strings.Builder
 	copied := 0
-	for at, size := 0, 0; at < len(text); at += size {
-		var r rune
-		r, size = utf8.DecodeRuneInString(text[at:])
+	for at, r := range text {
+		_, size := utf8.DecodeRuneInString(text[at:])
 		invalid := r == utf8.RuneError && size == 1
 		if !invalid && !hide(at, r) {
 			continue
