@@ -17,6 +17,9 @@ const DefaultMaxBody = 64 << 20
 
 // Cluster reports on the cluster that the node belongs to.
 type Cluster interface {
+	Operator
+	// Digests hashes the node's own copies, by shard.
+	Digests() map[string]string
 	Status(ctx context.Context) (client.Status, error)
 	// Ready is nil when the node can serve requests.
 	Ready(ctx context.Context) error

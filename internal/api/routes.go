@@ -32,6 +32,10 @@ func (s *server) routes() []route {
 		{"GET", "/v1/streams/{name}/count", secure.Read, s.count},
 
 		{"GET", "/v1/status", secure.Read, s.status},
+		{"GET", "/v1/digests", secure.Admin, s.digests},
+		{"POST", "/v1/scale", secure.Admin, s.scale},
+		{"POST", "/v1/nodes/{node}/drain", secure.Admin, s.dismiss(Operator.Drain)},
+		{"POST", "/v1/nodes/{node}/remove", secure.Admin, s.dismiss(Operator.Remove)},
 
 		{"GET", "/healthz", secure.Open, s.healthz},
 		{"GET", "/readyz", secure.Open, s.readyz},

@@ -95,6 +95,7 @@ func (a *app) root() *cobra.Command {
 
 	root.AddCommand(a.topCommand(), a.ingestCommand(), a.countCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
 	a.addCompletion(root)
+	root.AddCommand(a.scaleCommand(), a.drainCommand(), a.removeCommand())
 	return root
 }
 

@@ -16,7 +16,7 @@ var committedMembers = route.Method[struct{}, []raftlog.Member]{Name: "control.m
 func (c *Controller) collect(ctx context.Context, state *meta.State) (busy bool) {
 	for _, id := range c.Replicas.IDs() {
 		place, used := state.PlaceOf(id)
-		if slices.Contains(place.Replicas, c.Self.ID) || id > state.LastShardID {
+		if slices.Contains(place.Replicas, c.Self.ID) || id > state.LastShardID || state.Unborn(id) {
 			continue
 		}
 		busy = true

@@ -31,13 +31,22 @@ type Config struct {
 	Router    *route.Router
 	Directory *directory.Directory
 	Surveyor  *survey.Surveyor
-	Logger    *slog.Logger
+	Book      *peers.Book
+	// Alive reports whether gossip thinks that a node runs.
+	Alive func(rpc.NodeID) bool
+	// RemoveAfter is how long a node may be silent before its copies are rebuilt
+	// elsewhere; zero is for ever.
+	RemoveAfter time.Duration
+	Logger      *slog.Logger
 }
 
 // Controller does one node's share of the work.
 type Controller struct {
 	Config
 	jobs *jobs
+	// silentSince belongs to the plan pass, and sayRetired to register.
+	silentSince map[rpc.NodeID]time.Time
+	sayRetired  sync.Once
 }
 
 const (
@@ -67,7 +76,7 @@ func New(c Config) *Controller {
 // Run works until ctx ends.
 func (c *Controller) Run(ctx context.Context) {
 	var wg sync.WaitGroup
-	for _, pass := range []func(context.Context, *meta.State) bool{c.register, c.plan, c.steerAll, c.collect} {
+	for _, pass := range []func(context.Context, *meta.State) bool{c.register, c.plan, c.steerAll, c.split, c.collect, c.forget} {
 		wg.Go(func() { c.repeat(ctx, pass) })
 	}
 	wg.Wait()
@@ -105,20 +114,4 @@ func (c *Controller) update(ctx context.Context, change func(*meta.Topology) err
 	if err := c.Directory.Update(ctx, change); err != nil {
 		c.Logger.Debug("the topology was not updated", "error", err)
 	}
-}
-
-// register keeps this node, with its present address, in the metadata.
-func (c *Controller) register(ctx context.Context, state *meta.State) (busy bool) {
-	if n := state.Node(c.Self.ID); n != nil && n.Addr == c.Self.Addr {
-		return false
-	}
-	c.update(ctx, func(t *meta.Topology) error {
-		if n := t.Node(c.Self.ID); n != nil {
-			n.Peer = c.Self
-		} else {
-			t.Nodes = append(t.Nodes, meta.Node{Peer: c.Self})
-		}
-		return nil
-	})
-	return true
 }

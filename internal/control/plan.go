@@ -3,24 +3,25 @@ package control
 import (
 	"context"
 	"reflect"
+	"slices"
+	"time"
 
-	"github.com/hhcluster/hhcluster/hashring"
 	"github.com/hhcluster/hhcluster/internal/meta"
+	"github.com/hhcluster/hhcluster/internal/plan"
 	"github.com/hhcluster/hhcluster/internal/survey"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-// maxMetadataVoters keeps metadata writes quick in a large cluster.
-const maxMetadataVoters = 5
-
 // plan, on the metadata leader, decides where every group belongs.
 func (c *Controller) plan(ctx context.Context, state *meta.State) (busy bool) {
 	if own, ok := c.Replicas.Get(meta.Group); !ok || !own.Group.Status().Leading {
+		c.silentSince = nil
 		return false
 	}
-	next := planned(&state.Topology, c.Surveyor.GatherAll(ctx, &state.Topology))
+	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
+	next := plan.Next(&state.Topology, reports, c.overdue(state, reports))
 	if reflect.DeepEqual(next, &state.Topology) {
-		return false
+		return state.WantShards > len(state.Shards) || slices.ContainsFunc(state.Nodes, func(n meta.Node) bool { return n.Role != meta.Active })
 	}
 	c.update(ctx, func(t *meta.Topology) error {
 		if t.Epoch == state.Epoch {
@@ -28,27 +29,34 @@ func (c *Controller) plan(ctx context.Context, state *meta.State) (busy bool) {
 		}
 		return nil
 	})
+	for _, n := range state.Nodes {
+		switch now := c.Directory.State().Node(n.ID); {
+		case now == nil:
+			c.Logger.Info("a node has left the cluster", "node", n.ID, "address", n.Addr)
+		case now.Role == meta.Lost && n.Role != meta.Lost:
+			c.Logger.Warn("rebuilding the copies of a silent node elsewhere", "node", n.ID, "address", n.Addr)
+		}
+	}
 	return true
 }
 
-// planned is the topology that should follow t, given which nodes answer.
-func planned(t *meta.Topology, reports survey.Reports) *meta.Topology {
-	next := t.Clone()
-	var up, down []rpc.NodeID
-	for _, n := range t.Nodes {
+// overdue lists the nodes that have not answered this leader for RemoveAfter,
+// and that gossip, which also asks by way of other nodes, holds for dead.
+func (c *Controller) overdue(state *meta.State, reports survey.Reports) (nodes []rpc.NodeID) {
+	silent := map[rpc.NodeID]time.Time{}
+	for _, n := range state.Nodes {
 		if reports[n.ID] != nil {
-			up = append(up, n.ID)
-		} else {
-			down = append(down, n.ID)
+			continue
+		}
+		since, ok := c.silentSince[n.ID]
+		if !ok {
+			since = time.Now()
+		}
+		silent[n.ID] = since
+		if c.RemoveAfter > 0 && time.Since(since) >= c.RemoveAfter && !c.Alive(n.ID) {
+			nodes = append(nodes, n.ID)
 		}
 	}
-	next.Metadata = hashring.Place([]meta.Placement{t.Metadata}, up, down, maxMetadataVoters)[0]
-	places := make([]meta.Placement, len(t.Shards))
-	for i, s := range t.Shards {
-		places[i] = s.Place
-	}
-	for i, place := range hashring.Place(places, up, down, t.Copies) {
-		next.Shards[i].Place = place
-	}
-	return next
+	c.silentSince = silent
+	return nodes
 }

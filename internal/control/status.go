@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/plan"
 	"github.com/hhcluster/hhcluster/internal/replicas"
 	"github.com/hhcluster/hhcluster/internal/survey"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -21,9 +22,9 @@ func (c *Controller) Status(ctx context.Context) (client.Status, error) {
 		return client.Status{}, rpc.Errorf(rpc.Unavailable, "this node has not yet reached the rest of its cluster; check that a majority of the nodes are running")
 	}
 	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
-	status := survey.Status(&state.Topology, planned(&state.Topology, reports), reports)
+	status := survey.Status(&state.Topology, plan.Next(&state.Topology, reports, nil), reports)
 	status.Cluster = c.Cluster
-	if status.Healthy && (stale != nil || state.Node(c.Self.ID) == nil) {
+	if status.Healthy && (stale != nil || state.Node(c.Self.ID) == nil && !state.IsRetired(c.Self.ID)) {
 		status.Healthy = false
 		status.Problems = append(status.Problems, "the node that answered is still joining")
 	}
@@ -33,6 +34,9 @@ func (c *Controller) Status(ctx context.Context) (client.Status, error) {
 // Ready returns nil if this node can serve writes and reads of every shard.
 func (c *Controller) Ready(ctx context.Context) error {
 	state := c.Directory.State()
+	if state.IsRetired(c.Self.ID) {
+		return rpc.Errorf(rpc.Unavailable, "this node is retired; use another")
+	}
 	if state.Node(c.Self.ID) == nil {
 		return rpc.Errorf(rpc.Unavailable, "this node is still joining its cluster")
 	}

@@ -49,10 +49,13 @@ func (c *Controller) leading(ctx context.Context, state *meta.State) ([]led, sur
 
 // steerAll takes the next step in each group that this node leads.
 func (c *Controller) steerAll(ctx context.Context, state *meta.State) (busy bool) {
+	if c.Surveyor.Stopping() {
+		return false
+	}
 	groups, reports := c.leading(ctx, state)
 	live := state.StreamIDs()
 	for _, g := range groups {
-		if g.own.Shard != nil && g.own.Shard.NeedsRetain(state.LastStreamID, live) {
+		if g.own.Shard != nil && len(g.Children) == 0 && g.own.Shard.NeedsRetain(state.LastStreamID, live) {
 			// Finish a drop that its caller did not.
 			c.step(ctx, g, func(ctx context.Context) error {
 				_, err := g.own.Group.Propose(ctx, shard.RetainCommand(state.LastStreamID, live))

@@ -4,6 +4,7 @@ package join
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -37,6 +38,7 @@ type Greeter struct {
 	self     peers.Peer
 	book     *peers.Book
 	logger   *slog.Logger
+	knocks   chan string
 
 	mu      sync.Mutex
 	cluster string
@@ -45,7 +47,8 @@ type Greeter struct {
 // New returns a greeter, which answers greetings at once. cluster is the one
 // that the node's folder belongs to, if any.
 func New(endpoint *rpc.Endpoint, self peers.Peer, cluster string, book *peers.Book, logger *slog.Logger) *Greeter {
-	g := &Greeter{endpoint: endpoint, self: self, cluster: cluster, book: book, logger: logger}
+	g := &Greeter{endpoint: endpoint, self: self, cluster: cluster, book: book, logger: logger, knocks: make(chan string, 1)}
+	g.serveKnocks()
 	hello.Handle(endpoint, func(_ context.Context, from *card) (*card, error) {
 		reply := g.card()
 		if from.Cluster != "" && from.Cluster == reply.Cluster {
@@ -73,10 +76,17 @@ func (g *Greeter) Enter(cluster string) {
 // Find waits until a seed leads to a cluster, and returns its id with the
 // address book filled in. It returns "" if this node is to found the cluster.
 //
-// With no seeds, it is. Otherwise it must be among its own seeds, and have the
-// lowest id once all of them have answered that they have no cluster. So nodes
-// that share one list agree on one founder.
-func (g *Greeter) Find(ctx context.Context, seeds []string) (cluster string, err error) {
+// With no seeds it is, unless a cluster knocks. Otherwise it must be among its
+// own seeds, and have the lowest id once all of them have answered that they have
+// no cluster. So nodes that share one list agree on one founder. Where a name
+// stands for several nodes, expect says how many "all" are.
+func (g *Greeter) Find(ctx context.Context, seeds []string, expect int) (cluster string, err error) {
+	unasked := len(seeds) == 0
+	if unasked {
+		if seeds, err = g.awaitKnock(ctx); err != nil {
+			return "", err
+		}
+	}
 	warnAt := time.Now().Add(3 * time.Second)
 	for len(seeds) > 0 {
 		cards, silent := g.greet(ctx, seeds)
@@ -88,28 +98,47 @@ func (g *Greeter) Find(ctx context.Context, seeds []string) (cluster string, err
 				g.book.Learn(c.Peers...)
 			}
 		}
-		if cluster != "" || silent == nil && g.founds(cards) {
+		if silent == nil {
+			silent = incomplete(seeds, cards, expect)
+		}
+		if cluster != "" || silent == nil && slices.Min(ids(cards)) == g.self.ID {
 			break
 		}
 		if time.Now().After(warnAt) {
 			g.logger.Warn("waiting for the nodes named by --join; start them, or correct the list", "join", seeds, "error", silent)
 			warnAt = time.Now().Add(30 * time.Second)
 		}
-		select {
-		case <-ctx.Done():
+		if !sleep(ctx, retryPause) {
 			return "", ctx.Err()
-		case <-time.After(retryPause):
+		}
+		if unasked && len(g.knocks) > 0 {
+			seeds = []string{<-g.knocks} // The node that knocked first may have died.
 		}
 	}
 	return cluster, nil
 }
 
-func (g *Greeter) founds(cards []*card) bool {
+// incomplete says why cards may not be all the nodes that were started together.
+// Two nodes can get different answers for one name, and would found two clusters.
+func incomplete(seeds []string, cards []*card, expect int) error {
+	host, _, _ := net.SplitHostPort(seeds[0])
+	loneName := len(seeds) == 1 && host != "localhost" && net.ParseIP(host) == nil
+	switch found := len(ids(cards)); {
+	case found < expect:
+		return fmt.Errorf("%d of the %d nodes of --expect have answered", found, expect)
+	case expect == 0 && (loneName || found > len(seeds)):
+		return errors.New("no node has a cluster yet; to found one from a name that may stand for several nodes, give their number with --expect")
+	}
+	return nil
+}
+
+func ids(cards []*card) []rpc.NodeID {
 	ids := make([]rpc.NodeID, len(cards))
 	for i, c := range cards {
 		ids[i] = c.Self.ID
 	}
-	return slices.Min(ids) == g.self.ID
+	slices.Sort(ids)
+	return slices.Compact(ids)
 }
 
 // Return finds the cluster again through the seeds, in case all its nodes have

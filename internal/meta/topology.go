@@ -23,8 +23,12 @@ type Topology struct {
 	// Copies is how many replicas a shard gets, where there are nodes enough.
 	Copies int
 	// Nodes is in order of joining.
-	Nodes    []Node
+	Nodes []Node
+	// Retired nodes were drained or removed by an operator, and may not return.
+	Retired  []peers.Peer
 	Metadata Placement
+	// WantShards is how many shards there are to be, if that is more than there are.
+	WantShards int
 	// Shards is sorted by slot, and covers every slot once.
 	Shards []Shard
 	// LastShardID is the highest id ever given; none is given twice.
@@ -34,13 +38,31 @@ type Topology struct {
 // Node is a member of the cluster.
 type Node struct {
 	peers.Peer
+	Role Role
 }
+
+// Role says whether a node is to hold copies. In every role but Active its
+// copies go elsewhere, and then it leaves the topology.
+type Role uint8
+
+// The values are stored.
+const (
+	Active Role = iota
+	// Draining and Removing are an operator's decisions, and final.
+	Draining
+	Removing
+	// Lost is the cluster's own decision, and undone if the node answers again.
+	Lost
+)
 
 // Shard is a range of slots and the Raft group that holds it.
 type Shard struct {
 	ID    raftlog.GroupID
 	Slots sketches.Range
 	Place Placement
+	// Children take the shard's place once they run. Until then they have its
+	// Place, whose nodes found them.
+	Children []Shard
 }
 
 // Initial is the state of a new cluster of one node.
@@ -70,6 +92,18 @@ func (t *Topology) Node(id rpc.NodeID) *Node {
 	return nil
 }
 
+// IsRetired reports whether an operator has retired the node.
+func (t *Topology) IsRetired(id rpc.NodeID) bool {
+	return slices.ContainsFunc(t.Retired, func(p peers.Peer) bool { return p.ID == id })
+}
+
+// Unborn reports whether a group is the child of a split that is under way.
+func (t *Topology) Unborn(id raftlog.GroupID) bool {
+	return slices.ContainsFunc(t.Shards, func(s Shard) bool {
+		return slices.ContainsFunc(s.Children, func(child Shard) bool { return child.ID == id })
+	})
+}
+
 // Groups lists the metadata group, as a shard with no slots, and the shards.
 func (t *Topology) Groups() []Shard {
 	return append([]Shard{{ID: Group, Place: t.Metadata}}, t.Shards...)
@@ -90,13 +124,18 @@ func (t *Topology) PlaceOf(id raftlog.GroupID) (Placement, bool) {
 
 // valid reports whether the shards cover every slot once, which all readers of
 // a State rely on.
-func (t *Topology) valid() bool {
-	next := 0
-	for _, s := range t.Shards {
+func (t *Topology) valid() bool { return t.covers(t.Shards, sketches.Range{End: sketches.Slots}) }
+
+func (t *Topology) covers(shards []Shard, slots sketches.Range) bool {
+	next := slots.Start
+	for _, s := range shards {
 		if s.Slots.Start != next || s.Slots.End <= next || s.ID == Group || s.ID > t.LastShardID {
+			return false
+		}
+		if len(s.Children) > 0 && !t.covers(s.Children, s.Slots) {
 			return false
 		}
 		next = s.Slots.End
 	}
-	return next == sketches.Slots
+	return next == slots.End
 }

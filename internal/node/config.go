@@ -17,9 +17,12 @@ type Config struct {
 	Advertise string
 	Data      string
 	Join      []string
+	Expect    int
 	Shards    int
 	Replicas  int
 	MaxBody   int64
+	// RemoveAfter is how long a node may be silent before it is replaced; zero is for ever.
+	RemoveAfter time.Duration
 	// ElectionTimeout is how long a follower waits for its leader; zero is the
 	// default.
 	ElectionTimeout time.Duration
@@ -31,7 +34,7 @@ type Config struct {
 
 // DefaultConfig is a cluster of one on loopback.
 func DefaultConfig() Config {
-	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, MaxBody: 64 << 20, Logger: slog.Default()}
+	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, RemoveAfter: 10 * time.Minute, MaxBody: 64 << 20, Logger: slog.Default()}
 }
 
 const maxReplicas = 9
@@ -54,6 +57,10 @@ func (c *Config) Check() error {
 	switch {
 	case c.Data == "":
 		return errors.New("--data is empty; name a folder")
+	case c.Expect < 0 || c.Expect > 0 && len(c.Join) == 0:
+		return fmt.Errorf("--expect is %d; give the number of nodes that --join leads to, and --join with it", c.Expect)
+	case c.RemoveAfter < 0:
+		return fmt.Errorf("--remove-after is %v; give a duration such as 10m, or 0 for never", c.RemoveAfter)
 	case c.Shards < 1 || c.Shards > sketches.Slots:
 		return fmt.Errorf("--shards is %d; give 1 to %d", c.Shards, sketches.Slots)
 	case c.Replicas < 1 || c.Replicas > maxReplicas:

@@ -31,7 +31,7 @@ func (n *node) enter(ctx context.Context) error {
 			return err
 		}
 	}
-	if n.identity.Cluster, err = n.greeter.Find(ctx, n.Join); err != nil {
+	if n.identity.Cluster, err = n.greeter.Find(ctx, n.Join, n.Expect); err != nil {
 		return err
 	}
 	if n.identity.Cluster == "" {

@@ -44,8 +44,7 @@ type node struct {
 	http     *httpServer
 }
 
-// Run runs a node until ctx ends or the node fails.
-func Run(ctx context.Context, c Config) (err error) {
+func run(ctx context.Context, c Config) (err error) {
 	if err := c.Check(); err != nil {
 		return err
 	}
@@ -128,6 +127,7 @@ func (n *node) serve(ctx context.Context) error {
 	controller := control.New(control.Config{
 		Self: n.self, Cluster: n.identity.Cluster, Endpoint: n.endpoint, Replicas: n.replicas, Router: router,
 		Directory: dir, Surveyor: survey.New(n.endpoint, n.replicas), Logger: n.Logger,
+		Book: &n.book, Alive: talk.Alive, RemoveAfter: n.RemoveAfter,
 	})
 	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: router})
 	n.http.use(api.New(api.Config{Coordinator: coord, Cluster: controller, Logger: n.Logger, MaxBody: n.MaxBody}))
@@ -136,16 +136,16 @@ func (n *node) serve(ctx context.Context) error {
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	defer wg.Wait()
-	defer stopWork()
-	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.keepAddresses} {
+	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.keepAddresses} {
 		wg.Go(func() { loop(work) })
 	}
-	select {
-	case <-ctx.Done():
-		n.http.drain()
-		return nil
-	case err := <-n.http.failed:
-		return err
+	member, err := n.await(ctx)
+	controller.Resign(work)
+	n.http.drain()
+	stopWork()
+	wg.Wait()
+	if member != "" {
+		return n.abandon(member)
 	}
+	return err
 }

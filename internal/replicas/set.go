@@ -130,14 +130,30 @@ func (s *Set) FoundMetadata(state *meta.State) error {
 	return nil
 }
 
-// FoundShard starts a new group in that state, unless the node has a copy.
+// FoundShard starts a shard of a new cluster.
 func (s *Set) FoundShard(id raftlog.GroupID, state *shard.Shard, founders []rpc.NodeID) error {
 	s.change.Lock()
 	defer s.change.Unlock()
-	if slices.Contains(s.IDs(), id) {
-		state.Close()
+	return s.found(id, state, founders)
+}
+
+// FoundChild starts a child of a sealed shard, unless the node has a copy. Nor
+// does it once the split is over: the node may since have had a copy and given
+// it up, and a second would vote under the same name with a forgotten past.
+func (s *Set) FoundChild(parent *shard.Shard, child meta.Shard) error {
+	s.change.Lock()
+	defer s.change.Unlock()
+	if slices.Contains(s.IDs(), child.ID) || !s.view.State().Unborn(child.ID) {
 		return nil
 	}
+	state, err := parent.Child(child.Slots)
+	if err != nil {
+		return err
+	}
+	return s.found(child.ID, state, child.Place.Replicas)
+}
+
+func (s *Set) found(id raftlog.GroupID, state *shard.Shard, founders []rpc.NodeID) error {
 	state.UseScratch(s.disk)
 	g, err := s.host.Found(id, state, founders)
 	if err != nil {

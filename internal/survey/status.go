@@ -21,6 +21,9 @@ func Status(t, planned *meta.Topology, reports Reports) client.Status {
 	for _, n := range t.Nodes {
 		s.addNode(n)
 	}
+	if t.WantShards > len(t.Shards) {
+		s.move("splitting: %d of %d shards exist", len(t.Shards), t.WantShards)
+	}
 	for _, g := range t.Groups() {
 		if place, ok := planned.PlaceOf(g.ID); ok {
 			g.Place = place
@@ -55,6 +58,14 @@ func (s *statusBuilder) addNode(n meta.Node) {
 		for _, g := range slices.Sorted(maps.Keys(report.Damaged)) {
 			s.problem("node %s has a damaged copy of %s, which is rebuilt once the other copies have a leader: %s", n.ID, replicas.Name(g), report.Damaged[g])
 		}
+	}
+	switch n.Role {
+	case meta.Draining:
+		node.State = "draining"
+		s.move("node %s: moving its copies to the others", n.ID)
+	case meta.Removing, meta.Lost:
+		node.State = "removing"
+		s.move("node %s: rebuilding its copies on the others", n.ID)
 	}
 	s.Nodes = append(s.Nodes, node)
 }
@@ -97,6 +108,8 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 	switch {
 	case !leader.Leading:
 		s.problem("%s has no leader; %d of its %d copies answer", name, running, len(shard.Replicas))
+	case len(g.Children) > 0:
+		s.move("%s: splitting in %d", name, len(g.Children))
 	case len(missing) > 0:
 		s.move("%s: copying to node %s", name, missing[0])
 	case len(leader.Members) > len(g.Place.Replicas):

@@ -134,3 +134,17 @@ func (r Reports) Voter(g raftlog.GroupID, members []raftlog.Member, node rpc.Nod
 	}
 	return raftlog.Member{}, false
 }
+
+// Quorate reports whether a majority of a group's voters are running, so that
+// it has a leader or soon will.
+func (r Reports) Quorate(g raftlog.GroupID) bool {
+	spare := 0
+	for _, m := range r.Leader(g).Members {
+		if _, running := r.Copy(g, m); m.Voter && running {
+			spare++
+		} else if m.Voter {
+			spare--
+		}
+	}
+	return spare > 0
+}
