@@ -23,7 +23,11 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		if err := addCells(&all, p.Cells); err != nil {
 			return sketches.Partial{}, err
 		}
-		all.Total = add(&all, all.Total, p.Total)
+		if p.Shared {
+			all.Total, all.Shared = max(all.Total, p.Total), true
+		} else {
+			all.Total = add(&all, all.Total, p.Total)
+		}
 		all.Rows = append(all.Rows, p.Rows...)
 		all.Unlisted = max(all.Unlisted, p.Unlisted)
 		all.Risk += p.Risk

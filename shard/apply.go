@@ -79,7 +79,7 @@ func (s *Shard) write(c *command) error {
 		st = newStream(d, s.slots, s.disk)
 	}
 	defer s.releaseBatch()
-	if err := s.decodePart(c.part, st.config.Seed); err != nil {
+	if err := s.decodePart(c.part, st.Definition); err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	if err := st.apply(&s.batch); err != nil {
@@ -96,13 +96,16 @@ func (s *Shard) write(c *command) error {
 	return nil
 }
 
-func (s *Shard) decodePart(part []byte, seed uint64) error {
+func (s *Shard) decodePart(part []byte, d *Definition) error {
 	b := &s.batch
-	if err := b.Decode(part, seed); err != nil {
+	if err := b.Decode(part, d.config.Seed); err != nil {
 		return err
 	}
+	if (b.Baskets > 0) != (d.algorithm.Shape == sketches.Baskets) {
+		return errors.New("the batch was cut for another algorithm")
+	}
 	for _, hash := range b.Hashes {
-		if !s.slots.Has(sketches.SlotOf(hash)) {
+		if b.Baskets == 0 && !s.slots.Has(sketches.SlotOf(hash)) {
 			return errors.New("a key lies outside the shard's slots")
 		}
 	}

@@ -92,8 +92,15 @@ func (st *stream) apply(b *sketches.Batch) (err error) {
 	return err
 }
 
+// query does slow work outside the lock: a write that waited for it would hold
+// up the writes to every other stream.
 func (st *stream) query(q sketches.Query) (sketches.Partial, error) {
 	st.mu.RLock()
+	if slow, ok := st.synopsis.(sketches.Detacher); ok {
+		finish := slow.Detach(q)
+		st.mu.RUnlock()
+		return finish()
+	}
 	defer st.mu.RUnlock()
 	if st.synopsis == nil {
 		return sketches.Partial{}, errBroken

@@ -18,6 +18,9 @@ type Batch struct {
 	// Count is the number of events in the whole batch. A part keeps the
 	// count of the batch that it was cut from.
 	Count int64
+	// Baskets, if not zero, makes this a part of a batch of that Shape, and is
+	// the weight of the whole batch. Its keys lie in no slot: it has no Totals.
+	Baskets int64
 	// Arrival is when the batch was applied, in Unix milliseconds. It is not
 	// sent: whoever applies the batch sets it.
 	Arrival int64

@@ -43,6 +43,9 @@ func (b *Batch) parse(data []byte) (problem string) {
 	r := varints{rest: data[2:]}
 	b.Count = int64(r.upTo(math.MaxInt64))
 	b.Floor = int64(r.upTo(math.MaxInt64))
+	if flags&hasBaskets != 0 {
+		b.Baskets = int64(r.upTo(math.MaxInt64))
+	}
 	next := 0
 	for range r.upTo(Slots) {
 		slot := next + int(r.upTo(Slots))
@@ -97,6 +100,12 @@ func (b *Batch) audit() (problem string) {
 	}
 	if !summable(b.Len(), b.Weight) || !summable(len(b.Totals), func(i int) int64 { return b.Totals[i].Weight }) {
 		return "has weights that add up to more than 2^63-1"
+	}
+	if b.Baskets > 0 {
+		if len(b.Totals) > 0 {
+			return "has totals as well as a weight of baskets"
+		}
+		return ""
 	}
 	const disagree = "has totals that disagree with its keys, as when it was made with another seed"
 	var listed [Slots]bool

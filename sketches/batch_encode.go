@@ -10,7 +10,7 @@ import (
 // An encoded batch is, in varints unless it says otherwise:
 //
 //	version and column flags, a byte each
-//	Count, Floor
+//	Count, Floor and, if the flags name it, Baskets
 //	the number of totals; for each, the slots skipped before it and its weight
 //	the number of entries; each key's length; the keys' bytes
 //	the columns that the flags name: weights, slack, differences of clocks
@@ -20,7 +20,8 @@ const (
 	hasWeights = 1 << iota
 	hasSlack
 	hasClocks
-	allColumns = hasWeights | hasSlack | hasClocks
+	hasBaskets
+	allColumns = hasWeights | hasSlack | hasClocks | hasBaskets
 )
 
 // Reset empties b and keeps its memory.
@@ -41,6 +42,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 		}
 		flags |= 1 << i
 	}
+	if b.Baskets != 0 {
+		flags |= hasBaskets
+	}
 	keyBytes := 0
 	for _, k := range b.Keys {
 		if k.End < k.Start || k.End-k.Start > MaxKeyLen || int(k.End) > len(b.Data) {
@@ -53,6 +57,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	out = append(out, batchVersion, flags)
 	out = binary.AppendUvarint(out, uint64(b.Count))
 	out = binary.AppendUvarint(out, uint64(b.Floor))
+	if b.Baskets != 0 {
+		out = binary.AppendUvarint(out, uint64(b.Baskets))
+	}
 	out = binary.AppendUvarint(out, uint64(len(b.Totals)))
 	next := 0
 	for _, t := range b.Totals {

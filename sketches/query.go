@@ -39,6 +39,9 @@ type Row struct {
 type Partial struct {
 	// Total is the net weight in those slots.
 	Total int64
+	// Shared means that Total is instead that of the whole stream, as far as
+	// these slots have heard of it. Of such totals the highest holds.
+	Shared bool
 	// Rows holds, in any order, every key of those slots that may belong in
 	// the whole answer; for Query.Keys, each key that lies in those slots.
 	Rows []Row

@@ -38,6 +38,13 @@ type Synopsis interface {
 	Load(r io.Reader) error
 }
 
+// Detacher is a Synopsis whose queries may take too long to run under a lock.
+type Detacher interface {
+	// Detach changes nothing and is quick. Its result must be called once, and
+	// then answers for the synopsis as it was, whatever has been applied since.
+	Detach(q Query) func() (Partial, error)
+}
+
 // Home is where a synopsis lives.
 type Home struct {
 	// Slots is the part of the key space that it answers for.
@@ -54,6 +61,9 @@ const (
 	Summed Shape = iota
 	// Bounded batches may drop light keys under a floor.
 	Bounded
+	// Baskets batches are Summed, but their keys are tuples of items, and they
+	// are cut by item. Every shard gets a part of every batch.
+	Baskets
 )
 
 // Algorithm describes one kind of synopsis to the code that runs them all.

@@ -112,7 +112,7 @@ func (s *stream) cut(b *sketches.Batch, shards []meta.Shard) []piece {
 		for len(totals) > 0 && totals[0].Slot < slots.Start {
 			totals = totals[1:]
 		}
-		if len(totals) > 0 && slots.Has(totals[0].Slot) {
+		if len(totals) > 0 && slots.Has(totals[0].Slot) || s.algorithm.Shape == sketches.Baskets {
 			pieces, ranges = append(pieces, piece{to: shards[i]}), append(ranges, slots)
 		}
 	}

@@ -64,10 +64,11 @@ func newCounter(c sketches.Config, cores int) (*Counter, error) {
 	return counter, nil
 }
 
-// shardCount is one where builders do the counting. Where synopses do, it is
+// shardCount is one where builders do the counting, or every shard would need
+// most of every event. Where synopses do, it is
 // enough for every core to find a free one, memory allowing.
 func shardCount(a sketches.Algorithm, c sketches.Config, cores int) int {
-	if a.Shape == sketches.Bounded || cores == 1 {
+	if a.Shape == sketches.Bounded || a.Shape == sketches.Baskets || cores == 1 {
 		return 1
 	}
 	affordable := shardBudget / max(1, a.MaxSize(c))

@@ -8,6 +8,7 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/frequent"
 	"github.com/hhcluster/hhcluster/sketches/hcount"
+	"github.com/hhcluster/hhcluster/sketches/itemsets"
 	"github.com/hhcluster/hhcluster/sketches/lossy"
 )
 
@@ -17,6 +18,7 @@ func algorithms() []sketches.Algorithm {
 		frequent.Algorithm(),
 		lossy.Algorithm(),
 		hcount.Algorithm(),
+		itemsets.Algorithm(),
 	}
 }
 

@@ -17,6 +17,12 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 	if _, err := (volume{}).plus(&b.Events, a.Deletes); err != nil {
 		return err
 	}
+	if b.Baskets != 0 {
+		return errors.New("the batch is one shard's part of a batch; send the whole")
+	}
+	if b.Floor == 0 && a.Shape == sketches.Baskets {
+		return checkBaskets(b)
+	}
 	if b.Floor == 0 {
 		return nil
 	}

@@ -9,7 +9,10 @@ import (
 // Cut encodes one part of b for each range, or nil for a range that saw no
 // event. The ranges are sorted and disjoint; slots outside them are left out.
 // b comes from Flush or Decode. The parts share no memory with it.
-func Cut(_ sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]byte {
+func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]byte {
+	if a.Shape == sketches.Baskets {
+		return cutBaskets(b, ranges)
+	}
 	parts := make([][]byte, len(ranges))
 	order, starts := byRange(b, ranges)
 	most := 0
@@ -28,12 +31,17 @@ func Cut(_ sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 		part.Weights = gather(part.Weights, b.Weights, entries, most)
 		part.Slack = gather(part.Slack, b.Slack, entries, most)
 		part.Clocks = gather(part.Clocks, b.Clocks, entries, most)
-		var err error
-		if parts[i], err = part.AppendBinary(nil); err != nil {
-			panic("edge: Cut of a batch from neither Flush nor Decode: " + err.Error())
-		}
+		parts[i] = encode(&part)
 	}
 	return parts
+}
+
+func encode(part *sketches.Batch) []byte {
+	data, err := part.AppendBinary(nil)
+	if err != nil {
+		panic("edge: Cut of a batch from neither Flush nor Decode: " + err.Error())
+	}
+	return data
 }
 
 // byRange sorts b's entries by range, and otherwise keeps their order: those
