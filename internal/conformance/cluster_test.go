@@ -37,9 +37,12 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// eachAlgorithm runs test for every algorithm in the catalog.
+// eachAlgorithm runs test for every algorithm in the catalog that counts keys.
 func eachAlgorithm(t *testing.T, test func(t *testing.T, algorithm string)) {
 	for _, name := range catalog.Names() {
+		if name == "itemsets" {
+			continue // its package holds it to a naive miner
+		}
 		t.Run(name, func(t *testing.T) { test(t, name) })
 	}
 }
