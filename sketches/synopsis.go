@@ -76,6 +76,8 @@ type Algorithm struct {
 	// Takes names the settings that it takes besides algorithm and seed, as
 	// JSON names them. The catalog refuses the others.
 	Takes []string
+	// IntKeys is the rule for its keys where Config.Keys is IntKeys.
+	IntKeys KeyRule
 	// Complete fills in the defaults, or says what is wrong and what to use.
 	Complete func(Config) (Config, error)
 	// New returns an empty synopsis.
