@@ -8,7 +8,7 @@ LINT    ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.1
 CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
 	./internal/api/... ./internal/coordinator/... ./internal/input/... ./internal/local/... ./internal/node/...
 
-.PHONY: build demo test race lint bench clean
+.PHONY: chaos build demo test race lint bench clean
 
 build:
 	$(BUILD) -o bin/hhnode ./cmd/node
@@ -22,6 +22,13 @@ test:
 
 race:
 	$(GO) test -race -short $(CONCURRENT)
+
+# Linux only; needs ip, nsenter and unshare.
+SEED   ?= 1
+SEEDS  ?= 10
+FAULTS ?= 20
+chaos:
+	$(GO) test ./internal/chaos -v -count 1 -timeout 2h -seed $(SEED) -seeds $(SEEDS) -faults $(FAULTS)
 
 lint:
 	$(GO) vet ./...

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 )
@@ -43,6 +44,8 @@ type Process struct {
 	// Addr, Dir and Args take effect at the next Start.
 	Addr, Dir string
 	Args      []string
+	// Under is a command, such as nsenter, that becomes the node.
+	Under []string
 
 	t      testing.TB
 	binary string
@@ -76,7 +79,8 @@ func (p *Process) Start() {
 		p.t.Fatal(err)
 	}
 	defer log.Close()
-	cmd, exited := exec.Command(p.binary, append([]string{"--listen", p.Addr, "--data", p.Dir}, p.Args...)...), make(chan struct{})
+	args := slices.Concat(p.Under, []string{p.binary, "--listen", p.Addr, "--data", p.Dir}, p.Args)
+	cmd, exited := exec.Command(args[0], args[1:]...), make(chan struct{})
 	cmd.Stderr = log
 	if err := cmd.Start(); err != nil {
 		p.t.Fatal(err)
@@ -86,6 +90,21 @@ func (p *Process) Start() {
 		_ = cmd.Wait() // Wait, below, gives the status.
 		close(exited)
 	}()
+}
+
+// WaitListening waits until the process has opened its port.
+func (p *Process) WaitListening() {
+	p.t.Helper()
+	Eventually(p.t, func() error { return dial(p.Addr) })
+}
+
+// WaitServing waits until the node has a cluster, healthy or not.
+func (p *Process) WaitServing() {
+	p.t.Helper()
+	Eventually(p.t, func() error {
+		_, err := Status(p.Addr)
+		return err
+	})
 }
 
 // Signal signals the process, if it runs.
