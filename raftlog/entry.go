@@ -17,7 +17,10 @@ const (
 	entryHeader  = 13
 )
 
-var errEntry = errors.New("malformed log entry")
+var (
+	errEntry      = errors.New("malformed log entry")
+	errNewerEntry = errors.New("a log entry is of another release")
+)
 
 func checksum(sum uint32, data []byte) uint32 {
 	return crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), data)
@@ -71,7 +74,7 @@ func checkLog(l *raft.Log) (err error) {
 		return nil
 	case raft.LogCommand:
 		if len(l.Data) > 0 && l.Data[0] != entryVersion {
-			return fmt.Errorf("log entry of version %d; this release reads version %d", l.Data[0], entryVersion)
+			return fmt.Errorf("%w: it has version %d, and this one reads version %d", errNewerEntry, l.Data[0], entryVersion)
 		}
 		if eachCommand(l.Data, func(time.Time, []byte) {}) && binary.LittleEndian.Uint32(l.Data[1:]) == checksum(0, l.Data[5:]) {
 			return nil

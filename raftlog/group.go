@@ -27,7 +27,8 @@ type Group struct {
 	snapshots *snapshotStore
 	fsm       *fsm
 	instance  atomic.Pointer[instance]
-	base      atomic.Uint64 // index of a snapshot that the state machine has reached
+	base      atomic.Uint64         // index of a snapshot that the state machine has reached
+	diskFull  atomic.Pointer[error] // why entries were last not stored
 
 	proposals proposals
 	upkeep    upkeep
@@ -52,7 +53,8 @@ type Status struct {
 	Term, LastIndex, Applied uint64
 	// Members may include a change that is not committed.
 	Members []Member
-	// Err is set once the copy has stopped: it was closed, or cannot go on.
+	// Err is set once the copy has stopped: it was closed, or cannot go on
+	// until Open starts it afresh.
 	Err error
 }
 
@@ -111,14 +113,6 @@ func (g *Group) close() error {
 	g.replacing.Unlock()
 	g.tasks.Wait()
 	return g.log.close()
-}
-
-// halt stops a copy that cannot go on. The others carry on without it.
-func (g *Group) halt(err error) {
-	if g.ctx.Err() == nil {
-		g.logger.Error("this copy of the group has stopped", "error", err)
-		g.stop(err)
-	}
 }
 
 // spawn runs f on a goroutine that close waits for, unless the group has stopped.

@@ -14,6 +14,7 @@ import (
 	"strconv"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -137,11 +138,13 @@ func (h *Host) Found(id GroupID, sm StateMachine, voters []rpc.NodeID) (*Group, 
 
 // Open starts the stored copy, loading its snapshot into sm, or makes an empty
 // copy that waits to be added. A damaged one is ErrCorrupt, and is left as it is.
+// A copy that has halted is closed first.
 func (h *Host) Open(id GroupID, sm StateMachine) (*Group, error) {
 	defer h.lockFolder(id)()
-	if h.group(id) != nil {
+	if g := h.group(id); g != nil && g.ctx.Err() == nil {
 		return nil, rpc.Errorf(rpc.Conflict, "group %d is already open", id)
 	}
+	_ = h.closeGroup(id) // opening checks whatever it left
 	_, err := os.Stat(h.folder(id))
 	if errors.Is(err, os.ErrNotExist) {
 		err = h.create(id, func(dir string) error {
@@ -194,6 +197,9 @@ func (h *Host) start(id GroupID, sm StateMachine) (*Group, error) {
 		return nil, errStopped
 	}
 	g, err := openGroup(h, id, sm)
+	if errors.Is(err, syscall.EIO) {
+		err = corruptf("%w", err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("opening group %d: %w", id, err)
 	}

@@ -1,11 +1,13 @@
 package raftlog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
 	"reflect"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -42,8 +44,7 @@ func (g *Group) startInstance() error {
 	in := &instance{stopped: make(chan struct{}), started: make(chan struct{})}
 	in.ctx, in.cancel = context.WithCancel(g.ctx)
 	in.transport = newTransport(g, in)
-	var err error
-	in.raft, err = raft.NewRaft(&raft.Config{
+	config := &raft.Config{
 		ProtocolVersion:    raft.ProtocolVersionMax,
 		LocalID:            g.self.id(),
 		HeartbeatTimeout:   timeout,
@@ -58,10 +59,14 @@ func (g *Group) startInstance() error {
 		TrailingLogs:             math.MaxUint64,
 		NoLegacyTelemetry:        true,
 		Logger:                   g.raftLogger,
-	}, g.fsm, g.log, g.state, g.snapshots, in.transport)
-	if err != nil {
+	}
+	stores := haltingStores{g.log, g.state, g}
+	var err error
+	var starting sync.WaitGroup // the stores may end its goroutine
+	starting.Go(func() { in.raft, err = raft.NewRaft(config, g.fsm, stores, stores, g.snapshots, in.transport) })
+	if starting.Wait(); in.raft == nil {
 		in.cancel()
-		return err
+		return cmp.Or(err, context.Cause(g.ctx))
 	}
 	close(in.started)
 	g.instance.Store(in)

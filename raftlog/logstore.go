@@ -78,10 +78,13 @@ func (s *logStore) close() error {
 func (s *logStore) read(index uint64, l *raft.Log) error {
 	s.swap.RLock()
 	defer s.swap.RUnlock()
-	if err := s.wal.GetLog(index, l); err != nil {
-		return err
+	err := s.wal.GetLog(index, l)
+	if err == nil {
+		err = checkLog(l)
 	}
-	if err := checkLog(l); err != nil {
+	if errors.Is(err, errNewerEntry) {
+		return err
+	} else if err != nil {
 		return corruptf("entry %d in %s: %w", index, s.state.dir, err)
 	}
 	return nil
@@ -106,6 +109,15 @@ func (s *logStore) GetLog(index uint64, l *raft.Log) error {
 	case e.cached != nil:
 		*l = *e.cached
 		return nil
+	}
+	if s.read(index, l) == nil {
+		return nil
+	}
+	// The entry may have been trimmed under the read.
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if _, ok := s.at(index); !ok {
+		return raft.ErrLogNotFound
 	}
 	return s.read(index, l)
 }

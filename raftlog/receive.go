@@ -85,6 +85,10 @@ func (h *Host) onAppend(ctx context.Context, req *appendRequest) (*appendReply, 
 	if err != nil {
 		return nil, err
 	}
+	// A refusal would make the leader look for the fault in its log, ever more slowly.
+	if full := g.diskFull.Swap(nil); full != nil && !resp.Success {
+		return nil, *full
+	}
 	return &appendReply{resp.Term, resp.LastLog, resp.Success, resp.NoRetryBackoff}, nil
 }
 
