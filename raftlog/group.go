@@ -142,7 +142,7 @@ func (g *Group) Status() Status {
 	return Status{
 		Copy: g.self.Copy, Leader: g.Leader(), Leading: in.leading(),
 		Term: in.raft.CurrentTerm(), LastIndex: in.raft.LastIndex(), Applied: g.fsm.applied.Load(),
-		Members: in.members(), Err: context.Cause(g.ctx),
+		Members: in.members(), Err: g.Err(),
 	}
 }
 

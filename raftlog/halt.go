@@ -1,6 +1,7 @@
 package raftlog
 
 import (
+	"context"
 	"fmt"
 	"runtime"
 
@@ -60,3 +61,6 @@ func (s haltingStores) StoreLogs(logs []*raft.Log) error {
 	}
 	return err
 }
+
+// Err is nil while the copy runs: see Status.Err.
+func (g *Group) Err() error { return context.Cause(g.ctx) }

@@ -74,7 +74,7 @@ func (s *Set) Running() map[raftlog.GroupID]*Replica {
 	return maps.Clone(s.running)
 }
 
-// Damaged says what is wrong with each copy that could not be opened.
+// Damaged says what is wrong with each copy that has halted or could not be opened.
 func (s *Set) Damaged() map[raftlog.GroupID]error {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
@@ -174,10 +174,12 @@ func (s *Set) Prepare(id raftlog.GroupID) (*Replica, error) {
 	if r, ok := s.Get(id); ok {
 		return r, nil
 	}
-	if s.Damaged()[id] != nil {
+	if cause := s.Damaged()[id]; errors.Is(cause, raftlog.ErrCorrupt) {
 		if err := s.destroy(id); err != nil {
 			return nil, err
 		}
+	} else if cause != nil {
+		return nil, cause // Its files are sound, and Mend starts it again.
 	}
 	return s.open(id)
 }
@@ -220,6 +222,7 @@ func (s *Set) put(id raftlog.GroupID, r *Replica) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.running[id] = r
+	delete(s.damaged, id)
 }
 
 func (s *Set) destroy(id raftlog.GroupID) error {

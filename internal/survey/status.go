@@ -56,7 +56,11 @@ func (s *statusBuilder) addNode(n meta.Node) {
 	} else {
 		node.Version = report.Version
 		for _, g := range slices.Sorted(maps.Keys(report.Damaged)) {
-			s.problem("node %s has a damaged copy of %s, which is rebuilt once the other copies have a leader: %s", n.ID, replicas.Name(g), report.Damaged[g])
+			outlook := "it is started again, or rebuilt from the others"
+			if !s.reports.Quorate(g) {
+				outlook = "no majority of its copies runs to rebuild it from, so mend the disk, start the others or see docs/recovery.md"
+			}
+			s.problem("node %s has a damaged copy of %s (%s); %s", n.ID, replicas.Name(g), report.Damaged[g], outlook)
 		}
 	}
 	switch n.Role {

@@ -1,0 +1,152 @@
+// Package space keeps a reserve free on the disks of a cluster, for the
+// elections, snapshots and drops that keep it answering.
+//
+// A node that is short tells the others, and all refuse ingest. Leaving that to
+// the leaders of its shards would count batches in part, and leaving its copies
+// behind would silently cost the cluster a replica.
+package space
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/bytesize"
+	"github.com/hhcluster/hhcluster/internal/peers"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+const (
+	// The default reserve is a tenth of a small disk.
+	defaultReserve = 512 << 20
+
+	checkEvery  = 100 * time.Millisecond
+	repeatEvery = time.Second
+	// A node that has gone silent holds up ingest no longer than this.
+	noticeLasts = 3 * repeatEvery
+)
+
+// Config describes a Watch.
+type Config struct {
+	Disk Disk
+	// Reserve is in bytes; zero is the default.
+	Reserve  int64
+	Self     peers.Peer
+	Book     *peers.Book
+	Endpoint *rpc.Endpoint
+	Logger   *slog.Logger
+}
+
+// Watch knows which nodes are short of space.
+type Watch struct {
+	cfg Config
+
+	mu      sync.Mutex
+	notices map[rpc.NodeID]notice
+}
+
+// notice says why a node is short or, with no Text, that it no longer is.
+type notice struct {
+	Node  rpc.NodeID
+	Text  string
+	heard time.Time
+}
+
+var tell = rpc.Method[notice, struct{}]{Name: "space.notice"}
+
+// New returns a watch, which hears the other nodes at once.
+func New(cfg Config) *Watch {
+	w := &Watch{cfg: cfg, notices: map[rpc.NodeID]notice{}}
+	tell.Handle(cfg.Endpoint, func(_ context.Context, n *notice) (*struct{}, error) {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.notices[n.Node] = notice{Text: n.Text, heard: time.Now()}
+		return nil, nil
+	})
+	return w
+}
+
+// shortage looks at this node's disk now. It is "" if there is room.
+func (w *Watch) shortage() string {
+	free, size := w.cfg.Disk.measure()
+	reserve := cmp.Or(w.cfg.Reserve, min(defaultReserve, size/10))
+	if free >= reserve {
+		return ""
+	}
+	return fmt.Sprintf("the disk of node %s at %s is nearly full: %v is free, and --disk-reserve keeps %v; free some space there, and ingest resumes",
+		w.cfg.Self.ID, w.cfg.Self.Addr, bytesize.Size(free), bytesize.Size(reserve))
+}
+
+// Problems describes each node that is short, this one first.
+func (w *Watch) Problems() (problems []string) {
+	if own := w.shortage(); own != "" {
+		problems = append(problems, own)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if len(w.notices) == 0 {
+		return problems
+	}
+	for _, node := range slices.Sorted(maps.Keys(w.notices)) {
+		if n := w.notices[node]; n.Text != "" && time.Since(n.heard) < noticeLasts {
+			problems = append(problems, n.Text)
+		} else {
+			delete(w.notices, node)
+		}
+	}
+	return problems
+}
+
+// Check is an rpc.NoSpace error while any node is short. A nil Watch knows of none.
+func (w *Watch) Check() error {
+	if w == nil {
+		return nil
+	}
+	if problems := w.Problems(); len(problems) > 0 {
+		return rpc.Errorf(rpc.NoSpace, "%s", problems[0])
+	}
+	return nil
+}
+
+// Run watches this node's disk until ctx ends.
+func (w *Watch) Run(ctx context.Context) {
+	var telling sync.WaitGroup
+	defer telling.Wait()
+	var wasShort bool
+	var told time.Time
+	for ticks := time.Tick(checkEvery); ; {
+		text := w.shortage()
+		short := text != ""
+		w.cfg.Disk.trim(!short)
+		if short && !wasShort {
+			w.cfg.Logger.Warn("refusing ingest", "reason", text)
+		} else if wasShort && !short {
+			w.cfg.Logger.Info("the disk has room again")
+		}
+		if short != wasShort || short && time.Since(told) >= repeatEvery {
+			told = time.Now()
+			for _, p := range w.cfg.Book.All() {
+				telling.Go(func() { w.notify(ctx, p.ID, text) })
+			}
+		}
+		wasShort = short
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
+	}
+}
+
+func (w *Watch) notify(ctx context.Context, to rpc.NodeID, text string) {
+	ctx, cancel := context.WithTimeout(ctx, repeatEvery)
+	defer cancel()
+	if self := w.cfg.Self.ID; to != self {
+		_, _ = tell.Call(ctx, w.cfg.Endpoint, to, &notice{Node: self, Text: text}) // It is repeated, or it expires.
+	}
+}
