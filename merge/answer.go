@@ -16,6 +16,8 @@ type Answer struct {
 	Algorithm string `json:"algorithm"`
 	// Total is the net weight that the answer covers.
 	Total int64 `json:"total"`
+	// Window is the span that the answer covers, if the stream has a window.
+	Window *sketches.Extent `json:"window,omitempty"`
 	// Complete is false when some shards are missing. The answer then says
 	// nothing about their keys.
 	Complete bool `json:"complete"`

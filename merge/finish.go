@@ -22,6 +22,9 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	if q.K < 0 || q.MinCount < 0 {
 		return Answer{}, fmt.Errorf("k is %d and the least count %d; neither may be negative", q.K, q.MinCount)
 	}
+	if err := q.Check(c); err != nil {
+		return Answer{}, err
+	}
 	p.Rows, p.Warnings = slices.Clone(p.Rows), append([]string{}, p.Warnings...)
 	if algorithm.Finish != nil {
 		if err := algorithm.Finish(c, q, &p); err != nil {
@@ -39,6 +42,7 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	a := Answer{
 		Algorithm:   c.Algorithm,
 		Total:       p.Total,
+		Window:      p.Window,
 		Complete:    complete(&p),
 		Confidence:  confidence(p.Risk),
 		UnlistedMax: p.Unlisted,
@@ -119,7 +123,7 @@ func barOf(q sketches.Query, p *sketches.Partial) int64 {
 	if len(q.Keys) > 0 || !q.Support.IsZero() && !wholeTotal || q.Limit() > 0 && !complete(p) {
 		return 0
 	}
-	bar := q.Threshold(p.Total)
+	bar := q.Threshold(p.Total + p.Leeway)
 	if q.Limit() == 0 {
 		return bar
 	}

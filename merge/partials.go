@@ -3,6 +3,7 @@
 package merge
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -28,6 +29,7 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		} else {
 			all.Total = add(&all, all.Total, p.Total)
 		}
+		all.Window, all.Leeway = cmp.Or(all.Window, p.Window), max(all.Leeway, p.Leeway)
 		all.Rows = append(all.Rows, p.Rows...)
 		all.Unlisted = max(all.Unlisted, p.Unlisted)
 		all.Risk += p.Risk

@@ -12,6 +12,8 @@ type Batch struct {
 	// Slack is empty, when all of it is zero, or as long as Keys.
 	Slack []int64
 	Floor int64
+	// Repeats is as long as Clocks, and has how many events each entry stands for.
+	Repeats []int64
 	// Totals has the exact net weight of each slot that saw an event, in
 	// slot order.
 	Totals []SlotTotal
@@ -24,6 +26,8 @@ type Batch struct {
 	// Arrival is when the batch was applied, in Unix milliseconds. It is not
 	// sent: whoever applies the batch sets it.
 	Arrival int64
+	// Missed is not sent either: a time window sets it as it applies the batch.
+	Missed Missed
 }
 
 // SlotTotal is the net weight of one slot.

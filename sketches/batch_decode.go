@@ -82,6 +82,9 @@ func (b *Batch) parse(data []byte) (problem string) {
 			b.Clocks[i] += b.Clocks[i-1]
 		}
 	}
+	if flags&hasRepeats != 0 {
+		b.Repeats = r.column(b.Repeats, n)
+	}
 	if r.failed {
 		return malformed
 	}

@@ -13,27 +13,28 @@ import (
 //	Count, Floor and, if the flags name it, Baskets
 //	the number of totals; for each, the slots skipped before it and its weight
 //	the number of entries; each key's length; the keys' bytes
-//	the columns that the flags name: weights, slack, differences of clocks
+//	the columns that the flags name: weights, slack, differences of clocks, repeats
 const batchVersion = 1
 
 const (
 	hasWeights = 1 << iota
 	hasSlack
 	hasClocks
+	hasRepeats
 	hasBaskets
-	allColumns = hasWeights | hasSlack | hasClocks | hasBaskets
+	allColumns = hasWeights | hasSlack | hasClocks | hasRepeats | hasBaskets
 )
 
 // Reset empties b and keeps its memory.
 func (b *Batch) Reset() {
 	b.Events.Reset()
-	*b = Batch{Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Totals: b.Totals[:0]}
+	*b = Batch{Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
 }
 
 // AppendBinary appends the form of b that Decode reads.
 func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	var flags byte
-	for i, column := range [...][]int64{b.Weights, b.Slack, b.Clocks} {
+	for i, column := range [...][]int64{b.Weights, b.Slack, b.Clocks, b.Repeats} {
 		if len(column) == 0 {
 			continue
 		}
@@ -94,6 +95,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	for _, clock := range b.Clocks {
 		out = binary.AppendVarint(out, clock-last)
 		last = clock
+	}
+	for _, repeats := range b.Repeats {
+		out = binary.AppendVarint(out, repeats)
 	}
 	return out, nil
 }

@@ -12,6 +12,11 @@ type Query struct {
 	MinCount int64
 	// Keys, if any, are answered for whatever they weigh, and nothing else is.
 	Keys []string
+	// Last asks for only the latest part of a window.
+	Last Window
+	// Now is the wall clock in Unix milliseconds, by which a time window slides
+	// between writes. It is not sent: whoever asks the synopsis sets it.
+	Now int64
 }
 
 // HasThreshold reports whether q asks for every key over a threshold.
@@ -42,6 +47,10 @@ type Partial struct {
 	// Shared means that Total is instead that of the whole stream, as far as
 	// these slots have heard of it. Of such totals the highest holds.
 	Shared bool
+	// Window is the span that a window answers for. If that begins inside a
+	// pane of unequal weights, its weight may be up to Leeway more than Total.
+	Window *Extent
+	Leeway int64
 	// Rows holds, in any order, every key of those slots that may belong in
 	// the whole answer; for Query.Keys, each key that lies in those slots.
 	Rows []Row

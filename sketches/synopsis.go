@@ -51,6 +51,9 @@ type Home struct {
 	Slots Range
 	// Scratch takes what does not fit in memory. It may be nil: see Create.
 	Scratch Scratch
+	// Offline ends a window of dated events at the newest of them, never at the
+	// wall clock, as suits a file.
+	Offline bool
 }
 
 // Shape says how far events may be summarised before an algorithm sees them.
@@ -73,6 +76,11 @@ type Algorithm struct {
 	Shape Shape
 	// Deletes is whether weights may be negative.
 	Deletes bool
+	// Unweighted is whether every weight must be 1.
+	Unweighted bool
+	// Anchor, unless empty, is the one slot whose owner takes every batch whole
+	// and answers for all slots. The catalog sets it for a window.
+	Anchor Range
 	// Takes names the settings that it takes besides algorithm and seed, as
 	// JSON names them. The catalog refuses the others.
 	Takes []string

@@ -34,22 +34,25 @@ type gatherer interface {
 // Builder summarises events into batches. It is not safe for concurrent use.
 type Builder struct {
 	gatherer gatherer
-	deletes  bool
-	count    int64
-	volume   volume
-	batch    sketches.Batch
+	// spare is a time window's other gatherer: see admit.
+	spare     gatherer
+	algorithm sketches.Algorithm
+	count     int64
+	volume    volume
+	batch     sketches.Batch
 }
 
 // New returns a builder for a stream with that algorithm and its completed
 // Config. It takes memory only as keys arrive.
 func New(a sketches.Algorithm, c sketches.Config) *Builder {
-	b := &Builder{deletes: a.Deletes}
+	b := &Builder{algorithm: a}
 	switch a.Shape {
 	case sketches.Bounded:
 		b.gatherer = newBounded(c)
 	default:
 		b.gatherer = &summed{seed: c.Seed}
 	}
+	b.useWindow(c)
 	return b
 }
 
@@ -60,10 +63,13 @@ func (b *Builder) Add(e *sketches.Events) error {
 	if err != nil {
 		return err
 	}
+	if err := b.admit(e); err != nil {
+		return err
+	}
 	if keyBytes > maxKeyBytes-int64(b.gatherer.keyBytes()) {
 		return errors.New("a batch cannot hold 2 GiB of keys; add fewer events at a time, and flush when the builder is full")
 	}
-	volume, err := b.volume.plus(e, b.deletes)
+	volume, err := b.volume.plus(e, b.algorithm.Deletes)
 	if err != nil {
 		return err
 	}
@@ -80,7 +86,7 @@ func (b *Builder) Count() int64 { return b.count }
 // takes events, so flush it to keep its memory bounded.
 func (b *Builder) Full() bool {
 	// Weights that cancel may use up a batch's range, though not the stream's.
-	return b.gatherer.full() || b.deletes && max(b.volume.added, b.volume.deleted) > math.MaxInt64/2
+	return b.gatherer.full() || b.algorithm.Deletes && max(b.volume.added, b.volume.deleted) > math.MaxInt64/2
 }
 
 // Flush returns the batch of the events added, which is valid until the next

@@ -6,6 +6,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
+	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
 
 // Check reports whether a whole batch, as Decode returned it, fits a stream:
@@ -19,6 +20,11 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 	}
 	if b.Baskets != 0 {
 		return errors.New("the batch is one shard's part of a batch; send the whole")
+	}
+	if !c.Window.IsZero() {
+		if err := window.Check(a, c, b); err != nil {
+			return err
+		}
 	}
 	if b.Floor == 0 && a.Shape == sketches.Baskets {
 		return checkBaskets(b)

@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"slices"
 	"sort"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -14,6 +15,12 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 		return cutBaskets(b, ranges)
 	}
 	parts := make([][]byte, len(ranges))
+	if a.Anchor.Len() > 0 {
+		if i := slices.IndexFunc(ranges, func(r sketches.Range) bool { return r.Has(a.Anchor.Start) }); i >= 0 && b.Len()+len(b.Totals) > 0 {
+			parts[i] = encode(b)
+		}
+		return parts
+	}
 	order, starts := byRange(b, ranges)
 	most := 0
 	for i := range ranges {
@@ -30,7 +37,6 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 		part.Keys = gather(part.Keys, b.Keys, entries, most)
 		part.Weights = gather(part.Weights, b.Weights, entries, most)
 		part.Slack = gather(part.Slack, b.Slack, entries, most)
-		part.Clocks = gather(part.Clocks, b.Clocks, entries, most)
 		parts[i] = encode(&part)
 	}
 	return parts

@@ -88,12 +88,16 @@ func (t *Table) Absorb(b *sketches.Batch, from, to int) {
 		return
 	}
 	for i := from; i < to; i++ {
-		debt := b.Floor
-		if len(b.Slack) > 0 {
-			debt -= b.Slack[i]
-		}
-		t.credit(b.Key(i), b.Hashes[i], b.Weight(i), min(debt, b.Weight(i)))
+		t.credit(b.Key(i), b.Hashes[i], b.Weight(i), debtOf(b, i))
 	}
+}
+
+func debtOf(b *sketches.Batch, i int) int64 {
+	debt := b.Floor
+	if len(b.Slack) > 0 {
+		debt -= b.Slack[i]
+	}
+	return min(debt, max(b.Weight(i), 0))
 }
 
 // Merge adds another table, which may be t itself.

@@ -1,0 +1,162 @@
+package table
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+	"unsafe"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/codec"
+)
+
+// Packed is tables or events laid end to end with no index, at a few bytes
+// more than their keys. A key may come many times. Floors, weights and debts
+// all add up in a merge, so joining two is only a copy.
+type Packed struct {
+	Floor int64
+
+	n int
+	// data has, for each entry, twice its key's length, plus 1 if a weight and
+	// a debt follow the key. Without them they are 1 and 0.
+	data []byte
+}
+
+// Len is the number of entries.
+func (p *Packed) Len() int { return p.n }
+
+// Bytes is the length of the entries.
+func (p *Packed) Bytes() int { return len(p.data) }
+
+// Size is the memory held.
+func (p *Packed) Size() int64 { return int64(cap(p.data)) }
+
+// Add appends an entry, copying its key.
+func (p *Packed) Add(key []byte, weight, debt int64) {
+	p.n++
+	if weight == 1 && debt == 0 {
+		p.data = append(binary.AppendUvarint(p.data, 2*uint64(len(key))), key...)
+		return
+	}
+	p.data = append(binary.AppendUvarint(p.data, 2*uint64(len(key))+1), key...)
+	p.data = binary.AppendVarint(binary.AppendVarint(p.data, weight), debt)
+}
+
+// AddBatch appends all of a batch, with its floor.
+func (p *Packed) AddBatch(b *sketches.Batch) {
+	p.Floor += b.Floor
+	for i := range b.Len() {
+		p.Add(b.Key(i), b.Weight(i), debtOf(b, i))
+	}
+}
+
+// Join appends another.
+func (p *Packed) Join(other *Packed) {
+	p.Floor += other.Floor
+	p.n += other.n
+	p.data = append(p.data, other.data...)
+}
+
+// Each visits the entries in order, and reports whether they were well formed,
+// as they are unless Load is asking. The keys are borrowed.
+func (p *Packed) Each(visit func(key []byte, weight, debt int64)) bool {
+	for rest := p.data; len(rest) > 0; {
+		head, n := binary.Uvarint(rest)
+		if n <= 0 || head/2 > uint64(min(len(rest)-n, sketches.MaxKeyLen)) {
+			return false
+		}
+		key := rest[n : n+int(head/2)]
+		rest = rest[n+len(key):]
+		numbers := [2]int64{1, 0}
+		for i := 0; head%2 == 1 && i < len(numbers); i++ {
+			if numbers[i], n = binary.Varint(rest); n <= 0 {
+				return false
+			}
+			rest = rest[n:]
+		}
+		visit(key, numbers[0], numbers[1])
+	}
+	return true
+}
+
+// Save writes the floor and the entries.
+func (p *Packed) Save(w *codec.Writer) {
+	w.Count(p.Floor)
+	w.Bytes(p.data)
+}
+
+// Load reads what Save wrote, where the floor and the sum of the weights'
+// magnitudes are each at most volume. Errors go to r.
+func (p *Packed) Load(r *codec.Reader, volume int64, deletes bool) {
+	*p = Packed{Floor: r.Count(), data: slices.Clone(r.Bytes(math.MaxInt))}
+	sound := p.Floor <= volume
+	formed := p.Each(func(_ []byte, weight, debt int64) {
+		size := max(weight, -weight)
+		sound = sound && (weight >= 0 || deletes) && size >= 0 && size <= volume && debt >= 0 && debt <= min(p.Floor, size)
+		volume -= size
+		p.n++
+	})
+	if !sound || !formed {
+		r.Failf("a packed table is malformed, or does not fit its total")
+	}
+}
+
+// Pack returns the table's packed form.
+func (t *Table) Pack() Packed {
+	p := Packed{Floor: t.Floor, data: make([]byte, 0, len(t.arena)+4*len(t.entries))}
+	for i := range t.entries {
+		e := &t.entries[i]
+		p.Add(t.Key(e), e.Weight, e.Debt)
+	}
+	return p
+}
+
+// Unpack merges p into the table.
+func (t *Table) Unpack(p *Packed, seed uint64) {
+	t.Floor += p.Floor
+	p.Each(func(key []byte, weight, debt int64) { t.credit(key, sketches.Hash(key, seed), weight, debt) })
+}
+
+// Place is the index in Entries of the key's entry, which it makes if need be.
+func (t *Table) Place(key []byte, hash uint64) int {
+	e := t.Find(key, hash)
+	if e == nil {
+		e = t.Insert(key, hash)
+	}
+	return int((uintptr(unsafe.Pointer(e)) - uintptr(unsafe.Pointer(&t.entries[0]))) / unsafe.Sizeof(*e))
+}
+
+// Trim purges the table if it has more than capacity entries.
+func (t *Table) Trim(capacity int) {
+	if t.Len() > capacity {
+		t.Purge(capacity, nil)
+	}
+}
+
+// TrimPlaces is Trim, and returns each entry's new place, or -1 if it left.
+func (t *Table) TrimPlaces(capacity int) []int32 {
+	rise := int64(-1)
+	if t.Len() > capacity {
+		rise = t.ranked(capacity / 2)
+	}
+	places, kept := make([]int32, t.Len()), int32(0)
+	for i := range places {
+		if places[i] = -1; t.entries[i].Surplus() > rise {
+			places[i] = kept
+			kept++
+		}
+	}
+	if rise >= 0 {
+		t.Raise(rise, nil)
+	}
+	return places
+}
+
+// Total sets the totals of a batch that has no floor from its entries.
+func Total(b *sketches.Batch) {
+	var tally Tally
+	for i, hash := range b.Hashes {
+		tally.add(hash, b.Weight(i))
+	}
+	b.Totals = tally.drain(b.Totals[:0])
+}
