@@ -37,6 +37,8 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 		part.Keys = gather(part.Keys, b.Keys, entries, most)
 		part.Weights = gather(part.Weights, b.Weights, entries, most)
 		part.Slack = gather(part.Slack, b.Slack, entries, most)
+		part.Clocks = gather(part.Clocks, b.Clocks, entries, most)
+		part.Repeats = gather(part.Repeats, b.Repeats, entries, most)
 		parts[i] = encode(&part)
 	}
 	return parts
