@@ -19,8 +19,10 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 )
 
+// Name is the algorithm's name in a Config.
+const Name = "itemsets"
+
 const (
-	name    = "itemsets"
 	version = 1
 
 	defaultMemory = 64 << 20
@@ -34,7 +36,7 @@ const (
 // Algorithm describes itemsets.
 func Algorithm() sketches.Algorithm {
 	return sketches.Algorithm{
-		Name:     name,
+		Name:     Name,
 		Shape:    sketches.Baskets,
 		Takes:    []string{"epsilon", "confidence", "memory", "max_size"},
 		Complete: complete,

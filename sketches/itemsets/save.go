@@ -11,7 +11,7 @@ import (
 
 // Save writes the state, with the trie's bytes wherever they lie.
 func (s *synopsis) Save(to io.Writer) error {
-	w := codec.NewWriter(to, name, version)
+	w := codec.NewWriter(to, Name, version)
 	w.Count(int64(s.slots.Start))
 	w.Count(int64(s.slots.End))
 	w.Count(s.total)
@@ -44,7 +44,7 @@ func (s *synopsis) Save(to io.Writer) error {
 
 // Load replaces the state with what Save wrote, or changes nothing.
 func (s *synopsis) Load(from io.Reader) error {
-	r := codec.NewReader(from, name, version)
+	r := codec.NewReader(from, Name, version)
 	if start, end := r.Count(), r.Count(); start != int64(s.slots.Start) || end != int64(s.slots.End) {
 		r.Failf("it is of slots %d to %d, not %d to %d", start, end-1, s.slots.Start, s.slots.End-1)
 	}
