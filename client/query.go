@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"net/url"
 	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/wire"
@@ -59,14 +60,17 @@ func dropIdleReadings(items []merge.Item) []merge.Item {
 }
 
 func (c *Client) ask(ctx context.Context, stream, route string, q sketches.Query) (merge.Answer, error) {
+	return get[merge.Answer](ctx, c, stream, route, wire.EncodeQuery(q))
+}
+
+func get[T merge.Answer | merge.Rules](ctx context.Context, c *Client, stream, route string, query url.Values) (answer T, err error) {
 	if err := wire.CheckStreamName(stream); err != nil {
-		return merge.Answer{}, err
+		return answer, err
 	}
-	query := wire.EncodeQuery(q)
 	if c.options.AllowPartial {
 		query.Set("allow_partial", "true")
 	}
-	answer, _, err := call[merge.Answer](ctx, c, request{
+	answer, _, err = call[T](ctx, c, request{
 		method: http.MethodGet,
 		path:   streamsPath + "/" + stream + "/" + route,
 		query:  query,

@@ -65,8 +65,8 @@ func newCounter(c sketches.Config, cores int) (*Counter, error) {
 }
 
 // shardCount is one where builders do the counting, or every shard would need
-// most of every event. Where synopses do, it is
-// enough for every core to find a free one, memory allowing.
+// most of every event. Where synopses do, it is enough for every core to find a
+// free one, memory allowing.
 func shardCount(a sketches.Algorithm, c sketches.Config, cores int) int {
 	if a.Shape == sketches.Bounded || a.Shape == sketches.Baskets || cores == 1 {
 		return 1
@@ -90,11 +90,8 @@ func (c *Counter) Sinks() []input.Sink {
 // Answer answers for at least the events that the sinks have taken so far.
 // They may go on taking more.
 func (c *Counter) Answer(q sketches.Query) (merge.Answer, error) {
-	// In order, so that the answer does not depend on which core finished first.
-	for _, core := range c.cores {
-		if err := core.flush(); err != nil {
-			return merge.Answer{}, err
-		}
+	if err := c.flush(); err != nil {
+		return merge.Answer{}, err
 	}
 	parts := make([]sketches.Partial, len(c.shards))
 	for i, s := range c.shards {
@@ -108,6 +105,17 @@ func (c *Counter) Answer(q sketches.Query) (merge.Answer, error) {
 		return merge.Answer{}, err
 	}
 	return merge.Finish(c.config, q, all)
+}
+
+// flush goes in order, so that an answer does not depend on which core finished
+// first.
+func (c *Counter) flush() error {
+	for _, core := range c.cores {
+		if err := core.flush(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *shard) query(q sketches.Query) (sketches.Partial, error) {
