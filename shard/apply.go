@@ -19,14 +19,16 @@ func (s *Shard) Apply(at time.Time, command []byte) []byte {
 	if err := s.Err(); err != nil {
 		return result(err)
 	}
-	err := s.run(at, command)
+	var reply []byte
+	err := s.run(at, command, &reply)
 	if errors.Is(err, sketches.ErrScratch) {
 		s.fail(err)
 	}
-	return result(err)
+	return append(result(err), reply...)
 }
 
-func (s *Shard) run(at time.Time, data []byte) error {
+// run sets reply only when it succeeds.
+func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 	c, err := decodeCommand(data)
 	switch {
 	case err != nil:
@@ -41,8 +43,19 @@ func (s *Shard) run(at time.Time, data []byte) error {
 	case c.kind == kindRetain:
 		s.retain(c.retained)
 		return nil
+	case c.kind == kindRestore:
+		return s.restore(c.piece)
+	case c.kind == kindHorizon:
+		*reply = Job{Since: min(s.names.horizon, maxSince) + 1}.append(nil)
+		return nil
 	case s.retained.drops(c.stream):
 		return ErrDropped
+	case c.kind == kindJob:
+		j, err := s.recordJob(at, &c)
+		if err == nil {
+			*reply = j.append(nil)
+		}
+		return err
 	case c.kind == kindProbe:
 		return s.recall(c.id, s.slots).err()
 	}
@@ -57,6 +70,9 @@ func (s *Shard) run(at time.Time, data []byte) error {
 func (s *Shard) writeOnce(c *command) error {
 	if earlier := s.recall(c.id, s.slots); earlier != codeUnseen {
 		return earlier.err()
+	}
+	if c.id.Since != 0 && c.id.Since <= s.names.horizon {
+		return ErrTooOld
 	}
 	if !s.makeRoom(c.id) {
 		return ErrOverloaded

@@ -15,6 +15,9 @@ const (
 	kindProbe
 	kindRetain
 	kindSeal
+	kindJob
+	kindHorizon
+	kindRestore
 )
 
 const (
@@ -27,6 +30,10 @@ const (
 type BatchID struct {
 	Sequence Sequence
 	Name     Name
+	// Since, if not zero, is that of the Job that a Name belongs to. The name is
+	// remembered as no older, and is refused once one as old has been forgotten.
+	// So the batch never counts twice, whatever the clocks say.
+	Since int64
 }
 
 // Sequence numbers the batches of one sender. A shard keeps only the numbers
@@ -88,7 +95,7 @@ func appendTarget(b []byte, d *Definition, id BatchID) []byte {
 	b = binary.AppendUvarint(b, d.id)
 	if !id.Name.IsZero() {
 		b = append(append(b, idName), id.Name.Hash[:]...)
-		return binary.LittleEndian.AppendUint64(b, id.Name.Digest)
+		return binary.AppendUvarint(binary.LittleEndian.AppendUint64(b, id.Name.Digest), uint64(id.Since))
 	}
 	b = binary.LittleEndian.AppendUint64(append(b, idSequence), id.Sequence.Session)
 	return binary.AppendUvarint(binary.AppendUvarint(b, id.Sequence.Seq), id.Sequence.Oldest)
@@ -101,6 +108,8 @@ type command struct {
 	id           BatchID
 	config, part []byte
 	retained     retained
+	job          Job
+	piece        piece
 }
 
 func decodeCommand(data []byte) (command, error) {
@@ -122,7 +131,12 @@ func decodeCommand(data []byte) (command, error) {
 			live = append(live, in.uvarint())
 		}
 		c.retained = newRetained(last, live)
-	case kindSeal:
+	case kindJob:
+		c.stream, c.id, c.job = in.uvarint(), in.batchID(), in.job()
+	case kindRestore:
+		c.piece = piece{base: in.uvarint(), end: in.uvarint(), offset: in.uvarint()}
+		c.piece.data, in.rest = in.rest, nil
+	case kindSeal, kindHorizon:
 	default:
 		in.fail()
 	}
@@ -169,13 +183,13 @@ func (c *cursor) batchID() (id BatchID) {
 	switch c.uvarint() {
 	case idName:
 		copy(id.Name.Hash[:], c.take(16))
-		id.Name.Digest = c.fixed()
+		id.Name.Digest, id.Since = c.fixed(), int64(c.uvarint())
 	case idSequence:
 		id.Sequence = Sequence{Session: c.fixed(), Seq: c.uvarint(), Oldest: c.uvarint()}
 	default:
 		c.fail()
 	}
-	if id.Sequence.Oldest > id.Sequence.Seq {
+	if id.Sequence.Oldest > id.Sequence.Seq || uint64(id.Since) > maxSince {
 		c.fail()
 	}
 	return id

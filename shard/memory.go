@@ -42,17 +42,7 @@ type memory struct {
 	clock    clock
 	names    names
 	sessions sessions
-}
-
-// Horizon is when the newest of the names that s has forgotten arrived, or the
-// zero time. A name that arrived later is still remembered.
-func (s *Shard) Horizon() time.Time {
-	s.writer.Lock()
-	defer s.writer.Unlock()
-	if s.names.horizon == 0 {
-		return time.Time{}
-	}
-	return time.UnixMilli(s.names.horizon)
+	jobs     jobs
 }
 
 // advance moves the clock, and forgets some of what has expired.
@@ -98,14 +88,14 @@ func (m *memory) remember(id BatchID, outcome code) {
 		m.sessions.add(id.Sequence, outcome, m.clock.age)
 		return
 	}
-	m.names.add(nameRecord{Name: id.Name, outcome: outcome, age: m.clock.age, arrival: m.clock.latest})
+	m.names.add(nameRecord{Name: id.Name, outcome: outcome, age: m.clock.age, arrival: max(m.clock.latest, id.Since)})
 }
 
 func (m *memory) size() int64 {
-	const perName, perSession, perNumber = 96, 160, 16
-	return int64(len(m.names.queue)*perName + len(m.sessions.byID)*perSession + m.sessions.numbers*perNumber)
+	const perName, perSession, perNumber, perJob = 96, 160, 16, 200
+	return int64(len(m.names.queue)*perName + len(m.sessions.byID)*perSession + m.sessions.numbers*perNumber + len(m.jobs.order)*perJob)
 }
 
-func (m *memory) clone() memory {
-	return memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone()}
+func (m *memory) clone(slots sketches.Range) memory {
+	return memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(slots)}
 }

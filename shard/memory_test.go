@@ -37,12 +37,12 @@ func TestNamesAreKeptForADay(t *testing.T) {
 	expect(t, s, 0, command, nil)
 	tick(t, s, 0, 24*time.Hour-time.Minute)
 	expect(t, s, 24*time.Hour-time.Millisecond, command, nil)
-	if expectTotal(t, s, d, 1); !s.Horizon().IsZero() {
-		t.Fatalf("horizon %v with nothing forgotten", s.Horizon())
+	if expectTotal(t, s, d, 1); horizon(t, s) != 0 {
+		t.Fatalf("horizon %v with nothing forgotten", horizon(t, s))
 	}
 	expect(t, s, 24*time.Hour, command, nil)
-	if expectTotal(t, s, d, 2); !reload(t, s).Horizon().Equal(at(0)) {
-		t.Fatalf("horizon %v, want %v", s.Horizon(), at(0))
+	if expectTotal(t, s, d, 2); horizon(t, reload(t, s)) != at(0).UnixMilli() {
+		t.Fatalf("horizon %v, want %v", horizon(t, s), at(0))
 	}
 }
 

@@ -12,14 +12,15 @@ type names struct {
 	// grow; queue[0] is at first.
 	index map[[16]byte]uint64
 	first uint64
-	// horizon is the arrival of the last record forgotten.
+	// horizon is the latest arrival of any record forgotten.
 	horizon int64
 }
 
 type nameRecord struct {
 	Name
 	outcome code
-	// age and arrival are the clock's age and latest at the first try.
+	// age and arrival are the clock's age and latest at the first try, or the
+	// batch's Since if that is later.
 	age, arrival int64
 }
 
@@ -48,7 +49,7 @@ func (n *names) forgetOne(age int64) bool {
 	if n.index[oldest.Hash] == n.first {
 		delete(n.index, oldest.Hash)
 	}
-	n.queue, n.first, n.horizon = n.queue[1:], n.first+1, oldest.arrival
+	n.queue, n.first, n.horizon = n.queue[1:], n.first+1, max(n.horizon, oldest.arrival)
 	return true
 }
 

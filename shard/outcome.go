@@ -23,6 +23,10 @@ var (
 	ErrUnseen = errors.New("the batch has not been seen")
 	// ErrInvalid means that the command or its batch is malformed.
 	ErrInvalid = errors.New("invalid command")
+	// ErrTooOld means that the shard may have had the batch, and forgotten it.
+	ErrTooOld = errors.New("the batch belongs to an ingest that began too long ago to tell whether it was counted")
+	// ErrSuperseded answers a transplant that a later one has overtaken.
+	ErrSuperseded = errors.New("another restore has begun since this one")
 
 	errBroken = errors.New("the stream's synopsis failed, which is a bug; report it, then drop the stream and create it again")
 )
@@ -42,6 +46,8 @@ const (
 	codeOverflow
 	codeNoDeletes
 	codeBroken
+	codeTooOld
+	codeSuperseded
 	codeCount
 )
 
@@ -51,7 +57,7 @@ func (c code) err() error {
 	}
 	return [codeCount]error{
 		nil, ErrInvalid, ErrMoved, ErrDropped, ErrConflict, ErrStale, ErrOverloaded, ErrUnseen,
-		sketches.ErrOverflow, sketches.ErrNoDeletes, errBroken,
+		sketches.ErrOverflow, sketches.ErrNoDeletes, errBroken, ErrTooOld, ErrSuperseded,
 	}[c]
 }
 

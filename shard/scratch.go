@@ -38,6 +38,7 @@ func (s *Shard) fail(cause error) {
 }
 
 func (v *view) free() {
+	v.staged.free()
 	for _, st := range v.streams {
 		st.free()
 	}

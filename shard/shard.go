@@ -43,6 +43,8 @@ type view struct {
 	sealed   bool
 	retained retained
 	streams  map[uint64]*stream
+	// staged is nil but during a restore. It needs only writer.
+	staged *staged
 }
 
 // New returns a shard of those slots with nothing in it.
@@ -114,7 +116,7 @@ func (s *Shard) Child(slots sketches.Range) (*Shard, error) {
 	child := New(slots)
 	child.disk = s.disk
 	child.retained = s.retained
-	child.memory = s.clone()
+	child.memory = s.clone(slots)
 	child.memorySize.Store(child.size())
 	for _, id := range s.streamIDs() {
 		st, err := s.streams[id].narrowed(s.slots, slots, s.disk)

@@ -38,11 +38,15 @@ func (s *Shard) Save(w io.Writer) error {
 	e.int(s.clock.age)
 	s.names.save(e)
 	s.sessions.save(e)
+	s.jobs.save(e)
 	e.uint(uint64(len(s.streams)))
 	for _, id := range s.streamIDs() {
 		if err := s.streams[id].save(e); err != nil {
 			return fmt.Errorf("saving stream %d: %w", id, err)
 		}
+	}
+	if err := s.staged.save(e); err != nil {
+		return err
 	}
 	return e.finish()
 }
@@ -71,12 +75,23 @@ func (s *Shard) Digest() uint64 {
 // Load replaces the whole state with what Save wrote, and reads r to its end.
 // When it fails the state is as it was.
 func (s *Shard) Load(r io.Reader) error {
+	v, m, err := readSnapshot(r, s.disk)
+	if err != nil {
+		return err
+	}
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	s.replace(v, m)
+	return nil
+}
+
+func readSnapshot(r io.Reader, disk sketches.Scratch) (view, memory, error) {
 	d := newDecoder(r)
 	var magic [len(snapshotMagic)]byte
 	d.raw(magic[:])
 	d.require(string(magic[:]) == snapshotMagic, "not a shard's snapshot")
 	if version := d.uint(); d.err == nil && version != snapshotVersion {
-		return fmt.Errorf("the shard's snapshot has version %d and this release reads %d; run the release that wrote it", version, snapshotVersion)
+		return view{}, memory{}, fmt.Errorf("the shard's snapshot has version %d and this release reads %d; run the release that wrote it", version, snapshotVersion)
 	}
 	v := view{streams: map[uint64]*stream{}}
 	v.slots = sketches.Range{Start: int(d.upTo(sketches.Slots)), End: int(d.upTo(sketches.Slots))}
@@ -93,22 +108,25 @@ func (s *Shard) Load(r io.Reader) error {
 	d.require(m.clock.age < math.MaxInt64/2, "impossible clock")
 	m.names.load(d)
 	m.sessions.load(d)
+	m.jobs.load(d)
 	for i := d.uint(); i > 0 && d.err == nil; i-- {
-		v.loadStream(d, s.disk)
+		v.loadStream(d, disk)
 	}
+	v.loadStaged(d, disk)
 	if err := d.finish(); err != nil {
 		v.free()
-		return fmt.Errorf("loading the shard's snapshot: %w", err)
+		return view{}, memory{}, fmt.Errorf("loading the shard's snapshot: %w", err)
 	}
+	return v, m, nil
+}
 
-	s.writer.Lock()
-	defer s.writer.Unlock()
+// replace needs writer.
+func (s *Shard) replace(v view, m memory) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.free()
 	s.view, s.memory = v, m
 	s.memorySize.Store(s.size())
-	return nil
 }
 
 func (v *view) loadStream(d *decoder, disk sketches.Scratch) {

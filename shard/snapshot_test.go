@@ -117,6 +117,8 @@ func FuzzApply(f *testing.F) {
 	}
 	f.Add(RetainCommand(3, []uint64{3}), int64(0))
 	f.Add(SealCommand(), int64(0))
+	f.Add(JobCommand(define(f, 2, "frequent"), named(1, 0).Name, Job{Plan: []byte("plan")}), int64(0))
+	f.Add(transplant(f, New(sketches.AllSlots()), sketches.AllSlots(), 4)[0], int64(0))
 	start := save(f, populated(f))
 	f.Fuzz(func(t *testing.T, command []byte, millis int64) {
 		s := Empty()
