@@ -34,7 +34,7 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	if len(q.Keys) > 0 {
 		addAsked(q, &p)
 	} else {
-		cut(q, &p)
+		cut(c, q, &p)
 	}
 	if !complete(&p) {
 		warn(&p, fmt.Sprintf("only %d of %d slots answered; the total and unlisted_max leave out the keys of the others", p.Slots, sketches.Slots))
@@ -78,7 +78,7 @@ func confidence(risk float64) float64 {
 
 // cut drops the rows under the threshold or past the limit. It ranks as the
 // shards do, so the rows kept do not depend on how slots are shared out.
-func cut(q sketches.Query, p *sketches.Partial) {
+func cut(c sketches.Config, q sketches.Query, p *sketches.Partial) {
 	slices.SortFunc(p.Rows, func(x, y sketches.Row) int {
 		return cmp.Or(cmp.Compare(y.Count, x.Count), strings.Compare(x.Key, y.Key))
 	})
@@ -93,7 +93,11 @@ func cut(q sketches.Query, p *sketches.Partial) {
 	}
 	p.Rows = kept
 	if q.HasThreshold() && p.Unlisted >= threshold && (limit == 0 || len(kept) < limit) {
-		warn(p, fmt.Sprintf("keys may be missing: the threshold is %d and an unlisted key can have up to %d; raise the threshold, or count with a smaller --epsilon", threshold, p.Unlisted))
+		advice := "raise the threshold, or count with a smaller --epsilon"
+		if c.Above > 0 {
+			advice = fmt.Sprintf("only keys from %d up are sought (--above), each with a recall of %v", c.Above, c.Recall)
+		}
+		warn(p, fmt.Sprintf("keys may be missing: the threshold is %d and an unlisted key can have up to %d; %s", threshold, p.Unlisted, advice))
 	}
 }
 

@@ -18,7 +18,11 @@ func at(d time.Duration) time.Time { return time.UnixMilli(1_800_000_000_000).Ad
 
 func define(t testing.TB, id uint64, algorithm string) *Definition {
 	t.Helper()
-	d, err := Define(id, sketches.Config{Algorithm: algorithm, Epsilon: 0.01, Seed: testSeed})
+	c := sketches.Config{Algorithm: algorithm, Epsilon: 0.01, Seed: testSeed}
+	if algorithm == "concise" {
+		c.Epsilon, c.Memory = 0, 64<<10
+	}
+	d, err := Define(id, c)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -22,7 +22,11 @@ func singletons(n int) []event {
 }
 
 func small(t *testing.T, algorithm string, shards int) *cluster {
-	return newCluster(t, sketches.Config{Algorithm: algorithm, Epsilon: 0.02, Seed: 1}, shards)
+	c := sketches.Config{Algorithm: algorithm, Epsilon: 0.02, Seed: 1}
+	if algorithm == "concise" {
+		c.Above = 2 // It forgets nothing, so this is what leaves out the keys seen once.
+	}
+	return newCluster(t, c, shards)
 }
 
 func (c *cluster) ingestBy(size int, events []event) {

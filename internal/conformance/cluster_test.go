@@ -48,7 +48,7 @@ func eachAlgorithm(t *testing.T, test func(t *testing.T, algorithm string)) {
 }
 
 func newCluster(t *testing.T, config sketches.Config, shards int) *cluster {
-	algorithm, config, err := catalog.Resolve(config)
+	algorithm, config, err := catalog.Resolve(onDisk(config))
 	must(t, err)
 	c := &cluster{t: t, algorithm: algorithm, config: config, builder: edge.New(algorithm, config), truth: map[string]int64{}}
 	for i := range shards {

@@ -20,6 +20,9 @@ import (
 
 func mustCounter(t testing.TB, c sketches.Config, cores int) *Counter {
 	t.Helper()
+	if c.Algorithm == "concise" {
+		c.Epsilon, c.Memory = 0, 256<<10
+	}
 	counter, err := newCounter(c, cores)
 	if err != nil {
 		t.Fatal(err)

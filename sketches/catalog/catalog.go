@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/concise"
 	"github.com/hhcluster/hhcluster/sketches/frequent"
 	"github.com/hhcluster/hhcluster/sketches/hcount"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
@@ -18,6 +19,7 @@ func algorithms() []sketches.Algorithm {
 		frequent.Algorithm(),
 		lossy.Algorithm(),
 		hcount.Algorithm(),
+		concise.Algorithm(),
 		itemsets.Algorithm(),
 	}
 }

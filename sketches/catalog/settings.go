@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -49,13 +50,18 @@ func Settings(names ...string) []Setting {
 			func(c *config) *sketches.Window { return &c.Window }),
 		onOff("fixed", "subwindows: answer only for the whole window, in less memory",
 			func(c *config) *bool { return &c.Fixed }),
-		number("above", "concise: report the keys that weigh `N` or more",
+		number("above", "concise: report the keys that weigh `N` or more (default: 1, which counts every key exactly)",
 			func(c *config) *int64 { return &c.Above }),
-		number("below", "concise: leave out the keys that weigh `N` or less",
-			func(c *config) *int64 { return &c.Below }),
-		fraction("recall", "concise: the `probability` that a key at --above is reported",
+		setting("below", "concise: leave out the keys that weigh `N` or less (default: half of --above)", "a whole number",
+			func(c *config) *int64 { return &c.Below },
+			func(text string) (int64, bool) { // The default meets a request for 0 as well.
+				n, err := strconv.ParseInt(text, 10, 64)
+				return n, err == nil && n >= 0
+			},
+			func(n int64) string { return strconv.FormatInt(n, 10) }),
+		fraction("recall", "concise: the `probability` that a key at --above is reported (default: 0.99)",
 			func(c *config) *float64 { return &c.Recall }),
-		fraction("rejection", "concise: the `probability` that a key at --below is left out",
+		fraction("rejection", "concise: the `probability` that a key at --below is left out (default: 0.99)",
 			func(c *config) *float64 { return &c.Rejection }),
 		size("memory", "concise, itemsets: the `size` to hold in memory, such as 64MiB",
 			func(c *config) *int64 { return &c.Memory }),
