@@ -7,6 +7,7 @@ package client
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -16,6 +17,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+	"unicode"
 )
 
 const (
@@ -32,6 +34,11 @@ type Options struct {
 	// AllowPartial lets Top and Count answer when some shards cannot be
 	// reached. Such an answer is not Complete, and names the missing shards.
 	AllowPartial bool
+	// Token, if set, is sent with every request as a bearer token.
+	Token string
+	// TLS, if set, makes https the default for addresses that name no scheme.
+	// For a private CA, set its RootCAs. A Transport brings its own instead.
+	TLS *tls.Config
 	// Transport, if set, carries the requests.
 	Transport http.RoundTripper
 	// OnRetry, if set, is told why a call is being tried again, and how long
@@ -59,11 +66,15 @@ func New(addrs []string, o Options) (*Client, error) {
 	if len(addrs) == 0 {
 		return nil, errors.New("no address is given; give that of any node, such as 127.0.0.1:7400")
 	}
+	if o.Token = strings.TrimSpace(o.Token); strings.ContainsFunc(o.Token, unicode.IsControl) {
+		return nil, errors.New("the token has several lines, or a control character; give one token")
+	}
 	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
 	if o.Transport == nil {
 		o.Transport = &http.Transport{
 			Proxy:               http.ProxyFromEnvironment,
 			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			TLSClientConfig:     o.TLS,
 			TLSHandshakeTimeout: 2 * dialTimeout,
 			MaxIdleConnsPerHost: 16,
 			IdleConnTimeout:     30 * time.Second,
@@ -78,6 +89,9 @@ func New(addrs []string, o Options) (*Client, error) {
 		node, ok := parseAddr(strings.TrimSpace(addr))
 		if !ok {
 			return nil, fmt.Errorf("%q is not an address; write it like 127.0.0.1:7400, node1 or https://node1:7400", addr)
+		}
+		if o.TLS != nil && !strings.Contains(addr, "://") {
+			node.Scheme = "https"
 		}
 		c.nodes = append(c.nodes, node)
 	}

@@ -3,6 +3,7 @@ package client
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -60,7 +61,14 @@ func (c *Client) try(ctx context.Context, node int, r request) reply {
 		return reply{node: node, err: err}
 	}
 	maps.Copy(req.Header, r.header)
+	if c.options.Token != "" {
+		req.Header.Set("Authorization", "Bearer "+c.options.Token)
+	}
 	resp, err := c.http.Do(req)
+	if hint := tlsHint(err); hint != "" {
+		// Waiting will not cure it, but another node may be set up better.
+		return reply{node: node, err: fmt.Errorf("%s: %w; %s", u.Host, rootCause(err), hint), retry: len(c.nodes) > 1}
+	}
 	if err != nil {
 		return reply{node: node, err: fmt.Errorf("%s: %w", u.Host, rootCause(err)), retry: true}
 	}
@@ -89,11 +97,26 @@ func refusal(node int, host string, resp *http.Response) reply {
 		Error string `json:"error"`
 	}
 	if err := json.NewDecoder(io.LimitReader(resp.Body, maxErrorBody)).Decode(&body); err != nil || body.Error == "" {
-		got.err = fmt.Errorf("%s replied %s, not as an hhcluster node would; check the address and any proxy on the way", host, resp.Status)
+		hint := "check the address and any proxy on the way"
+		if resp.StatusCode == http.StatusBadRequest && resp.ProtoMinor == 0 && resp.TLS == nil {
+			hint = "it may want TLS: write the address as https://" + host
+		}
+		got.err = fmt.Errorf("%s replied %s, not as an hhcluster node would; %s", host, resp.Status, hint)
 	} else {
 		got.err = &Error{Status: resp.StatusCode, Message: body.Error}
 	}
 	return got
+}
+
+// tlsHint says what to do about an error of TLS, and is empty for any other.
+func tlsHint(err error) string {
+	if errors.Is(err, http.ErrSchemeMismatch) {
+		return "write the address with http://, or start the node with --tls-cert"
+	}
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return "use a name that the certificate has, and give its CA (hhctl --ca-file)"
+	}
+	return ""
 }
 
 // rootCause strips the layers that only repeat the URL and the system call.

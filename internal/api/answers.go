@@ -39,6 +39,9 @@ func (s *server) answer(w http.ResponseWriter, r *http.Request, name string, val
 		return err
 	}
 	answer, err := s.coordinator.Query(r.Context(), name, q, partial)
+	if err == nil {
+		err = s.checkSize(answer)
+	}
 	if err != nil {
 		return err
 	}

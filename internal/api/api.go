@@ -10,10 +10,10 @@ import (
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/coordinator"
+	"github.com/hhcluster/hhcluster/internal/limits"
+	"github.com/hhcluster/hhcluster/internal/metrics"
+	"github.com/hhcluster/hhcluster/internal/secure"
 )
-
-// DefaultMaxBody is the limit on a request's body unless Config gives one.
-const DefaultMaxBody = 64 << 20
 
 // Cluster reports on the cluster that the node belongs to.
 type Cluster interface {
@@ -30,15 +30,24 @@ type Config struct {
 	Coordinator *coordinator.Coordinator
 	Cluster     Cluster
 	Logger      *slog.Logger
-	// MaxBody limits a body of events, before and after decompression.
-	MaxBody int64
+	Access      *secure.Access
+	Metrics     *metrics.Metrics
+	Limits      limits.Settings
+	Connections *limits.Connections
+	Tables      *limits.Tables
 }
 
 type server struct {
 	coordinator *coordinator.Coordinator
 	cluster     Cluster
 	logger      *slog.Logger
+	access      *secure.Access
+	metrics     *metrics.Metrics
+	connections *limits.Connections
+	tables      *limits.Tables
 	bodies      *bodies
+	queues      queues
+	maxAnswer   int64
 }
 
 // New returns the handler of all routes.
@@ -47,8 +56,15 @@ func New(cfg Config) http.Handler {
 		coordinator: cfg.Coordinator,
 		cluster:     cfg.Cluster,
 		logger:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
-		bodies:      newBodies(cmp.Or(cfg.MaxBody, DefaultMaxBody)),
+		access:      cfg.Access,
+		metrics:     cfg.Metrics,
+		connections: cfg.Connections,
+		tables:      cfg.Tables,
+		bodies:      &bodies{limit: cfg.Limits.MaxBody, budget: limits.Budget{Limit: cfg.Limits.MaxInflight}},
+		queues:      newQueues(cfg.Limits.MaxQueries),
+		maxAnswer:   cfg.Limits.MaxAnswer,
 	}
+	s.metrics.Gauge("inflight_bytes", "What the ingests under way hold.", s.bodies.budget.Held)
 	paths := map[string]methods{"/": nil}
 	for _, r := range s.routes() {
 		paths[r.path] = append(paths[r.path], r)
@@ -58,16 +74,4 @@ func New(cfg Config) http.Handler {
 		mux.Handle(path, s.serve(m))
 	}
 	return mux
-}
-
-func (s *server) serve(m methods) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		route, err := m.find(w, r)
-		if err == nil {
-			err = route.handle(w, r)
-		}
-		if err != nil {
-			s.writeError(w, r, err)
-		}
-	}
 }

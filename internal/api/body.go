@@ -2,12 +2,13 @@ package api
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
 	"sync"
-	"sync/atomic"
 
+	"github.com/hhcluster/hhcluster/internal/limits"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -17,14 +18,9 @@ const smallBody = 32 << 10
 // bodies reads request bodies into memory, within a limit for each and a
 // budget for all together.
 type bodies struct {
-	limit, budget int64
-	held          atomic.Int64
-	pool          sync.Pool
-}
-
-func newBodies(limit int64) *bodies {
-	limit = min(limit, 1<<40) // so that no sum below can wrap
-	return &bodies{limit: limit, budget: max(8*limit, 256<<20)}
+	limit  int64
+	budget limits.Budget
+	pool   sync.Pool
 }
 
 // body is one request's bytes, after Content-Encoding.
@@ -36,8 +32,8 @@ type body struct {
 }
 
 func (b *bodies) tooLarge() error {
-	return rpc.Errorf(rpc.TooLarge,
-		"the body is over the limit of %d bytes, which also holds after decompression; send it in pieces, or with hhctl ingest, which has no limit", b.limit)
+	return limits.Refuse("body", rpc.TooLarge,
+		"the body is over the limit of %d bytes (--max-body), which also holds after decompression; send it in pieces, or with hhctl ingest, which has no limit", b.limit)
 }
 
 func (b *bodies) read(r *http.Request) (*body, error) {
@@ -46,7 +42,12 @@ func (b *bodies) read(r *http.Request) (*body, error) {
 	}
 	in, expected := r.Body, r.ContentLength
 	if encodings := r.Header["Content-Encoding"]; encodings != nil {
-		var err error
+		var decoder int64
+		err := b.budget.Resize(&decoder, decoderSize(encodings))
+		if err != nil {
+			return nil, uncounted(err)
+		}
+		defer b.budget.Free(&decoder)
 		if in, err = decompress(http.MaxBytesReader(nil, in, b.limit), encodings); err != nil {
 			return nil, b.explain(err)
 		}
@@ -64,6 +65,8 @@ func (b *bodies) read(r *http.Request) (*body, error) {
 	return next, nil
 }
 
+func uncounted(err error) error { return fmt.Errorf("%w (nothing was counted)", err) }
+
 func (b *bodies) explain(err error) error {
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return b.tooLarge()
@@ -76,7 +79,7 @@ func (b *bodies) explain(err error) error {
 
 func unreadable(err error) error {
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return statusErrorf(http.StatusRequestTimeout, "the body came too slowly, and nothing was changed; send it in smaller pieces")
+		return statusErrorf(http.StatusRequestTimeout, "the body came too slowly for the node's --client-timeout, and nothing was changed; send it in smaller pieces")
 	}
 	return rpc.Errorf(rpc.Invalid, "the body is cut short or is not in its Content-Encoding (%w); nothing was changed, so send it again", err)
 }
@@ -104,21 +107,28 @@ func (b *body) fill(r io.Reader, expected int64) error {
 
 // grow leaves room for one byte past the end, to see that it is the end.
 func (b *body) grow(expected int64) error {
-	size := min(4*int64(len(b.data)), b.owner.limit+1)
-	if expected >= int64(len(b.data)) {
-		size = min(size, expected+1)
+	have := int64(len(b.data))
+	size := min(2*have, b.owner.limit+1)
+	if expected >= have {
+		size = min(4*have, expected+1)
 	}
-	held := b.owner.held.Add(size - b.charged)
-	if b.charged = size; held > b.owner.budget {
-		return rpc.Errorf(rpc.Overloaded,
-			"this node holds %d bytes of request bodies, which is its limit; nothing was counted, so try again in a moment", b.owner.budget)
+	if err := b.owner.budget.Resize(&b.charged, size); err != nil {
+		return uncounted(err)
 	}
 	b.data = append(make([]byte, 0, size), b.data...)
 	return nil
 }
 
+// charge accounts for the batches that have been made of the body so far.
+func (b *body) charge(batches int64) error {
+	if batches < smallBody {
+		return nil
+	}
+	return b.owner.budget.Resize(&b.charged, int64(cap(b.data))+batches)
+}
+
 func (b *body) release() {
-	b.owner.held.Add(-b.charged)
-	b.data, b.charged = nil, 0
+	b.owner.budget.Free(&b.charged)
+	b.data = nil
 	b.owner.pool.Put(b)
 }

@@ -8,11 +8,13 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hhcluster/hhcluster/internal/limits"
+	"github.com/hhcluster/hhcluster/internal/metrics"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
 func TestBodiesShareABudget(t *testing.T) {
-	b := &bodies{limit: 4 * smallBody, budget: 5 * smallBody}
+	b := &bodies{limit: 4 * smallBody, budget: limits.Budget{Limit: 5 * smallBody}}
 	read := func(size int) (*body, error) {
 		return b.read(httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(strings.Repeat("x", size))))
 	}
@@ -26,13 +28,13 @@ func TestBodiesShareABudget(t *testing.T) {
 	if small, err := read(10); err != nil || len(small.data) != 10 {
 		t.Errorf("a small body: %v", err)
 	}
-	if first.release(); b.held.Load() != 0 {
-		t.Errorf("%d bytes are still held", b.held.Load())
+	if first.release(); b.budget.Held() != 0 {
+		t.Errorf("%d bytes are still held", b.budget.Held())
 	}
 }
 
 func TestErrorsSayWhenToRetry(t *testing.T) {
-	s := &server{logger: slog.New(slog.DiscardHandler)}
+	s := &server{logger: slog.New(slog.DiscardHandler), metrics: metrics.New()}
 	for err, want := range map[error]int{
 		rpc.Errorf(rpc.Overloaded, "busy"): 429, rpc.Errorf(rpc.Unavailable, "gone"): 503,
 		rpc.Errorf(rpc.NoSpace, "full"): 507, errors.New("odd"): 500,

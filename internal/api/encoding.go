@@ -13,6 +13,14 @@ import (
 // zstdWindow is the largest that HTTP allows a sender (RFC 9659).
 const zstdWindow = 8 << 20
 
+// decoderSize is about the most memory that undoing a Content-Encoding takes.
+func decoderSize(encodings []string) int64 {
+	if strings.EqualFold(encodings[0], "zstd") {
+		return zstdWindow + 1<<20
+	}
+	return 128 << 10
+}
+
 // decompress undoes a Content-Encoding.
 func decompress(r io.Reader, encodings []string) (io.ReadCloser, error) {
 	switch name := strings.ToLower(strings.Join(encodings, ", ")); name {

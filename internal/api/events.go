@@ -46,6 +46,9 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	}
 	req.Create = !encoded && !options.Delete && req.StreamID == 0
 
+	if err := s.tables.Room(); err != nil {
+		return uncounted(err)
+	}
 	// The body is kept whole so that it can be read again for another stream,
 	// and so that how the network cut it has no say in how it is batched.
 	body, err := s.bodies.read(r)
@@ -57,7 +60,7 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 		req.Digest = xxh3.HashSeed(body.data, xxh3.HashString(values.Encode()))
 	}
 	var report input.Report
-	req.Fill = func(l *coordinator.Load) (err error) {
+	req.Fill = s.metered(r, body, values, func(l chargedLoad) (err error) {
 		if encoded {
 			return l.AddEncoded(body.data)
 		}
@@ -66,11 +69,12 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 			return s.bodies.tooLarge()
 		}
 		return err
-	}
+	})
 	accepted, err := s.coordinator.Ingest(r.Context(), &req)
 	if err != nil {
 		return err
 	}
+	s.metrics.Ingested(accepted, report.Skipped, len(body.data))
 	return writeJSON(w, http.StatusOK, client.Receipt{Accepted: accepted, Skipped: report.Skipped, Warnings: report.Problems})
 }
 

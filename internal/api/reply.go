@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/hhcluster/hhcluster/internal/limits"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -46,8 +47,30 @@ func statusOf(err error) int {
 	}
 }
 
+// refusalReason names the limit that err is due to, if any. Other nodes' errors
+// arrive with only their code.
+func refusalReason(status int, err error) string {
+	if reason := limits.Reason(err); reason != "" {
+		return reason
+	}
+	switch status {
+	case http.StatusRequestTimeout:
+		return "slow_client"
+	case http.StatusRequestEntityTooLarge:
+		return "body"
+	case http.StatusTooManyRequests:
+		return "queue"
+	case http.StatusInsufficientStorage:
+		return "disk"
+	}
+	return ""
+}
+
 func (s *server) writeError(w http.ResponseWriter, r *http.Request, err error) {
 	status := statusOf(err)
+	if reason := refusalReason(status, err); reason != "" {
+		s.metrics.Refused(reason)
+	}
 	switch status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		w.Header().Set("Retry-After", "1")

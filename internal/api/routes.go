@@ -39,6 +39,7 @@ func (s *server) routes() []route {
 
 		{"GET", "/healthz", secure.Open, s.healthz},
 		{"GET", "/readyz", secure.Open, s.readyz},
+		{"GET", "/metrics", secure.Read, s.scrape()},
 	}
 }
 
@@ -46,14 +47,14 @@ func (s *server) routes() []route {
 type methods []route
 
 // find does what ServeMux's method patterns would, but refuses in JSON.
-func (m methods) find(w http.ResponseWriter, r *http.Request) (*route, error) {
+func (m methods) find(w http.ResponseWriter, r *http.Request) (index int, err error) {
 	for i := range m {
 		if m[i].method == r.Method || m[i].method == http.MethodGet && r.Method == http.MethodHead {
-			return &m[i], nil
+			return i, nil
 		}
 	}
 	if len(m) == 0 {
-		return nil, rpc.Errorf(rpc.NotFound,
+		return 0, rpc.Errorf(rpc.NotFound,
 			"there is no route %.200q; try /v1/status, /v1/streams, or /v1/streams/NAME and its /events, /top and /count", r.URL.Path)
 	}
 	var names []string
@@ -63,5 +64,5 @@ func (m methods) find(w http.ResponseWriter, r *http.Request) (*route, error) {
 	slices.Sort(names)
 	allowed := strings.Join(names, ", ")
 	w.Header().Set("Allow", allowed)
-	return nil, statusErrorf(http.StatusMethodNotAllowed, "%.200q does not take %.20s; use %s", r.URL.Path, r.Method, allowed)
+	return 0, statusErrorf(http.StatusMethodNotAllowed, "%.200q does not take %.20s; use %s", r.URL.Path, r.Method, allowed)
 }

@@ -34,9 +34,10 @@ type app struct {
 	stderr *console
 	screen render.Screen // of stdout
 
-	addrs   []string
-	timeout time.Duration
-	format  outputFormat
+	addrs       []string
+	timeout     time.Duration
+	format      outputFormat
+	credentials credentials
 	// allowPartial accepts answers that lack some shards.
 	allowPartial bool
 	// onRetry, if set, is told of retries in place of stderr.
@@ -92,6 +93,7 @@ func (a *app) root() *cobra.Command {
 	flags.StringSliceVar(&a.addrs, "addr", nil, "`address` of any node, or several with commas (default: $HH_ADDR, or "+defaultAddr+")")
 	flags.VarP(&a.format, "output", "o", "`format` of the result: table, json or csv")
 	flags.DurationVar(&a.timeout, "timeout", 20*time.Second, "how long to keep retrying one request")
+	a.credentials.bind(flags)
 
 	root.AddCommand(a.topCommand(), a.ingestCommand(), a.countCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
 	a.addCompletion(root)
@@ -122,13 +124,17 @@ func (a *app) connect() (*client.Client, error) {
 		addrs, from = strings.Split(cmp.Or(os.Getenv("HH_ADDR"), defaultAddr), ","), "HH_ADDR"
 	}
 	var once sync.Once
-	c, err := client.New(addrs, client.Options{Timeout: a.timeout, AllowPartial: a.allowPartial, OnRetry: func(cause error, elapsed time.Duration) {
+	options := client.Options{Timeout: a.timeout, AllowPartial: a.allowPartial, OnRetry: func(cause error, elapsed time.Duration) {
 		if a.onRetry != nil {
 			a.onRetry(cause, elapsed)
 		} else if elapsed >= quietRetries {
 			once.Do(func() { a.stderr.say("still trying, for up to %v (--timeout): %v", a.timeout, cause) })
 		}
-	}})
+	}}
+	if err := a.credentials.apply(&options); err != nil {
+		return nil, usagef("%w", err)
+	}
+	c, err := client.New(addrs, options)
 	if err != nil {
 		return nil, usagef("%s: %w", from, err)
 	}

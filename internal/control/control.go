@@ -43,7 +43,8 @@ type Config struct {
 // Controller does one node's share of the work.
 type Controller struct {
 	Config
-	jobs *jobs
+	jobs      *jobs
+	readiness readiness
 	// silentSince belongs to the plan pass, and sayRetired to register.
 	silentSince map[rpc.NodeID]time.Time
 	sayRetired  sync.Once
@@ -70,7 +71,9 @@ func New(c Config) *Controller {
 		members, err := leader.Group.Members(ctx)
 		return &members, err
 	})
-	return &Controller{Config: c, jobs: newJobs(c.Logger)}
+	controller := &Controller{Config: c, jobs: newJobs(c.Logger)}
+	leaderless.Handle(c.Router, controller.findLeaderless)
+	return controller
 }
 
 // Run works until ctx ends.

@@ -6,7 +6,6 @@ import (
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/plan"
-	"github.com/hhcluster/hhcluster/internal/replicas"
 	"github.com/hhcluster/hhcluster/internal/survey"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -29,25 +28,4 @@ func (c *Controller) Status(ctx context.Context) (client.Status, error) {
 		status.Problems = append(status.Problems, "the node that answered is still joining")
 	}
 	return status, nil
-}
-
-// Ready returns nil if this node can serve writes and reads of every shard.
-func (c *Controller) Ready(ctx context.Context) error {
-	state := c.Directory.State()
-	if state.IsRetired(c.Self.ID) {
-		return rpc.Errorf(rpc.Unavailable, "this node is retired; use another")
-	}
-	if state.Node(c.Self.ID) == nil {
-		return rpc.Errorf(rpc.Unavailable, "this node is still joining its cluster")
-	}
-	if c.Surveyor.Stopping() {
-		return rpc.Errorf(rpc.Unavailable, "this node is stopping; use another")
-	}
-	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
-	for _, g := range state.Groups() {
-		if !reports.Leader(g.ID).Leading {
-			return rpc.Errorf(rpc.Unavailable, "%s has no leader that this node can reach; see hhctl status", replicas.Name(g.ID))
-		}
-	}
-	return nil
 }

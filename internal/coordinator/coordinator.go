@@ -35,6 +35,8 @@ type Config struct {
 	Replicas  *replicas.Set
 	Directory *directory.Directory
 	Router    *route.Router
+	// Admit, if set, says whether a new stream's memory fits beside the others'.
+	Admit func(needs, reserved float64) error
 }
 
 // Coordinator serves ingests and queries for the whole cluster. Its errors
@@ -45,6 +47,8 @@ type Coordinator struct {
 	// reading has a place for each query that may read local shards at once,
 	// since each holds copies of their tables.
 	reading chan struct{}
+	// creating is held while a stream is admitted and made.
+	creating chan struct{}
 	// fenced is how many dropped streams every shard is known to refuse.
 	fenced atomic.Uint64
 
@@ -55,10 +59,11 @@ type Coordinator struct {
 // New returns a coordinator, which also serves the other nodes' queries.
 func New(cfg Config) *Coordinator {
 	c := &Coordinator{
-		cfg:     cfg,
-		numbers: newSequencer(),
-		reading: make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
-		streams: map[uint64]*stream{},
+		cfg:      cfg,
+		numbers:  newSequencer(),
+		reading:  make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
+		creating: make(chan struct{}, 1),
+		streams:  map[uint64]*stream{},
 	}
 	readShards.Handle(cfg.Endpoint, c.serveRead)
 	return c

@@ -81,7 +81,7 @@ func (c *Coordinator) create(ctx context.Context, name string, config sketches.C
 	if err := c.fence(ctx, before); err != nil {
 		return s, false, rpc.Errorf(rpc.CodeOf(err), "stream %q cannot be created until every shard knows which streams were dropped: %w", name, err)
 	}
-	if s, created, err = c.cfg.Directory.CreateStream(ctx, name, config); err != nil {
+	if s, created, err = c.createIfRoom(ctx, name, config); err != nil {
 		return s, false, err
 	}
 	// The name may have come and gone once more in between.

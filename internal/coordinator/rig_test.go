@@ -80,7 +80,7 @@ func newRig(t *testing.T) *rig {
 			}
 		}
 		router := route.New(endpoint, set, view, book)
-		r.nodes = append(r.nodes, New(Config{endpoint, host, set, directory.New(host, view, router), router}))
+		r.nodes = append(r.nodes, New(Config{Endpoint: endpoint, Host: host, Replicas: set, Directory: directory.New(host, view, router), Router: router}))
 	}
 	must(t, r.nodes[0].broadcast(r.ctx(), state.Shards, shard.RetainCommand(0, nil)))
 	return r

@@ -25,6 +25,8 @@ type Config struct {
 	// Listen is the address that the HTTP port is bound to.
 	Listen  string
 	Cluster string
+	// Keys, if any, encrypt the gossip: the first is used, and all are accepted.
+	Keys [][]byte
 	// Book learns every address that is heard.
 	Book   *peers.Book
 	Logger *slog.Logger
@@ -58,6 +60,11 @@ func Start(c Config) (*Gossip, error) {
 	}
 	conf.BindPort = bind.Port
 	conf.AdvertiseAddr, conf.AdvertisePort = advertise.IP.String(), advertise.Port
+	if len(c.Keys) > 0 {
+		if conf.Keyring, err = memberlist.NewKeyring(c.Keys, c.Keys[0]); err != nil {
+			return nil, err
+		}
+	}
 	conf.TCPTimeout = 2 * time.Second
 	conf.Delegate, conf.Events = delegate{g}, delegate{g}
 	conf.Logger = slog.NewLogLogger(c.Logger.Handler(), slog.LevelDebug)

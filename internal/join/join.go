@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/peers"
+	"github.com/hhcluster/hhcluster/internal/secure"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -97,6 +98,9 @@ func (g *Greeter) Find(ctx context.Context, seeds []string, expect int) (cluster
 				cluster = c.Cluster
 				g.book.Learn(c.Peers...)
 			}
+		}
+		if len(cards) == 0 && errors.Is(silent, secure.ErrSecret) {
+			return "", fmt.Errorf("cannot join %w", silent)
 		}
 		if silent == nil {
 			silent = incomplete(seeds, cards, expect)

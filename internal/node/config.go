@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/limits"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -20,7 +21,10 @@ type Config struct {
 	Expect    int
 	Shards    int
 	Replicas  int
-	MaxBody   int64
+	Security
+	limits.Settings
+	// MetricsTop lists streams, each as NAME or NAME=K.
+	MetricsTop []string
 	// RemoveAfter is how long a node may be silent before it is replaced; zero is for ever.
 	RemoveAfter time.Duration
 	// ElectionTimeout is how long a follower waits for its leader; zero is the
@@ -34,7 +38,7 @@ type Config struct {
 
 // DefaultConfig is a cluster of one on loopback.
 func DefaultConfig() Config {
-	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, RemoveAfter: 10 * time.Minute, MaxBody: 64 << 20, Logger: slog.Default()}
+	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, RemoveAfter: 10 * time.Minute, Settings: limits.Defaults(), Logger: slog.Default()}
 }
 
 const maxReplicas = 9
@@ -65,12 +69,10 @@ func (c *Config) Check() error {
 		return fmt.Errorf("--shards is %d; give 1 to %d", c.Shards, sketches.Slots)
 	case c.Replicas < 1 || c.Replicas > maxReplicas:
 		return fmt.Errorf("--replicas is %d; give 1 to %d", c.Replicas, maxReplicas)
-	case c.MaxBody < 1:
-		return errors.New("--max-body must be above zero; try 64MiB")
 	case c.ElectionTimeout != 0 && c.ElectionTimeout < 50*time.Millisecond:
 		return fmt.Errorf("--election-timeout is %v; give 50ms or more", c.ElectionTimeout)
 	}
-	return nil
+	return c.checkGuard()
 }
 
 func checkAddr(flag, addr string) error {

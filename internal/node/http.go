@@ -27,15 +27,11 @@ type httpServer struct {
 	api http.Handler
 }
 
-func startHTTP(l net.Listener, logger *slog.Logger) *httpServer {
+func startHTTP(l *net.TCPListener, g *guard, logger *slog.Logger) *httpServer {
 	s := &httpServer{failed: make(chan error, 1), started: make(chan struct{})}
-	s.server = http.Server{
-		Handler:           s,
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       2 * time.Minute,
-		ErrorLog:          slog.NewLogLogger(logger.Handler(), slog.LevelDebug),
-	}
-	go func() { s.failed <- s.server.Serve(l) }()
+	s.server = http.Server{Handler: s, ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug)}
+	g.connections.Configure(&s.server)
+	go func() { s.failed <- s.server.Serve(g.listener(l)) }()
 	return s
 }
 

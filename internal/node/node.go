@@ -32,6 +32,7 @@ type node struct {
 	// closers run in reverse when the node stops.
 	closers []func() error
 
+	guard    *guard
 	dir      *datadir.Dir
 	identity datadir.Identity
 	self     peers.Peer
@@ -72,6 +73,9 @@ func (n *node) open() error {
 	if err != nil {
 		return err
 	}
+	if n.guard, err = newGuard(&n.Config); err != nil {
+		return err
+	}
 	if n.dir, n.identity, err = datadir.Open(n.Data); err != nil {
 		return err
 	}
@@ -83,14 +87,16 @@ func (n *node) open() error {
 	if err != nil {
 		return err
 	}
-	n.http = startHTTP(public, n.Logger)
+	n.http = startHTTP(public, n.guard, n.Logger)
 	n.closers = append(n.closers, n.http.close)
 
 	private, err := listen(peers.RPCAddr(n.Listen))
 	if err != nil {
 		return err
 	}
-	n.endpoint = rpc.NewEndpoint(rpc.Config{Listener: private, Node: n.self.ID, Resolve: n.book.Resolve, Logger: n.Logger})
+	n.endpoint = rpc.NewEndpoint(rpc.Config{
+		Listener: n.guard.peers.Listen(private), Dial: n.guard.peers.Dial, Node: n.self.ID, Resolve: n.book.Resolve, Logger: n.Logger,
+	})
 	n.closers = append(n.closers, n.endpoint.Close)
 	n.greeter = join.New(n.endpoint, n.self, n.identity.Cluster, &n.book, n.Logger)
 
@@ -107,17 +113,17 @@ func (n *node) open() error {
 	return nil
 }
 
-func listen(addr string) (net.Listener, error) {
+func listen(addr string) (*net.TCPListener, error) {
 	l, err := net.Listen("tcp", addr)
 	if err != nil {
 		return nil, fmt.Errorf("%w; a node needs its --listen port and the next two, so give --listen a free one", err)
 	}
-	return l, nil
+	return l.(*net.TCPListener), nil
 }
 
 // serve does the node's work until ctx ends.
 func (n *node) serve(ctx context.Context) error {
-	talk, err := gossip.Start(gossip.Config{Self: n.self, Listen: n.Listen, Cluster: n.identity.Cluster, Book: &n.book, Logger: n.Logger})
+	talk, err := gossip.Start(gossip.Config{Self: n.self, Listen: n.Listen, Cluster: n.identity.Cluster, Keys: n.guard.peers.Keys.Gossip, Book: &n.book, Logger: n.Logger})
 	if err != nil {
 		return err
 	}
@@ -129,14 +135,18 @@ func (n *node) serve(ctx context.Context) error {
 		Directory: dir, Surveyor: survey.New(n.endpoint, n.replicas), Logger: n.Logger,
 		Book: &n.book, Alive: talk.Alive, RemoveAfter: n.RemoveAfter,
 	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: router})
-	n.http.use(api.New(api.Config{Coordinator: coord, Cluster: controller, Logger: n.Logger, MaxBody: n.MaxBody}))
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: router, Admit: n.guard.tables.Admit})
+	n.expose(talk, controller, coord)
+	n.http.use(api.New(api.Config{
+		Coordinator: coord, Cluster: controller, Logger: n.Logger,
+		Access: n.guard.access, Metrics: n.guard.metrics, Limits: n.guard.limits, Connections: n.guard.connections, Tables: n.guard.tables,
+	}))
 	n.Logger.Info("serving", "address", n.self.Addr, "node", n.self.ID, "cluster", n.identity.Cluster, "data", n.Data, "version", version.String())
 
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.keepAddresses} {
+	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.keepAddresses, n.weigh} {
 		wg.Go(func() { loop(work) })
 	}
 	member, err := n.await(ctx)

@@ -38,15 +38,20 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			if config.Logger, err = logs.logger(stderr); err != nil {
 				return err
 			}
+			if err := loadSecrets(cmd.Flags(), &config); err != nil {
+				return err
+			}
 			if err := config.Check(); err != nil {
 				return err
 			}
 			status = 1
+			limitHeap(config.Settings)
 			return node.Run(ctx, config)
 		},
 	}
 	cmd.Flags().SortFlags = false
 	bind(cmd.Flags(), &config)
+	bindGuard(cmd.Flags(), &config)
 	logs.bind(cmd.Flags())
 	cmd.SetArgs(args)
 	cmd.SetOut(stdout)

@@ -2,6 +2,8 @@
 // API's tokens and certificate, and the rules for requests from browsers.
 package secure
 
+import "errors"
+
 // Scope is what a token may do. Each scope includes those before it.
 type Scope uint8
 
@@ -14,3 +16,16 @@ const (
 )
 
 func (s Scope) String() string { return [...]string{"open", "read", "write", "admin"}[s] }
+
+// Set reads a scope's name. With Type it makes Scope a pflag.Value.
+func (s *Scope) Set(name string) error {
+	for *s = Admin; *s > Open; *s-- {
+		if s.String() == name {
+			return nil
+		}
+	}
+	return errors.New("give read, write or admin")
+}
+
+// Type names the value in help texts.
+func (Scope) Type() string { return "scope" }
