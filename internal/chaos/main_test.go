@@ -5,6 +5,7 @@
 package chaos_test
 
 import (
+	"crypto/rand"
 	"flag"
 	"fmt"
 	"log"
@@ -58,6 +59,8 @@ func runApart() error {
 	}
 	cmd := exec.Command("unshare", append(args, os.Args...)...)
 	cmd.Env = append(os.Environ(), binVariable+"="+dir, "TMPDIR="+dir, "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	// The nodes are not on loopback, so they need a secret, and talk over TLS.
+	cmd.Env = append(cmd.Env, "HH_SECRET="+rand.Text(), "HH_ANONYMOUS=admin")
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	return cmd.Run()
