@@ -1,7 +1,6 @@
 package input
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"sync"
@@ -30,6 +29,7 @@ func (j *job) readAhead(ctx context.Context, r io.Reader, fill bool) error {
 		d.queues[i] = make(chan *block, blocksPerWorker)
 	}
 	j.start(dealing, &d.cutter, r, fill)
+	d.cutter.live = j.plan.Live && !fill
 	go d.deal(dealing)
 
 	var group sync.WaitGroup
@@ -50,10 +50,7 @@ func (d *dealer) deal(ctx context.Context) {
 		b := blocks.Get().(*block)
 		d.err = d.cutter.next(b)
 		b.line = lines
-		lines += int64(bytes.Count(b.text, []byte{'\n'}))
-		if b.tooLong {
-			lines++
-		}
+		lines += countLines(b.text) + b.dropped
 		if ctx.Err() != nil {
 			return
 		}

@@ -3,82 +3,92 @@ package input
 import (
 	"bytes"
 	"fmt"
-	"strconv"
+	"slices"
 
+	"github.com/hhcluster/hhcluster/internal/input/value"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // columns is the format of lines that are split into fields as awk does it.
 type columns struct {
 	linePerRecord
-	key       []int  // columns, from 0; none means the whole line
-	weight    int    // a column, or -1
+	wanted    []int // columns, from 0
+	labels    []string
 	need      int    // how many columns a line must have
-	delimiter []byte // nil for runs of blanks
+	delimiter string // empty for runs of blanks
 }
 
-func newColumns(o *Options) (format, error) {
-	c := &columns{weight: -1}
-	for _, field := range o.Fields {
-		n, err := columnNumber("field", field)
-		if err != nil {
-			return nil, err
-		}
-		c.key, c.need = append(c.key, n-1), max(c.need, n)
+func (p *plan) columns() *reading {
+	c := &columns{labels: p.labels()}
+	for _, f := range p.wanted {
+		c.wanted, c.need = append(c.wanted, f.column-1), max(c.need, f.column)
 	}
-	if o.Weight != "" {
-		n, err := columnNumber("weight", o.Weight)
-		if err != nil {
-			return nil, err
-		}
-		c.weight, c.need = n-1, max(c.need, n)
+	if p.Delimiter != " " {
+		c.delimiter = p.Delimiter
 	}
-	if o.Delimiter != "" && o.Delimiter != " " {
-		c.delimiter = []byte(o.Delimiter)
-	}
-	return c, nil
-}
-
-func columnNumber(flag, text string) (int, error) {
-	n, err := strconv.Atoi(text)
-	if err != nil || n < 1 {
-		return 0, fmt.Errorf("--%s %s is not a column number; columns count from 1, as in --%[1]s 2", flag, quote(text))
-	}
-	return n, nil
+	return &reading{format: c, name: "lines of columns between " + dialect(c.delimiter).plural()}
 }
 
 func (c *columns) parse(text []byte, out *collector) int {
 	ends := out.lineEnds(text)
+	simple := len(c.wanted) == 1 && out.plan.plain()
 	start := uint32(0)
 	for i, end := range ends {
 		line := lineAt(text, start, end)
 		start = end + 1
 		var fields []sketches.Span
-		if c.delimiter == nil {
-			fields = splitBlanks(out.fields[:0], text, line, c.need)
+		if c.delimiter == "" {
+			fields = splitBlanks(out.cells[:0], text, line, c.need)
 		} else {
-			fields = splitAt(out.fields[:0], text, line, c.need, c.delimiter)
+			fields = splitAt(out.cells[:0], text, line, c.need, c.delimiter)
 		}
-		if cap(fields) > cap(out.fields) {
-			out.fields = fields
+		if cap(fields) > cap(out.cells) {
+			out.cells = fields
 		}
 		switch {
-		case len(fields) == 0: // a blank line
+		case simple && len(fields) == c.need:
+			out.add(i, fields[c.need-1])
+		case len(fields) == 0 || out.drops(line):
 		case len(fields) < c.need:
 			out.reject(i, func() string { return c.tooFew(text[line.Start:line.End], len(fields)) })
-		case len(c.key) == 1 && c.weight < 0:
-			out.add(i, fields[c.key[0]])
 		default:
-			out.addFields(i, line, fields, c.key, c.weight)
+			values := out.values[:0]
+			for _, column := range c.wanted {
+				values = append(values, fields[column])
+			}
+			if out.plan.Time != "" && c.delimiter == "" {
+				values[len(values)-1] = widenTime(text, values[len(values)-1], line.End, out.plan.order)
+			}
+			out.values = values
+			out.addValues(i, line, values, c.labels)
 		}
 	}
 	return len(ends)
 }
 
+// widenTime takes in the next columns where they go on with a time that has
+// blanks in it. Its first column alone would often be a time too, but a wrong one.
+func widenTime(text []byte, first sketches.Span, lineEnd uint32, order value.DateOrder) sketches.Span {
+	var room [6]sketches.Span
+	later := splitBlanks(room[:0], text, sketches.Span{Start: first.End, End: lineEnd}, len(room))
+	for _, last := range slices.Backward(later) {
+		if wide := text[first.Start:last.End]; bytes.IndexByte(wide, ':') >= 0 {
+			if _, err := value.Time(wide, order); err == nil {
+				return sketches.Span{Start: first.Start, End: last.End}
+			}
+		}
+	}
+	return first
+}
+
 func (c *columns) tooFew(line []byte, have int) string {
-	cause := fmt.Sprintf("there is no column %d, only %d, in %s", c.need, have, quote(line))
-	if have == 1 && c.delimiter == nil && bytes.ContainsAny(line, ",;|") {
+	cause := tooFew(c.need, have, line)
+	if have == 1 && c.delimiter == "" && bytes.ContainsAny(line, ",;|") {
 		cause += " (columns are split at spaces and tabs; --delimiter changes that)"
 	}
 	return cause
+}
+
+func tooFew(need, have int, line []byte) string {
+	return fmt.Sprintf("there is no column %d, only %d, in %s", need, have, quote(line))
 }

@@ -22,28 +22,23 @@ func defaultSizes() sizes { return sizes{block: 128 << 10, record: 1 << 20, sect
 // block is some whole records. Its holder may append to text.
 type block struct {
 	text []byte
-	// tooLong means that the block stands for one line that was dropped.
+	// reading is nil while the format is not known, and text then empty.
+	reading *reading
+	// tooLong means that the block stands for one record that is dropped.
 	tooLong bool
+	// dropped is how many lines of header or of such a record it stands for.
+	dropped int64
 	// consumed is how many bytes of the source were read for it.
 	consumed int64
 	// line is the number of lines before it, when blocks are dealt out.
 	line int64
 }
 
-// lineEnd is what ends the lines of a source.
-type lineEnd uint8
-
-const (
-	endUnknown lineEnd = iota
-	endLF              // and CRLF; a lone CR is data
-	endCR              // and the other two; the cutter turns them all into LF
-)
-
 // cutter cuts the text of a source into blocks.
 type cutter struct {
-	in     decoder
-	format format
-	sizes  sizes
+	in    decoder
+	sizes sizes
+	detector
 	// fill means that reading never waits for a writer. Blocks are then full,
 	// and so depend on the content alone.
 	fill bool
@@ -51,7 +46,7 @@ type cutter struct {
 	carry    []byte // what was read beyond the last block
 	ends     lineEnd
 	afterCR  bool  // with endCR: the last byte read was a CR
-	dropping bool  // within a line that is too long
+	dropping tail  // set within a record that is too long
 	err      error // what ended the text
 }
 
@@ -65,7 +60,9 @@ func (c *cutter) next(b *block) error {
 	*b = block{text: append(b.text[:0], c.carry...)}
 	c.carry = c.carry[:0]
 	err := c.cut(b)
-	b.consumed = c.in.source.take()
+	if b.reading = c.reading; c.pending == nil {
+		b.consumed = c.in.source.take()
+	}
 	return err
 }
 
@@ -74,29 +71,76 @@ func (c *cutter) cut(b *block) error {
 		if c.ends == endUnknown && c.detectEnds(b, fresh) {
 			fresh = 0
 		}
-		if c.dropping && len(b.text) > 0 {
-			_, rest, found := bytes.Cut(b.text, []byte{'\n'})
-			c.carry, c.dropping, b.text = append(c.carry, rest...), !found, b.text[:0]
+		if c.reading == nil {
+			if err := c.detect(b.text, fresh); err != nil {
+				b.text = b.text[:0]
+				return err
+			}
+			if c.reading != nil && c.reading.start > 0 {
+				c.drop(b, min(c.reading.start, len(b.text)))
+				return nil
+			}
+			fresh = 0
+		}
+		if c.reading != nil && len(b.text) > 0 && c.cutRecords(b, fresh) {
 			return nil
 		}
-		if n := c.format.whole(b.text, fresh); n > 0 {
-			c.carry, b.text = append(c.carry, b.text[n:]...), b.text[:n]
-			return nil
-		}
-		switch {
-		case len(b.text) > c.sizes.record:
-			b.text, b.tooLong, c.dropping = b.text[:0], true, true
-			return nil
-		case c.err == io.EOF && len(b.text) > 0: //nolint:errorlint // Only EOF itself is a clean end.
-			b.text = append(b.text, '\n')
-			return nil
-		case c.err != nil:
+		if c.err != nil {
 			b.text = b.text[:0]
 			return c.err
 		}
 		fresh = len(b.text)
 		c.read(b)
+		if err := c.confirm(b.text[fresh:]); err != nil {
+			b.text = b.text[:0]
+			return err
+		}
 	}
+}
+
+// cutRecords ends b after some records, unless more text is needed for that.
+func (c *cutter) cutRecords(b *block, fresh int) bool {
+	if c.dropping != nil {
+		left := c.dropping(b.text)
+		if left >= 0 {
+			c.dropping = nil
+		}
+		c.drop(b, len(b.text)-max(left, 0))
+		return true
+	}
+	n := c.reading.whole(b.text, fresh)
+	full, ended := len(b.text) > c.sizes.record, c.err == io.EOF //nolint:errorlint // Only EOF itself is a clean end.
+	switch {
+	case n > 0:
+	case full:
+		if n = c.reading.first(b.text); n == 0 {
+			c.dropping, b.tooLong = c.reading.tail(), true
+			return c.cutRecords(b, 0)
+		}
+	case ended:
+		b.text = terminated(b.text)
+		n = len(b.text)
+	default:
+		return false
+	}
+	c.carry, b.text = append(c.carry, b.text[n:]...), b.text[:n]
+	return true
+}
+
+// drop makes b stand for the first n bytes of its text, which are no records.
+func (c *cutter) drop(b *block, n int) {
+	b.dropped = countLines(b.text[:n])
+	c.carry, b.text = append(c.carry, b.text[n:]...), b.text[:0]
+}
+
+func countLines(text []byte) int64 { return int64(bytes.Count(text, []byte{'\n'})) }
+
+// terminated is text with an LF at its end.
+func terminated(text []byte) []byte {
+	if len(text) > 0 && text[len(text)-1] == '\n' {
+		return text
+	}
+	return append(text, '\n')
 }
 
 // read appends to b's text, which never outgrows the longest record and its LF.
@@ -109,44 +153,13 @@ func (c *cutter) read(b *block) {
 	text := slices.Grow(b.text, stop-start)
 	for c.err == nil && (len(text) == start || c.fill && len(text) < stop) {
 		var n int
-		n, c.err = c.in.Read(text[len(text):stop])
+		if n = c.receive(text[len(text):stop]); c.paused {
+			break
+		}
 		text = text[:len(text)+n]
 	}
 	if c.ends == endCR {
 		text = text[:start+c.translate(text[start:])]
 	}
 	b.text = text
-}
-
-// detectEnds settles on CR only if the source, or as much of it as the longest
-// record, has no LF. It reports whether it rewrote the text.
-func (c *cutter) detectEnds(b *block, fresh int) bool {
-	switch {
-	case bytes.IndexByte(b.text[fresh:], '\n') >= 0:
-		c.ends = endLF
-	case c.err == nil && len(b.text) <= c.sizes.record:
-	case bytes.IndexByte(b.text, '\r') >= 0:
-		c.ends = endCR
-		b.text = b.text[:c.translate(b.text)]
-		return true
-	default:
-		c.ends = endLF
-	}
-	return false
-}
-
-// translate turns CR and CRLF into LF in place and returns the new length.
-func (c *cutter) translate(text []byte) int {
-	n := 0
-	for _, b := range text {
-		second := c.afterCR && b == '\n'
-		if c.afterCR = b == '\r'; c.afterCR {
-			b = '\n'
-		}
-		if !second {
-			text[n] = b
-			n++
-		}
-	}
-	return n
 }

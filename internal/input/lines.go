@@ -11,6 +11,16 @@ type wholeLines struct{ linePerRecord }
 
 func (wholeLines) parse(text []byte, out *collector) int {
 	ends := out.lineEnds(text)
+	if !out.plan.plain() {
+		start := uint32(0)
+		for i, end := range ends {
+			if line := lineAt(text, start, end); line.Start < line.End && !out.drops(line) {
+				out.add(i, line)
+			}
+			start = end + 1
+		}
+		return len(ends)
+	}
 	out.events.Keys = slices.Grow(out.events.Keys, len(ends))
 	for i, start := 0, uint32(0); i < len(ends); i++ {
 		keys := out.events.Keys

@@ -142,7 +142,7 @@ func TestEveryWayAgreesWithTheModel(t *testing.T) {
 	flags := someFlags()
 	for i := range 330 {
 		text, o := randomText(r), options(t, flags[i%len(flags)])
-		o.Strict = r.IntN(4) == 0
+		o.Format, o.Strict = formatLines, r.IntN(4) == 0
 		s := sizes{block: 1 + r.IntN(1<<r.IntN(11)), section: 1 + r.Int64N(40)}
 		s.record = s.block + r.IntN(1<<(4+r.IntN(6)))
 		for _, w := range ways() {
@@ -159,7 +159,7 @@ func FuzzRead(f *testing.F) {
 	f.Add(zipped(f, "a 1\n"), uint8(0), uint8(0), uint8(9))
 	f.Fuzz(func(t *testing.T, text string, flags, route, block uint8) {
 		o := options(t, someFlags()[int(flags)%len(someFlags())])
-		o.Strict = flags > 200
+		o.Format, o.Strict = formatLines, flags > 200
 		w := ways()[int(route)%len(ways())]
 		s := sizes{block: 1 + int(block), record: 20 + int(block), section: 4}
 		if isPlain([]byte(text[:min(len(text), sniffLen)])) {

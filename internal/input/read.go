@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync/atomic"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -31,8 +32,12 @@ func Read(ctx context.Context, src Source, o Options, sinks ...Sink) (Report, er
 
 // job is one call of Read.
 type job struct {
-	options Options
-	format  format
+	plan plan
+	hint hint
+	// reading is nil while it depends on content that has not been seen.
+	reading *reading
+	// made counts the bytes of subsets.
+	made    atomic.Int64
 	sizes   sizes
 	workers []*worker
 }
@@ -41,13 +46,14 @@ func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Re
 	if len(sinks) == 0 {
 		return Report{}, errors.New("input: Read needs a sink")
 	}
-	f, err := o.format()
+	p, err := newPlan(o)
 	if err != nil {
 		return Report{}, err
 	}
-	j := &job{options: o, format: f, sizes: s}
+	j := &job{plan: p, hint: src.hint(), sizes: s}
+	j.reading = j.plan.fixedReading()
 	for _, sink := range sinks {
-		j.workers = append(j.workers, newWorker(j, sink))
+		j.workers = append(j.workers, newWorker(ctx, j, sink))
 	}
 	report, err := j.conclude(src.label(), j.run(ctx, src))
 	for _, w := range j.workers {
@@ -68,7 +74,7 @@ func (j *job) run(ctx context.Context, src Source) error {
 	if x.file != nil {
 		plain := isPlain(x.head())
 		if plain {
-			if starts := j.sections(x); len(starts) > 1 {
+			if starts := j.sections(ctx, x); len(starts) > 1 {
 				return j.readSections(ctx, x, starts)
 			}
 		}
@@ -85,39 +91,54 @@ func (j *job) run(ctx context.Context, src Source) error {
 
 // start points a new cutter at r.
 func (j *job) start(ctx context.Context, c *cutter, r io.Reader, fill bool) {
-	c.format, c.sizes, c.fill = j.format, j.sizes, fill
-	c.in.reset(ctx, r, j.options.MaxBytes)
+	c.detector = detector{plan: &j.plan, hint: j.hint, reading: j.reading}
+	c.sizes, c.fill = j.sizes, fill
+	c.in.reset(ctx, r, j.plan.MaxBytes)
 }
 
 // conclude puts the workers' results together. A sink's error comes before all
 // others, which it may have caused.
 func (j *job) conclude(name string, readErr error) (Report, error) {
 	var (
-		report   Report
-		problems []problem
-		sinkErr  error
+		report         Report
+		problems       []problem
+		sinkErr        error
+		passed         int64
+		doubt, foreign problem
 	)
 	for _, w := range j.workers {
 		report.Records += w.records
 		report.Skipped += w.skipped
+		passed += w.passed
 		problems = append(problems, w.problems...)
+		if w.reading != nil {
+			report.Format, doubt = w.reading.name, w.reading.doubt
+		}
+		if w.foreign.line > 0 && (foreign.line == 0 || w.foreign.line < foreign.line) {
+			foreign = w.foreign
+		}
 		if w.sinkErr != nil && (sinkErr == nil || errors.Is(sinkErr, context.Canceled)) {
 			sinkErr = w.sinkErr
 		}
 	}
-	slices.SortFunc(problems, func(a, b problem) int { return cmp.Compare(a.line, b.line) })
+	slices.SortStableFunc(problems, func(a, b problem) int { return cmp.Compare(a.line, b.line) })
 	for _, p := range problems[:min(len(problems), maxProblems)] {
-		report.Problems = append(report.Problems, fmt.Sprintf("%s line %d: %s", name, p.line, p.cause))
+		report.Problems = append(report.Problems, p.in(name))
+	}
+	for _, p := range [...]problem{doubt, foreign} {
+		if p.line > 0 {
+			report.Doubts = append(report.Doubts, p.in(name))
+		}
 	}
 	switch {
 	case sinkErr != nil:
 		return report, fmt.Errorf("%s: %w", name, sinkErr)
-	case j.options.Strict && len(problems) > 0:
+	case j.plan.Strict && len(problems) > 0:
 		return report, malformed("%s; without --strict such records are skipped", report.Problems[0])
 	case readErr != nil:
 		return report, fmt.Errorf("%s: %w", name, readErr)
-	case report.Records == 0 && report.Skipped > 0:
-		return report, malformed("no record fits (%d skipped); check --field, --weight and --delimiter: %s", report.Skipped, report.Problems[0])
+	case report.Records+passed == 0 && report.Skipped > 0:
+		return report, malformed("no record fits (%d skipped), read as %s; check --field, --weight and --format: %s", report.Skipped, report.Format, report.Problems[0])
 	}
 	return report, nil
 }

@@ -244,17 +244,28 @@ func TestLineWithNoEndTakesBoundedMemory(t *testing.T) {
 }
 
 func TestNoAllocationPerRecord(t *testing.T) {
-	const lines = 100_000
-	text := strings.Repeat("a 1 b\n\xffk 2 c\nbad\n\n", lines/4)
-	for _, flags := range []string{"", "delete", "field=3", "field=1,3 weight=2", "field=1 weight=3"} {
+	const rounds = 10_000
+	for flags, text := range map[string]string{
+		"":                   "a 1 b\n\xffk 2 c\nbad\n\n",
+		"delete":             "a 1 b\n\xffk 2 c\nbad\n\n",
+		"field=3":            "a 1 b\n\xffk 2 c\nbad\n\n",
+		"field=1,3 weight=2": "a 1 b\n\xffk 2 c\nbad\n\n",
+		"field=1 weight=3":   "a 1 b\n\xffk 2 3\nbad\n\n",
+		"format=baskets":     "b,a,\"c,d\"\n",
+		"subsets=2":          "b a c\n",
+	} {
 		o := options(t, flags)
-		allocations := testing.AllocsPerRun(2, func() {
-			if report, _ := Read(t.Context(), Source{Reader: strings.NewReader(text)}, o, discard()); report.Records+report.Skipped != lines*3/4 {
-				t.Fatalf("%q: got %+v", flags, report)
-			}
-		})
-		if allocations > lines/500 {
-			t.Errorf("%q: %v allocations for %d lines", flags, allocations, lines)
+		allocations := func(n int) float64 {
+			text := strings.Repeat(text, n)
+			return testing.AllocsPerRun(2, func() {
+				if report, err := Read(t.Context(), Source{Reader: strings.NewReader(text)}, o, discard()); err != nil || report.Records < int64(n) {
+					t.Fatalf("%q: got %+v, %v", flags, report, err)
+				}
+			})
+		}
+		// Detection costs the same for both.
+		if more := allocations(rounds) - allocations(2*sampleLines); more > rounds/100 {
+			t.Errorf("%q: %v allocations for %d more rounds", flags, more, rounds)
 		}
 	}
 }

@@ -23,10 +23,10 @@ func TestRecords(t *testing.T) {
 		{"a CR within a line", "", "a\rb\nc\n", []event{{"a\rb", 1}, {"c", 1}}},
 		{"byte-order mark", "", utf8Mark + "a\na\n", []event{{"a", 1}, {"a", 1}}},
 		{"blank lines", "", "\n\r\na\n \n", []event{{"a", 1}, {" ", 1}}},
-		{"blank rows", "field=2", "\n \t\r\n  a\t b c\n", []event{{"b", 1}}},
+		{"blank rows", "field=2 format=lines", "\n \t\r\n  a\t b c\n", []event{{"b", 1}}},
 		{"odd keys", "field=1 weight=2 delimiter=,", ",2\n\x00, 0 \n", []event{{"", 2}, {"\x00", 0}}},
 		{"marked key", "", "\xffta,b\n", []event{{"\xff\xffta,b", 1}}},
-		{"tuples", "field=1,2", "a,b c\na b,c\n", []event{{tuple("a,b", "c"), 1}, {tuple("a", "b,c"), 1}}},
+		{"tuples", "field=1,2 format=lines", "a,b c\na b,c\n", []event{{tuple("a,b", "c"), 1}, {tuple("a", "b,c"), 1}}},
 		{"longest key", "", longest + "\r\n", []event{{longest, 1}}},
 		{"short key on a long line", "field=2", strings.Repeat(longest, 20) + " a\n", []event{{"a", 1}}},
 		{
@@ -47,7 +47,7 @@ func TestBadRecordsSayWhy(t *testing.T) {
 	longest := strings.Repeat("k", sketches.MaxKeyLen)
 	for _, c := range []struct{ flags, line, want string }{
 		{"field=2", "\x1b[2J", `there is no column 2, only 1, in "\x1b[2J"`},
-		{"field=2", "a,b", "--delimiter"},
+		{"field=2 format=lines", "a,b", "--delimiter"},
 		{"weight=2", "a 1.5", `the weight "1.5" is not a whole number`},
 		{"weight=2", "a -", `the weight "-" is not a whole number`},
 		{"weight=2", "a 9223372036854775808", "beyond 2^63-1"},
@@ -78,7 +78,6 @@ func TestBadRecordsSayWhy(t *testing.T) {
 func TestWrongUsage(t *testing.T) {
 	for _, c := range []struct{ name, value, want string }{
 		{"field", "0", "count from 1"},
-		{"field", "ip", `--field "ip" is not a column number`},
 		{"field", "1,", `--field ""`},
 		{"field", strings.Repeat("1,", maxFields) + "1", "at most 64"},
 		{"weight", "-1", `--weight "-1"`},
@@ -86,7 +85,7 @@ func TestWrongUsage(t *testing.T) {
 		{"delimiter", "ab", "one character"},
 		{"delimiter", "\n", "ends no line"},
 		{"delimiter", "", "one character"},
-		{"format", "xml", "use auto or lines"},
+		{"format", "xml", "use one of auto, lines"},
 		{"strict", "maybe", "true or false"},
 		{"feild", "1", "format, field, weight"},
 	} {

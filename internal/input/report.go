@@ -1,9 +1,12 @@
 package input
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 )
 
 // maxProblems is how many bad records a report describes.
@@ -30,25 +33,54 @@ func malformed(format string, args ...any) error {
 
 // Report says what became of a source's records. Blank lines are not records.
 type Report struct {
-	// Records reached a sink; Skipped ones were bad.
+	// Records is how many events reached a sink: one for each record, but for
+	// subsets. Skipped records were bad.
 	Records, Skipped int64
 	// Problems gives the source, line and cause of the first few that were
 	// skipped. They are safe to print.
 	Problems []string
+	// Doubts are guesses about the content, each with the flag that settles it.
+	Doubts []string
+	// Format describes how the source, or the last of several, was read.
+	Format string
 }
+
+// Warnings is what the user should be told.
+func (r Report) Warnings() []string { return slices.Concat(r.Doubts, r.Problems) }
 
 // Add adds the report of a later source.
 func (r *Report) Add(other Report) {
 	r.Records += other.Records
 	r.Skipped += other.Skipped
-	room := max(0, maxProblems-len(r.Problems))
-	r.Problems = append(r.Problems, other.Problems[:min(room, len(other.Problems))]...)
+	r.Problems, r.Doubts = firstFew(r.Problems, other.Problems), firstFew(r.Doubts, other.Doubts)
+	r.Format = cmp.Or(other.Format, r.Format)
+}
+
+func firstFew(earlier, later []string) []string {
+	return append(earlier, later[:min(max(0, maxProblems-len(earlier)), len(later))]...)
 }
 
 // problem is a bad record.
 type problem struct {
 	line  int64 // from 1
 	cause string
+}
+
+func (p problem) in(source string) string {
+	return fmt.Sprintf("%s line %d: %s", source, p.line, p.cause)
+}
+
+// quoteAll shows the start of a list of names.
+func quoteAll(names []string) string {
+	const most = 40
+	var shown []string
+	for _, name := range names[:min(len(names), most)] {
+		shown = append(shown, quote(name))
+	}
+	if len(names) > most {
+		shown = append(shown, "...")
+	}
+	return strings.Join(shown, ", ")
 }
 
 // quote shows the start of users' text with nothing that a terminal obeys.

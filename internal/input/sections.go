@@ -10,10 +10,10 @@ import (
 
 // sections cuts a plain file at line starts into a section for each worker, or
 // fewer, and returns where they start.
-func (j *job) sections(x extent) []int64 {
+func (j *job) sections(ctx context.Context, x extent) []int64 {
 	size := x.end - x.start
 	n := min(int64(len(j.workers)), size/j.sizes.section)
-	if n < 2 || !j.format.splitsAtLines() || j.options.MaxBytes > 0 {
+	if n < 2 || j.plan.MaxBytes > 0 || !j.splitsAtLines(ctx, x) {
 		return nil
 	}
 	if _, ok := j.nextLine(x, x.start); !ok {
@@ -26,6 +26,21 @@ func (j *job) sections(x extent) []int64 {
 		}
 	}
 	return starts
+}
+
+// splitsAtLines looks at the start of the file if need be. If the file can be
+// entered at any line, it settles the reading for all sections.
+func (j *job) splitsAtLines(ctx context.Context, x extent) bool {
+	var c cutter
+	j.start(ctx, &c, io.NewSectionReader(x.file, x.start, x.end-x.start), true)
+	if c.reading == nil {
+		_ = c.next(new(block)) // Reading in earnest reports any failure.
+	}
+	if c.reading == nil || c.reading.start > 0 || !c.reading.splitsAtLines() {
+		return false
+	}
+	j.reading = c.reading
+	return true
 }
 
 // nextLine finds the first line that starts after offset, if one does so
@@ -80,6 +95,9 @@ func (j *job) readSections(ctx context.Context, x extent, starts []int64) error 
 	for i, w := range workers {
 		for p := range w.problems {
 			w.problems[p].line += lines
+		}
+		if w.foreign.line > 0 {
+			w.foreign.line += lines
 		}
 		lines += w.line
 		if !whole[i] {

@@ -1,7 +1,6 @@
 package input
 
 import (
-	"bytes"
 	"math/bits"
 
 	"github.com/hhcluster/hhcluster/internal/input/scan"
@@ -37,8 +36,8 @@ func splitBlanks(fields []sketches.Span, text []byte, line sketches.Span, n int)
 
 // splitAt appends the first n fields between delimiters, empty ones too, or
 // none if the line is blank.
-func splitAt(fields []sketches.Span, text []byte, line sketches.Span, n int, delimiter []byte) []sketches.Span {
-	if len(trimBlanks(text[line.Start:line.End])) == 0 {
+func splitAt(fields []sketches.Span, text []byte, line sketches.Span, n int, delimiter string) []sketches.Span {
+	if filled := trimSpan(text, line); filled.Start == filled.End {
 		return fields
 	}
 	start := line.Start
@@ -46,7 +45,7 @@ func splitAt(fields []sketches.Span, text []byte, line sketches.Span, n int, del
 		for found := scan.Mask(text[at:], delimiter[0], delimiter[0]) & below(line.End-at); found != 0; found &= found - 1 {
 			end := at + uint32(bits.TrailingZeros64(found))
 			// The first byte of a character recurs in none of its others.
-			if len(delimiter) > 1 && !bytes.HasPrefix(text[end:line.End], delimiter) {
+			if len(delimiter) > 1 && !hasPrefix(text[end:line.End], delimiter) {
 				continue
 			}
 			if fields = append(fields, sketches.Span{Start: start, End: end}); len(fields) == n {
@@ -61,12 +60,14 @@ func splitAt(fields []sketches.Span, text []byte, line sketches.Span, n int, del
 // below has the lowest n bits set.
 func below(n uint32) uint64 { return 1<<n - 1 }
 
-func trimBlanks(b []byte) []byte {
-	for len(b) > 0 && (b[0] == ' ' || b[0] == '\t') {
-		b = b[1:]
+func isBlank(b byte) bool { return b == ' ' || b == '\t' }
+
+func trimSpan(text []byte, s sketches.Span) sketches.Span {
+	for s.Start < s.End && isBlank(text[s.Start]) {
+		s.Start++
 	}
-	for len(b) > 0 && (b[len(b)-1] == ' ' || b[len(b)-1] == '\t') {
-		b = b[:len(b)-1]
+	for s.Start < s.End && isBlank(text[s.End-1]) {
+		s.End--
 	}
-	return b
+	return s
 }

@@ -34,7 +34,7 @@ func TestSplittersAgreeWithStrings(t *testing.T) {
 		check(splitBlanks(nil, text, line, n), words)
 		if len(words) > 0 {
 			delimiter := []string{",", "\t", "§"}[r.IntN(3)]
-			check(splitAt(nil, text, line, n, []byte(delimiter)), strings.Split(content, delimiter))
+			check(splitAt(nil, text, line, n, delimiter), strings.Split(content, delimiter))
 		}
 	}
 }

@@ -1,0 +1,45 @@
+package input
+
+import "bytes"
+
+// lineEnd is what ends the lines of a source.
+type lineEnd uint8
+
+const (
+	endUnknown lineEnd = iota
+	endLF              // and CRLF; a lone CR is data
+	endCR              // and the other two; the cutter turns them all into LF
+)
+
+// detectEnds settles on CR only if the source, or as much of it as the longest
+// record, has no LF. It reports whether it rewrote the text.
+func (c *cutter) detectEnds(b *block, fresh int) bool {
+	switch {
+	case bytes.IndexByte(b.text[fresh:], '\n') >= 0:
+		c.ends = endLF
+	case c.err == nil && len(b.text) <= c.sizes.record:
+	case bytes.IndexByte(b.text, '\r') >= 0:
+		c.ends = endCR
+		b.text = b.text[:c.translate(b.text)]
+		return true
+	default:
+		c.ends = endLF
+	}
+	return false
+}
+
+// translate turns CR and CRLF into LF in place and returns the new length.
+func (c *cutter) translate(text []byte) int {
+	n := 0
+	for _, b := range text {
+		second := c.afterCR && b == '\n'
+		if c.afterCR = b == '\r'; c.afterCR {
+			b = '\n'
+		}
+		if !second {
+			text[n] = b
+			n++
+		}
+	}
+	return n
+}
