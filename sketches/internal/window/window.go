@@ -20,8 +20,8 @@ const version = 1
 type State interface {
 	// Apply adds a batch that Check has passed, or changes nothing.
 	Apply(b *sketches.Batch) error
-	// Query answers a checked query whose Last is filled in.
-	Query(q sketches.Query) (sketches.Partial, error)
+	// Detacher is given a checked query, whose Last is filled in.
+	sketches.Detacher
 	Size() int64
 	Save(w *codec.Writer)
 	// Load fills an empty State. Errors go to r.
@@ -63,14 +63,16 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 	return s.state.Apply(b)
 }
 
-func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
+func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) { return s.Detach(q)() }
+
+func (s *synopsis) Detach(q sketches.Query) func() (sketches.Partial, error) {
 	if err := q.Check(s.config); err != nil || s.state == nil {
-		return sketches.Partial{}, err
+		return func() (sketches.Partial, error) { return sketches.Partial{}, err }
 	}
 	if q.Last.IsZero() {
 		q.Last = s.config.Window
 	}
-	return s.state.Query(q)
+	return s.state.Detach(q)
 }
 
 func (s *synopsis) Narrow(r sketches.Range) error {

@@ -1,0 +1,186 @@
+package panes
+
+import (
+	"math"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/table"
+	"github.com/hhcluster/hhcluster/sketches/internal/window"
+)
+
+// fineness is how many times older than wide a pane must be. An answer moves
+// its start to the nearer edge of a pane, so by at most 1/56 of its span.
+const fineness = 28
+
+// maxPanes bounds the panes of a window. No two neighbours can merge, so the
+// age grows by a factor of 1+1/fineness at least with every second pane.
+func maxPanes(length time.Duration) int64 {
+	panes, age := int64(2), int64(0)
+	for ; age < length.Milliseconds(); panes += 2 {
+		age += max(2, age/fineness)
+	}
+	return panes
+}
+
+// timed is a time window.
+type timed struct {
+	clock   clock
+	counter counter
+	// panes are disjoint, the oldest first.
+	panes []*pane
+}
+
+// pane is the events of a stretch of time.
+type pane struct {
+	// first and last are the times of its oldest and its newest event.
+	first, last int64
+	// total is its net weight, and volume the sum of its weights' magnitudes.
+	total, volume int64
+	entries       table.Packed
+	// folded is how many entries the last fold left.
+	folded int
+	// grids are saved hCount sketches of the events that are not in entries.
+	grids [][]byte
+}
+
+func newTimed(c sketches.Config, home sketches.Home, counter counter) *timed {
+	return &timed{clock: clock{length: c.Window.Duration.Milliseconds(), offline: home.Offline}, counter: counter}
+}
+
+func (t *timed) Apply(b *sketches.Batch) error {
+	// The clock runs on a copy until the batch is known to fit.
+	clock, wall := t.clock, min(max(b.Arrival, 0), maxTime)
+	step := clock.tick(wall)
+	var dated *dating
+	if len(b.Clocks) > 0 {
+		dated = clock.date(b, wall)
+	} else {
+		clock.goLive(wall)
+		clock.aside = nil
+	}
+	kept := t.panes[firstAfter(t.panes, clock.head-clock.length-step):]
+	if dated != nil && dated.restart {
+		kept = nil
+	}
+	total, volume := window.Weigh(b)
+	if held := window.Sum(t.volume(kept), volume); held < 0 || held == math.MaxInt64 {
+		return window.ErrOverflow()
+	}
+
+	t.clock, t.panes = clock, slices.Delete(t.panes, 0, len(t.panes)-len(kept))
+	for _, p := range t.panes {
+		p.first, p.last = p.first+step, p.last+step
+	}
+	if b.Missed = (sketches.Missed{}); dated != nil {
+		b.Missed = t.addDated(dated)
+	} else if volume > 0 {
+		p := t.paneAt(clock.head)
+		p.total, p.volume = p.total+total, p.volume+volume
+		p.entries.AddBatch(b)
+	}
+	t.tidy()
+	return nil
+}
+
+// volume is that of some panes and the event set aside. No sum of their weights
+// can overflow unless it does.
+func (t *timed) volume(panes []*pane) (volume int64) {
+	if e := t.clock.aside; e != nil {
+		volume = max(e.weight, -e.weight)
+	}
+	for _, p := range panes {
+		volume = window.Sum(volume, p.volume)
+	}
+	return volume
+}
+
+// firstAfter finds the first pane with an event after a time.
+func firstAfter(panes []*pane, time int64) int {
+	return sort.Search(len(panes), func(i int) bool { return panes[i].last > time })
+}
+
+// addDated puts each entry straight into a pane as wide as its age allows.
+func (t *timed) addDated(d *dating) (missed sketches.Missed) {
+	// An answer may reach back to the start of the oldest pane.
+	start := t.clock.head - t.clock.length + 1
+	if len(t.panes) > 0 {
+		start = min(start, t.panes[0].first)
+	}
+	var p *pane
+	b := d.batch
+	for i := range b.Len() {
+		switch time := d.times[i]; {
+		case time == setAside && t.clock.mode == unset:
+		case time > maxTime:
+			missed.Future += b.Repeats[i]
+		case time >= max(start, minTime):
+			if p == nil || time < p.first || time > p.last {
+				p = t.paneAt(time)
+			}
+			p.add(b.Key(i), b.Weight(i))
+		case d.late[i]:
+			missed.Late += b.Repeats[i]
+		}
+	}
+	if time := d.times[b.Len()]; time >= start && time <= maxTime {
+		t.paneAt(time).add(d.earlier.key, d.earlier.weight)
+	}
+	return missed
+}
+
+func (p *pane) add(key []byte, weight int64) {
+	if weight != 0 {
+		p.total, p.volume = p.total+weight, p.volume+max(weight, -weight)
+		p.entries.Add(key, weight, 0)
+	}
+}
+
+// fits reports whether one pane may hold both times.
+func (t *timed) fits(first, last int64) bool { return last-first < (t.clock.head-last)/fineness }
+
+// paneAt finds, stretches or makes the pane for a time.
+func (t *timed) paneAt(time int64) *pane {
+	i := firstAfter(t.panes, time-1)
+	switch {
+	case i < len(t.panes) && (t.panes[i].first <= time || t.fits(time, t.panes[i].last)):
+		t.panes[i].first = min(t.panes[i].first, time)
+	case i > 0 && t.fits(t.panes[i-1].first, time):
+		i--
+		t.panes[i].last = time
+	default:
+		t.panes = slices.Insert(t.panes, i, &pane{first: time, last: time})
+	}
+	return t.panes[i]
+}
+
+// tidy merges the neighbours that are old enough, and folds each pane that has
+// grown by half, so that an entry pays for a constant number of folds.
+func (t *timed) tidy() {
+	n := 0
+	for _, p := range t.panes {
+		if n > 0 && t.fits(t.panes[n-1].first, p.last) {
+			t.panes[n-1].join(p)
+			continue
+		}
+		t.panes[n] = p
+		n++
+	}
+	t.panes = slices.Delete(t.panes, n, len(t.panes))
+	const few = 32
+	for _, p := range t.panes {
+		if p.entries.Len() > p.folded+p.folded/2+few || len(p.grids) > 1 {
+			t.counter.fold(p)
+			p.folded = p.entries.Len()
+		}
+	}
+}
+
+func (p *pane) join(later *pane) {
+	p.last, p.folded = later.last, max(p.folded, later.folded)
+	p.total, p.volume = p.total+later.total, p.volume+later.volume
+	p.entries.Join(&later.entries)
+	p.grids = append(p.grids, later.grids...)
+}
