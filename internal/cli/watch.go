@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"os"
+	"os/signal"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -125,6 +127,9 @@ func (w *watcher) run(ctx context.Context, end context.CancelCauseFunc, keys *os
 	}
 	go watch.Poll(ctx, w.interval, ask, w.updates)
 	if live {
+		// A second signal must not end the process with the terminal taken over.
+		_, release := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+		defer release()
 		err = w.drawAll(ctx, watch.OpenTerminal(out, keys, quit))
 	} else {
 		err = w.printAll(ctx)

@@ -64,7 +64,7 @@ func (h history) changes() []render.Change {
 		if was, listed := h[0].ranks[keyOf(item)]; listed {
 			c.Places = was - rank
 		} else {
-			c.New = true
+			c.New = len(h[0].Items) > 0
 		}
 		for _, old := range h[:len(h)-1] {
 			if was, known := old.find(item); known {
