@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/render"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
@@ -21,7 +22,7 @@ func (a *app) addCompletion(root *cobra.Command) {
 	values := map[string][]string{
 		"output":    {string(formatTable), string(formatJSON), string(formatCSV)},
 		"algorithm": catalog.Names(),
-		"format":    {"auto", "lines"},
+		"format":    input.Formats(),
 	}
 	for _, cmd := range append([]*cobra.Command{root}, root.Commands()...) {
 		if cmd != root {
