@@ -37,6 +37,8 @@ func (s *server) routes() []route {
 		{"POST", "/v1/nodes/{node}/drain", secure.Admin, s.dismiss(Operator.Drain)},
 		{"POST", "/v1/nodes/{node}/remove", secure.Admin, s.dismiss(Operator.Remove)},
 
+		{"GET", "/{$}", secure.Open, serveDashboard},
+		{"GET", "/assets/{file}", secure.Open, serveDashboard},
 		{"GET", "/healthz", secure.Open, s.healthz},
 		{"GET", "/readyz", secure.Open, s.readyz},
 		{"GET", "/metrics", secure.Read, s.scrape()},

@@ -1,0 +1,174 @@
+package dashboard_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"github.com/hhcluster/hhcluster/internal/clustertest"
+	"github.com/hhcluster/hhcluster/internal/dashboard"
+)
+
+func TestHeaders(t *testing.T) {
+	t.Parallel()
+	get := func(name, etag string) (*httptest.ResponseRecorder, bool) {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
+		r.Header.Set("If-None-Match", etag)
+		return w, dashboard.Serve(w, r, name)
+	}
+	first, _ := get(dashboard.Page, "")
+	if policy := first.Header().Get("Content-Security-Policy"); !strings.HasPrefix(policy, "default-src 'none';") || strings.Contains(policy, "unsafe") {
+		t.Errorf("the policy is %q", policy)
+	}
+	if again, _ := get(dashboard.Page, first.Header().Get("ETag")); again.Code != http.StatusNotModified {
+		t.Errorf("an unchanged page got %d", again.Code)
+	}
+	if _, found := get("../dashboard.go", ""); found {
+		t.Error("a file outside the assets was served")
+	}
+}
+
+// TestPage shares a browser and a cluster between steps that follow each other.
+func TestPage(t *testing.T) {
+	t.Parallel()
+	tab := openBrowser(t)
+	c := clustertest.Start(t, 3)
+	for _, step := range []struct {
+		name string
+		run  func(page, *clustertest.Cluster)
+	}{
+		{"from empty to live", fromEmptyToLive},
+		{"by keyboard", byKeyboard},
+		{"keys are text", keysAreText},
+		{"on a phone in the dark", onAPhoneInTheDark},
+		{"error ranges", errorRanges},
+		{"moves, behind a proxy", movesBehindAProxy},
+		{"nodes go away", nodesGoAway},
+	} {
+		if !t.Run(step.name, func(t *testing.T) { step.run(page{t, tab.ctx}, c) }) {
+			break
+		}
+	}
+}
+
+func (p page) choose(stream string) {
+	p.t.Helper()
+	p.await(`location.hash = "stream=`+stream+`"`, ".")
+}
+
+func fromEmptyToLive(p page, c *clustertest.Cluster) {
+	p.do(chromedp.Navigate("http://" + c.Addr(0)))
+	p.shows("#welcome", "No streams yet.*hhctl ingest .* --addr "+c.Addr(0))
+	p.shows("#cluster-title", "Healthy 3 nodes, 4 shards; survives the loss of 1 node")
+	p.await(`document.querySelectorAll(".strip .sure").length + " " + document.querySelectorAll(".strip .copy").length`, "^4 8$")
+	p.screenshot("welcome")
+
+	send(p.t, c.Addr(1), "PUT /v1/streams/hits", "")
+	p.shows("#no-rows", "This stream is empty.*hhctl ingest hits ")
+	send(p.t, c.Addr(1), "POST /v1/streams/hits/events", "a\na\na\nb\n")
+	p.shows("#rows tr", `^1 a 3 exact 75.00%\|2 b 1 exact 25.00%$`)
+	p.do(chromedp.Focus("#rows tr:nth-child(2) button"))
+	send(p.t, c.Addr(2), "POST /v1/streams/hits/events?field=1&weight=2", "b 1995\nc 1\n")
+	p.shows("#rows tr", `^1 b 1,996 exact 99.80%\|2 a 3 `)
+	p.await("document.activeElement.textContent", "^b$")
+	p.shows("#rate", "^[1-9]")
+	p.await(`document.querySelector("#trend .series-1").getAttribute("d")`, `^M.*L`)
+	p.shows("#state", "^Live$")
+}
+
+func byKeyboard(p page, c *clustertest.Cluster) {
+	send(p.t, c.Addr(0), "POST /v1/streams/pairs/events?field=1,2", "GET /\nGET /\nPUT /\n")
+	p.do(chromedp.Reload())
+	p.shows("#rows button", `^b\|a\|c$`)
+	p.do(chromedp.Focus("#stream"))
+	p.press(kb.ArrowDown)
+	p.shows("#rows button", `^GET,/\|PUT,/$`)
+	p.await("location.hash", "stream=pairs")
+	p.press(kb.Tab + kb.Tab + kb.Enter) // Keys, then Pause
+	p.shows("#state", "^Paused$")
+	p.press(kb.Enter + kb.Tab + kb.Tab + kb.Enter) // the second row
+	p.shows("#found", "^PUT,/ 1 exact, 33.33% of the total$")
+	p.press(kb.Tab + "GET,/" + kb.Enter) // Tabbing into the field selects its text.
+	p.shows("#found", "^GET,/ 2 exact")
+	p.press(`"` + kb.Enter)
+	p.shows("#found", `^GET,/" 0 exact`)
+}
+
+func keysAreText(p page, c *clustertest.Cluster) {
+	send(p.t, c.Addr(0), "POST /v1/streams/odd/events?field=1&weight=2&delimiter=tab",
+		"<img src=x onerror=alert(1)>\t9007199254740993\n\x1b[2J\u202e\u200b\t4\nbad\xff&k=1\t3\n"+strings.Repeat("long", 4000)+"\t2\n")
+	p.choose("odd")
+	p.shows("#rows button", `^<img src=x onerror=alert\(1\)>\|\\x1b\[2J\\u202e\\u200b\|bad\\xff&k=1\|longlong`)
+	p.shows("#rows .count", `^9,007,199,254,740,993\|`)
+	p.do(chromedp.Click("#rows tr:nth-child(3) button"))
+	p.shows("#found", `^bad\\xff&k=1 3 exact`)
+	p.await(`document.querySelectorAll("main img").length`, "^0$")
+	p.screenshot("odd-keys")
+
+	p.choose("<b>gone</b>")
+	p.shows("#error", "^There is no stream <b>gone</b>. Choose another.$")
+}
+
+func onAPhoneInTheDark(p page, _ *clustertest.Cluster) {
+	const background = "getComputedStyle(document.body).backgroundColor"
+	p.choose("odd")
+	p.shows("#rows button", "longlong")
+	p.prefer("dark")
+	p.await(background, `^rgb\(\d\d, \d\d, \d\d\)$`)
+	for _, width := range []int64{320, 390, 700, 1280} {
+		p.do(chromedp.EmulateViewport(width, 800))
+		p.await("document.documentElement.scrollWidth <= document.documentElement.clientWidth", "true")
+	}
+	p.prefer("light")
+	p.await(background, `^rgb\(2\d\d, 2\d\d, 2\d\d\)$`)
+}
+
+func errorRanges(p page, c *clustertest.Cluster) {
+	var flood strings.Builder
+	for i := range 5000 {
+		fmt.Fprintln(&flood, i)
+	}
+	send(p.t, c.Addr(0), "PUT /v1/streams/flat?epsilon=0.01", "")
+	send(p.t, c.Addr(0), "POST /v1/streams/flat/events", flood.String())
+	p.choose("flat")
+	p.shows("#warnings, #no-rows", "No row is certain|No key stands out")
+	send(p.t, c.Addr(0), "POST /v1/streams/flat/events", strings.Repeat("late\n", 100))
+	p.shows("#rows tr", `^1 late 1\d\d [±+−]\d+`)
+	p.await(`[".sure", ".maybe"].map(part => document.querySelector("#rows " + part).style.width)`, `^\d\d(\.\d+)?%,100%$`)
+	p.screenshot("ranges")
+}
+
+// A real move is over too soon to be seen for sure, so the proxy adds one.
+func movesBehindAProxy(p page, c *clustertest.Cluster) {
+	status := c.WaitHealthy()
+	status.Healthy, status.Moves = false, []string{"shard 2 is moving"}
+	mux := http.NewServeMux()
+	mux.Handle("/hh/", http.StripPrefix("/hh", httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: c.Addr(0)})))
+	mux.HandleFunc("/hh/v1/status", func(w http.ResponseWriter, _ *http.Request) { _ = json.NewEncoder(w).Encode(status) })
+	proxy := httptest.NewServer(mux)
+	defer proxy.Close()
+	p.do(chromedp.Navigate(proxy.URL + "/hh/#stream=hits"))
+	p.shows("#health, #moves, #total", `^2,000\|Moving\|Under way: shard 2 is moving$`)
+}
+
+func nodesGoAway(p page, c *clustertest.Cluster) {
+	p.do(chromedp.Navigate("http://" + c.Addr(0) + "/#stream=hits"))
+	p.shows("#total", "^2,000$")
+	c.Stop(2)
+	p.shows("#nodes tr", c.Addr(2)+" unreachable")
+	p.shows("#health", "Not healthy")
+	c.Stop(0)
+	p.shows("#error", `does not answer.*The answer below is from \d\d:`)
+	p.shows("#state, #total, #health", `^Not live\|2,000\|Unknown$`)
+	p.screenshot("gone")
+	c.Restart(0)
+	p.shows("#state, #error", "^Live$")
+}
