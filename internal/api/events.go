@@ -15,6 +15,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
+	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
 const maxBatchName = 1024
@@ -45,6 +46,9 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	req.Create = !encoded && !options.Delete && req.StreamID == 0
+	if options.GivesBaskets() {
+		req.Config.Algorithm = itemsets.Name
+	}
 
 	if err := s.tables.Room(); err != nil {
 		return uncounted(err)
@@ -63,6 +67,12 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	req.Fill = s.metered(r, body, values, func(l chargedLoad) (err error) {
 		if encoded {
 			return l.AddEncoded(body.data)
+		}
+		options := options
+		if l.TakesBaskets() {
+			if options, err = options.ForItemsets(); err != nil {
+				return err
+			}
 		}
 		source := input.Source{Name: "body", Reader: bytes.NewReader(body.data), ContentType: contentType}
 		if report, err = input.Read(r.Context(), source, options, l); errors.Is(err, input.ErrTooLarge) {

@@ -42,6 +42,8 @@ type destination struct {
 	// empty if there was none.
 	algorithm string
 	deletes   bool
+	// config defines the stream if there is none.
+	config sketches.Config
 
 	mu      sync.Mutex
 	held    sketches.Events
@@ -95,7 +97,7 @@ func (d *destination) create() error {
 	if d.writer != nil || d.err != nil {
 		return d.err
 	}
-	stream, created, err := d.client.CreateStream(d.ctx, d.name, sketches.Config{})
+	stream, created, err := d.client.CreateStream(d.ctx, d.name, d.config)
 	if refusal, ok := errors.AsType[*client.Error](err); ok && refusal.Status == http.StatusConflict {
 		stream, err = d.client.Stream(d.ctx, d.name) // somebody else has just made it
 	}

@@ -71,6 +71,9 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	if err != nil {
 		return err
 	}
+	if err := in.suit(to); err != nil {
+		return in.fail(err, to)
+	}
 	if err := in.check(cmd.Context(), to, sources); err != nil {
 		return in.fail(err, to)
 	}

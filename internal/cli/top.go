@@ -12,7 +12,6 @@ import (
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/local"
 	"github.com/hhcluster/hhcluster/internal/render"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -29,6 +28,7 @@ type top struct {
 	input    input.Options
 	synopsis sketches.Config
 	watch    watchFlags
+	exact    bool
 }
 
 func (a *app) topCommand() *cobra.Command {
@@ -45,7 +45,7 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 		Args: streamArgs(0, 1),
 		RunE: t.run,
 	}
-	cmd.Flags().StringArrayVar(&t.files, "file", nil, "count the `file`, plain or gzip; - is stdin; may be repeated")
+	t.addFileFlags(cmd)
 	t.watch.add(cmd)
 	a.addPartialFlag(cmd)
 	addQueryFlags(cmd, &t.query)
@@ -54,25 +54,45 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 	return cmd
 }
 
+func (t *top) addFileFlags(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVar(&t.files, "file", nil, "count the `file`, plain or compressed; - is stdin; may be repeated")
+	cmd.Flags().BoolVar(&t.exact, "exact", false, "give true counts, reading the input again if need be")
+}
+
 func (t *top) run(cmd *cobra.Command, args []string) error {
 	if err := t.watch.check(cmd); err != nil {
 		return err
 	}
-	inputFlag, synopsisFlag := firstGiven(cmd, inputGroup), firstGiven(cmd, synopsisGroup)
-	localFlags := inputFlag != "" || synopsisFlag != ""
-	switch {
-	case len(args) > 0 && len(t.files) > 0:
-		return usagef("give a STREAM or --file, not both; for several files, repeat --file")
-	case len(t.files) > 0 || len(args) == 0 && localFlags && !isDevice(t.stdin):
-		return t.countFiles(cmd.Context())
-	case inputFlag != "":
-		return usagef("--%s says how to read input, and a stream is already counted; use it with --file, a pipe or hhctl ingest", inputFlag)
-	case synopsisFlag != "":
-		return usagef("--%s is fixed when a stream is created; use it with --file, a pipe or hhctl create", synopsisFlag)
+	switch notForStream := t.checkStream(cmd); {
+	case t.exact && t.watch.on:
+		return usagef("--exact needs the whole input before it answers; leave out --watch")
+	case len(args) == 0 && (len(t.files) > 0 || notForStream != nil && !isDevice(t.stdin)):
+		sources, err := t.checkFiles()
+		if err != nil {
+			return err
+		}
+		return t.count(cmd.Context(), sources)
+	case notForStream != nil:
+		return notForStream
 	case len(args) > 0 || isDevice(t.stdin):
 		return t.withClient(t.askCluster)(cmd, args)
 	}
 	return t.stdinOrCluster(cmd)
+}
+
+// checkStream refuses the flags that are only for files and pipes.
+func (t *top) checkStream(cmd *cobra.Command) error {
+	switch inputFlag, synopsisFlag := firstGiven(cmd, inputGroup), firstGiven(cmd, synopsisGroup); {
+	case len(t.files) > 0:
+		return usagef("give a STREAM or --file, not both; for several files, repeat --file")
+	case inputFlag != "":
+		return usagef("--%s says how to read input, and a stream is already counted; use it with --file, a pipe or hhctl ingest", inputFlag)
+	case synopsisFlag != "":
+		return usagef("--%s is fixed when a stream is created; use it with --file, a pipe or hhctl create", synopsisFlag)
+	case t.exact:
+		return usagef("--exact reads the input again, and a stream does not keep it; use it with --file or a pipe")
+	}
+	return nil
 }
 
 // stdinOrCluster counts stdin if it holds anything. Cron, ssh and test
@@ -105,41 +125,6 @@ func (t *top) stdinOrCluster(cmd *cobra.Command) error {
 		return t.count(cmd.Context(), nil)
 	}
 	return err
-}
-
-func (t *top) countFiles(ctx context.Context) error {
-	if err := checkSynopsis(t.synopsis); err != nil {
-		return err
-	}
-	if err := checkInput(t.input); err != nil {
-		return err
-	}
-	sources, err := t.findSources(t.files)
-	if err != nil {
-		return err
-	}
-	return t.count(ctx, sources)
-}
-
-func (t *top) count(ctx context.Context, sources []source) error {
-	counter, err := local.New(t.synopsis)
-	if err != nil {
-		return err
-	}
-	if t.watch.on {
-		return t.watchInput(ctx, counter, sources)
-	}
-	report, err := t.read(ctx, sources, t.input, counter.Sinks())
-	if err != nil {
-		return err
-	}
-	answer, err := counter.Answer(t.query)
-	if err != nil {
-		return err
-	}
-	answer.Warnings = append(skipWarnings(report), answer.Warnings...)
-	defer t.warn(answer.Warnings)
-	return t.show(topResult{Answer: answer})
 }
 
 func (t *top) askCluster(cmd *cobra.Command, c *client.Client, args []string) error {

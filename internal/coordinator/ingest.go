@@ -18,8 +18,9 @@ type Request struct {
 	Stream string
 	// StreamID, if not zero, is the only stream of that name that will do.
 	StreamID uint64
-	// Create makes a default stream if there is none and the events fit one.
+	// Create makes a stream of Config if there is none and the events fit one.
 	Create bool
+	Config sketches.Config
 	// Fill puts the events in the Load. It runs again if the stream turns out to
 	// be another, and must give the same blocks of events each time.
 	Fill func(*Load) error
@@ -75,7 +76,7 @@ func (c *Coordinator) load(ctx context.Context, r *Request, fresh bool) (*Load, 
 // loadNew reads the events before it makes their stream, so that a refused
 // request leaves none behind.
 func (c *Coordinator) loadNew(ctx context.Context, r *Request) (*Load, error) {
-	config, err := complete(sketches.Config{})
+	config, err := complete(r.Config)
 	if err != nil {
 		return nil, err
 	}
