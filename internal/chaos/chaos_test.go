@@ -14,7 +14,8 @@ func TestEveryEventCountsOnce(t *testing.T) {
 	injected, all := map[string]int{}, 0
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			c := newCluster(t, seed, 3)
+			// With one shard, a deposed leader has all it takes to give a stale answer.
+			c := newCluster(t, seed, 1+seed%3)
 			l := startLoad(c, true)
 			for goal := all + *faults; all < goal && !t.Failed(); {
 				for _, name := range c.round() {

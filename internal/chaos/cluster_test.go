@@ -35,6 +35,7 @@ func newCluster(t testing.TB, seed, shards int) *cluster {
 	t.Setenv("HH_SECRET", "not much of a secret, but long enough")
 	t.Setenv("HH_ANONYMOUS", "admin")
 	t.Setenv("HH_SNAPSHOT_BYTES", "16KiB") // so that faults meet snapshots
+	t.Setenv("HH_REMOVE_AFTER", "6s")
 	t.Setenv("HH_SHARDS", fmt.Sprint(shards))
 	c := &cluster{t: t, random: rand.New(rand.NewPCG(uint64(seed), 0)), hosts: newNetwork(t), shards: shards}
 	c.client = c.newClient()

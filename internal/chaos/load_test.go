@@ -59,7 +59,7 @@ func startLoad(c *cluster, named bool) *load {
 		wg.Wait()
 	}
 	c.t.Cleanup(l.stop)
-	for _, once := range []func(*rand.Rand) error{l.post, l.post, l.writer(), l.ask, l.ask, l.ask} {
+	for _, once := range []func(*rand.Rand) error{l.post, l.post, l.post, l.writer(), l.ask, l.ask, l.ask, l.ask} {
 		r := rand.New(rand.NewPCG(c.random.Uint64(), 0))
 		wg.Go(func() {
 			for ; l.stopping.Err() == nil; time.Sleep(time.Duration(r.IntN(30)) * time.Millisecond) {
@@ -162,7 +162,8 @@ func (l *load) ask(r *rand.Rand) error {
 
 // try asks a random host once. It returns nothing where a retry is called for.
 func (l *load) try(r *rand.Rand, method, path string, header http.Header, body string) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(l.t.Context(), 1500*time.Millisecond)
+	// Most tries are impatient, so that the clients keep busy during a fault.
+	ctx, cancel := context.WithTimeout(l.t.Context(), 50*time.Millisecond<<r.IntN(1+r.IntN(7)))
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, method, "http://"+l.hosts[r.IntN(hostCount)].addr()+"/v1/streams/"+path, strings.NewReader(body))
 	if err != nil {

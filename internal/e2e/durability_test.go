@@ -68,16 +68,21 @@ func TestAnswersSurviveKill(t *testing.T) {
 		if a.Total != 60000 || len(a.Items) != 10 {
 			t.Errorf("%s: total %d in %d rows", a.Algorithm, a.Total, len(a.Items))
 		}
-		for key, count := range exact {
-			lower, upper := int64(0), a.UnlistedMax
-			if i := slices.IndexFunc(a.Items, func(item merge.Item) bool { return item.Key == key }); i >= 0 {
-				lower, upper = a.Items[i].Lower, a.Items[i].Upper
-			}
-			if count < lower || count > upper {
-				t.Errorf("%s: %s counts %d, outside [%d, %d]", a.Algorithm, key, count, lower, upper)
-			}
-		}
+		wantBounds(t, a, exact)
 	}, "--epsilon", "0.005")
+}
+
+func wantBounds(t *testing.T, a merge.Answer, exact map[string]int64) {
+	t.Helper()
+	for key, count := range exact {
+		lower, upper := int64(0), a.UnlistedMax
+		if i := slices.IndexFunc(a.Items, func(item merge.Item) bool { return item.Key == key }); i >= 0 {
+			lower, upper = a.Items[i].Lower, a.Items[i].Upper
+		}
+		if count < lower || count > upper {
+			t.Errorf("%s: %s counts %d, outside [%d, %d]", a.Algorithm, key, count, lower, upper)
+		}
+	}
 }
 
 func TestRealLogSurvivesKill(t *testing.T) {

@@ -38,18 +38,23 @@ func place(t *meta.Topology, reports survey.Reports) {
 		}
 	}
 	t.Metadata = hashring.Place([]meta.Placement{t.Metadata}, up, down, maxMetadataVoters)[0]
+	// Halfway through a series of splits the load is uneven, and the rest of
+	// the series evens it out for free.
+	splitting := slices.ContainsFunc(t.Shards, func(s meta.Shard) bool { return len(s.Children) > 0 })
+	movable := func(s meta.Shard) bool {
+		// Nobody can move a shard that has no leader, and its place says where to wait for it.
+		return len(s.Children) == 0 && (!splitting || !allActive(t, s.Place.Replicas)) && reports.Leader(s.ID).Leading
+	}
+	if !slices.ContainsFunc(t.Shards, movable) {
+		return
+	}
 	places := make([]meta.Placement, len(t.Shards))
 	for i, s := range t.Shards {
 		places[i] = s.Place
 	}
-	// Halfway through a series of splits the load is uneven, and the rest of
-	// the series evens it out for free.
-	splitting := slices.ContainsFunc(t.Shards, func(s meta.Shard) bool { return len(s.Children) > 0 })
 	for i, place := range hashring.Place(places, up, down, t.Copies) {
-		s := &t.Shards[i]
-		// Nobody can move a shard that has no leader, and its place says where to wait for it.
-		if len(s.Children) == 0 && reports.Leader(s.ID).Leading && (!splitting || !allActive(t, s.Place.Replicas)) {
-			s.Place = place
+		if movable(t.Shards[i]) {
+			t.Shards[i].Place = place
 		}
 	}
 }
