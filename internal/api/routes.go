@@ -30,6 +30,7 @@ func (s *server) routes() []route {
 		{"POST", "/v1/streams/{name}/events", secure.Write, s.postEvents},
 		{"GET", "/v1/streams/{name}/top", secure.Read, s.top},
 		{"GET", "/v1/streams/{name}/count", secure.Read, s.count},
+		{"GET", "/v1/streams/{name}/rules", secure.Read, s.rules},
 
 		{"GET", "/v1/status", secure.Read, s.status},
 		{"GET", "/v1/digests", secure.Admin, s.digests},
@@ -57,7 +58,7 @@ func (m methods) find(w http.ResponseWriter, r *http.Request) (index int, err er
 	}
 	if len(m) == 0 {
 		return 0, rpc.Errorf(rpc.NotFound,
-			"there is no route %.200q; try /v1/status, /v1/streams, or /v1/streams/NAME and its /events, /top and /count", r.URL.Path)
+			"there is no route %.200q; try /v1/status, /v1/streams, or /v1/streams/NAME and its /events, /top, /count and /rules", r.URL.Path)
 	}
 	var names []string
 	for _, route := range m {
