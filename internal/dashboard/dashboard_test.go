@@ -15,6 +15,8 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/clustertest"
 	"github.com/hhcluster/hhcluster/internal/dashboard"
+	"github.com/hhcluster/hhcluster/internal/node"
+	"github.com/hhcluster/hhcluster/internal/secure"
 )
 
 func TestHeaders(t *testing.T) {
@@ -52,6 +54,7 @@ func TestPage(t *testing.T) {
 		{"error ranges", errorRanges},
 		{"moves, behind a proxy", movesBehindAProxy},
 		{"nodes go away", nodesGoAway},
+		{"with a token", withAToken},
 	} {
 		if !t.Run(step.name, func(t *testing.T) { step.run(page{t, tab.ctx}, c) }) {
 			break
@@ -171,4 +174,24 @@ func nodesGoAway(p page, c *clustertest.Cluster) {
 	p.screenshot("gone")
 	c.Restart(0)
 	p.shows("#state, #error", "^Live$")
+}
+
+func withAToken(p page, c *clustertest.Cluster) {
+	const token = "a-token-for-this-test"
+	tokens, err := secure.ParseSecrets("the test", token)
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	c.Restart(0, func(config *node.Config) { config.ReadTokens = tokens })
+	p.shows("#login, #answer, #cluster", "^This cluster needs a token[^|]*$")
+	p.press("wrong" + kb.Enter)
+	p.shows("#refused", "does not accept that token")
+	p.screenshot("token")
+	p.press(token + kb.Enter)
+	p.shows("#state, #login, #total", `^Live\|2,000$`)
+	p.do(chromedp.Reload())
+	p.shows("#state, #login, #total", `^Live\|2,000$`)
+	p.await("location.href.includes('"+token+"') || localStorage.length > 0 || document.cookie !== ''", "false")
+	p.do(chromedp.Click("#forget"))
+	p.shows("#state, #refused", "^Locked$")
 }

@@ -31,13 +31,13 @@ func TestPictures(t *testing.T) {
 			fmt.Fprintln(&body, path, int(900*swell/math.Pow(float64(i+1), 0.5)))
 		}
 		for range 2500 {
-			fmt.Fprintf(&body, "/item/%d 2\n", random.Uint32())
+			fmt.Fprintf(&body, "/item/%d 4\n", random.Uint32())
 		}
 		send(t, c.Addr(1), "POST /v1/streams/pages/events?field=1&weight=2", body.String())
 	}
 	send(t, c.Addr(0), "PUT /v1/streams/pages?epsilon=0.05", "")
-	for tick := range 300 {
-		post(float64(tick-300), paths[:4]) // The rest come late, and so have an error.
+	for tick := range 150 {
+		post(float64(tick-150), paths[:4]) // The rest come late, and so have an error.
 	}
 	p.do(chromedp.EmulateViewport(1240, 800), chromedp.Navigate("http://"+c.Addr(0)))
 	ticker := time.NewTicker(200 * time.Millisecond)
