@@ -32,7 +32,9 @@ func parameters(r *http.Request, known ...string) (url.Values, error) {
 	return values, nil
 }
 
-func repeats(name string) bool { return name == "key" || name == "parts" || name == "field" }
+func repeats(name string) bool {
+	return slices.Contains([]string{"key", "parts", "field", "match", "exclude"}, name)
+}
 
 // flag reads a boolean parameter, which is true when it has no value.
 func flag(values url.Values, name string) (bool, error) {
