@@ -27,12 +27,19 @@ type buffer struct {
 
 func (b *buffer) add(e *sketches.Events, hashes []uint64) {
 	known := b.baskets.Len()
+	b.baskets.Reserve(e.Len(), len(e.Data))
 	b.baskets.Add(e, 0, hashes)
 	entries := b.baskets.Entries()
 	for i := known; i < len(entries); i++ {
 		key := b.baskets.Key(&entries[i])
 		b.footprint += int64(basketBytes + len(key) + itemBytes*mostItems(key))
 	}
+}
+
+// reset empties the buffer and keeps its memory.
+func (b *buffer) reset() {
+	b.baskets.Reset()
+	b.footprint = 0
 }
 
 func mostItems(text []byte) int { return bytes.Count(text, []byte{','}) + 1 }

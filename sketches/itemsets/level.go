@@ -65,18 +65,27 @@ type tally struct {
 	distinct []int32
 }
 
+// fetchAhead is how many baskets are brought into the cache at once.
+const fetchAhead = 128
+
 // count weighs each item past after, of width items, in the chosen baskets. It
 // returns how many steps that took.
 func (t *tally) count(b baskets, chosen []int32, after int32, width int) (steps int) {
 	counts := t.counts[:width]
-	for _, at := range chosen {
-		items, weight := b.at(at)
-		steps += len(items)
-		for _, item := range items {
-			if item <= after {
-				break
+	for rest := chosen; len(rest) > 0; rest = rest[min(len(rest), fetchAhead):] {
+		// With no branch to mispredict, these reads wait for memory together.
+		block := rest[:min(len(rest), fetchAhead)]
+		for _, at := range block {
+			steps += int(b[at])
+		}
+		for _, at := range block {
+			items, weight := b.at(at)
+			for _, item := range items {
+				if item <= after {
+					break
+				}
+				counts[item] += weight
 			}
-			counts[item] += weight
 		}
 	}
 	t.seen = t.seen[:0]

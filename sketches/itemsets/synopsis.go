@@ -100,11 +100,17 @@ func (s *synopsis) fold() error {
 	if s.closed {
 		cutoffs, b = raise(bySize{}, -1, 0), unlimited()
 	}
-	err := s.rewrite(s.buffer.events(), cutoffs, b, false)
-	if err == nil {
-		s.buffer, s.folded = buffer{}, s.total
+	// A query that holds this trie also reads this buffer's text.
+	inUse := s.trie.borrowed.Load() > 0
+	if err := s.rewrite(s.buffer.events(), cutoffs, b, false); err != nil {
+		return err
 	}
-	return err
+	if s.folded = s.total; inUse || s.buffer.footprint > 2*s.memory {
+		s.buffer = buffer{}
+	} else {
+		s.buffer.reset()
+	}
+	return nil
 }
 
 // rewrite replaces the trie by the result of a walk with those baskets.
