@@ -54,11 +54,30 @@ func call[T any](ctx context.Context, c *Client, r request) (result T, status in
 
 // try sends r to one node, once.
 func (c *Client) try(ctx context.Context, node int, r request) reply {
+	return c.exchange(ctx, node, r, bytes.NewReader(r.body))
+}
+
+// exchange is try, with content in place of r's body.
+func (c *Client) exchange(ctx context.Context, node int, r request, content io.Reader) reply {
+	resp, got := c.send(ctx, node, r, content)
+	if resp == nil {
+		return got
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(resp.Body)
+	if err != nil {
+		return reply{node: node, err: fmt.Errorf("%s: %w", c.nodes[node].Host, rootCause(err)), retry: true}
+	}
+	return reply{node: node, status: resp.StatusCode, body: body}
+}
+
+// send returns a node's consent with its body unread, or else the failure.
+func (c *Client) send(ctx context.Context, node int, r request, content io.Reader) (*http.Response, reply) {
 	u := c.nodes[node].JoinPath(r.path)
 	u.RawQuery = r.query.Encode()
-	req, err := http.NewRequestWithContext(ctx, r.method, u.String(), bytes.NewReader(r.body))
+	req, err := http.NewRequestWithContext(ctx, r.method, u.String(), content)
 	if err != nil {
-		return reply{node: node, err: err}
+		return nil, reply{node: node, err: err}
 	}
 	maps.Copy(req.Header, r.header)
 	if c.options.Token != "" {
@@ -67,21 +86,17 @@ func (c *Client) try(ctx context.Context, node int, r request) reply {
 	resp, err := c.http.Do(req)
 	if hint := tlsHint(err); hint != "" {
 		// Waiting will not cure it, but another node may be set up better.
-		return reply{node: node, err: fmt.Errorf("%s: %w; %s", u.Host, rootCause(err), hint), retry: len(c.nodes) > 1}
+		return nil, reply{node: node, err: fmt.Errorf("%s: %w; %s", u.Host, rootCause(err), hint), retry: len(c.nodes) > 1}
 	}
 	if err != nil {
-		return reply{node: node, err: fmt.Errorf("%s: %w", u.Host, rootCause(err)), retry: true}
+		return nil, reply{node: node, err: fmt.Errorf("%s: %w", u.Host, rootCause(err)), retry: true}
 	}
-	defer resp.Body.Close()
 	c.reached.Store(true)
 	if resp.StatusCode/100 != 2 {
-		return refusal(node, u.Host, resp)
+		defer resp.Body.Close()
+		return nil, refusal(node, u.Host, resp)
 	}
-	body, err := io.ReadAll(resp.Body)
-	if err != nil {
-		return reply{node: node, err: fmt.Errorf("%s: %w", u.Host, rootCause(err)), retry: true}
-	}
-	return reply{node: node, status: resp.StatusCode, body: body}
+	return resp, reply{}
 }
 
 func refusal(node int, host string, resp *http.Response) reply {

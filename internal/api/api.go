@@ -9,6 +9,7 @@ import (
 	"net/http"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/backup"
 	"github.com/hhcluster/hhcluster/internal/coordinator"
 	"github.com/hhcluster/hhcluster/internal/limits"
 	"github.com/hhcluster/hhcluster/internal/metrics"
@@ -29,6 +30,7 @@ type Cluster interface {
 type Config struct {
 	Coordinator *coordinator.Coordinator
 	Cluster     Cluster
+	Keeper      *backup.Keeper
 	Logger      *slog.Logger
 	Access      *secure.Access
 	Metrics     *metrics.Metrics
@@ -40,6 +42,7 @@ type Config struct {
 type server struct {
 	coordinator *coordinator.Coordinator
 	cluster     Cluster
+	keeper      *backup.Keeper
 	logger      *slog.Logger
 	access      *secure.Access
 	metrics     *metrics.Metrics
@@ -55,6 +58,7 @@ func New(cfg Config) http.Handler {
 	s := &server{
 		coordinator: cfg.Coordinator,
 		cluster:     cfg.Cluster,
+		keeper:      cfg.Keeper,
 		logger:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		access:      cfg.Access,
 		metrics:     cfg.Metrics,

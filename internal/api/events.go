@@ -127,6 +127,9 @@ func readIDs(h http.Header, req *coordinator.Request) (err error) {
 		}
 		req.Sequence = shard.Sequence(q)
 	}
+	if req.Since, err = wire.ParseSince(h.Get(wire.SinceHeader)); err != nil {
+		return invalid(err)
+	}
 	req.StreamID, err = streamID(h)
 	return err
 }

@@ -28,6 +28,7 @@ func (s *server) routes() []route {
 		{"PUT", "/v1/streams/{name}", secure.Write, s.putStream},
 		{"DELETE", "/v1/streams/{name}", secure.Admin, s.dropStream},
 		{"POST", "/v1/streams/{name}/events", secure.Write, s.postEvents},
+		{"POST", "/v1/streams/{name}/jobs", secure.Write, s.postJob},
 		{"GET", "/v1/streams/{name}/top", secure.Read, s.top},
 		{"GET", "/v1/streams/{name}/count", secure.Read, s.count},
 		{"GET", "/v1/streams/{name}/rules", secure.Read, s.rules},
@@ -37,6 +38,8 @@ func (s *server) routes() []route {
 		{"POST", "/v1/scale", secure.Admin, s.scale},
 		{"POST", "/v1/nodes/{node}/drain", secure.Admin, s.dismiss(Operator.Drain)},
 		{"POST", "/v1/nodes/{node}/remove", secure.Admin, s.dismiss(Operator.Remove)},
+		{"GET", "/v1/backup", secure.Admin, s.getBackup},
+		{"POST", "/v1/restore", secure.Admin, s.postRestore},
 
 		{"GET", "/{$}", secure.Open, serveDashboard},
 		{"GET", "/assets/{file}", secure.Open, serveDashboard},

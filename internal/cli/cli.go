@@ -97,7 +97,7 @@ func (a *app) root() *cobra.Command {
 
 	root.AddCommand(a.topCommand(), a.ingestCommand(), a.countCommand(), a.rulesCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
 	a.addCompletion(root)
-	root.AddCommand(a.scaleCommand(), a.drainCommand(), a.removeCommand())
+	root.AddCommand(a.scaleCommand(), a.drainCommand(), a.removeCommand(), a.backupCommand(), a.restoreCommand())
 	return root
 }
 

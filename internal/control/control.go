@@ -17,6 +17,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/peers"
 	"github.com/hhcluster/hhcluster/internal/replicas"
 	"github.com/hhcluster/hhcluster/internal/route"
+	"github.com/hhcluster/hhcluster/internal/space"
 	"github.com/hhcluster/hhcluster/internal/survey"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -32,6 +33,7 @@ type Config struct {
 	Directory *directory.Directory
 	Surveyor  *survey.Surveyor
 	Book      *peers.Book
+	Space     *space.Watch
 	// Alive reports whether gossip thinks that a node runs.
 	Alive func(rpc.NodeID) bool
 	// RemoveAfter is how long a node may be silent before its copies are rebuilt

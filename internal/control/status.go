@@ -23,6 +23,11 @@ func (c *Controller) Status(ctx context.Context) (client.Status, error) {
 	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
 	status := survey.Status(&state.Topology, plan.Next(&state.Topology, reports, nil), reports)
 	status.Cluster = c.Cluster
+	status.Problems = append(status.Problems, c.Space.Problems()...)
+	if state.Restoring() {
+		status.Problems = append(status.Problems, "a restore has begun and not finished; if it was interrupted, run hhctl restore again")
+	}
+	status.Healthy = status.Healthy && len(status.Problems) == 0
 	if status.Healthy && (stale != nil || state.Node(c.Self.ID) == nil && !state.IsRetired(c.Self.ID)) {
 		status.Healthy = false
 		status.Problems = append(status.Problems, "the node that answered is still joining")

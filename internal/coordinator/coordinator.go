@@ -17,6 +17,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/meta"
 	"github.com/hhcluster/hhcluster/internal/replicas"
 	"github.com/hhcluster/hhcluster/internal/route"
+	"github.com/hhcluster/hhcluster/internal/space"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -35,6 +36,7 @@ type Config struct {
 	Replicas  *replicas.Set
 	Directory *directory.Directory
 	Router    *route.Router
+	Space     *space.Watch
 	// Admit, if set, says whether a new stream's memory fits beside the others'.
 	Admit func(needs, reserved float64) error
 }

@@ -82,7 +82,7 @@ func (d *delivery) sendPiece(ctx context.Context, id shard.BatchID, p piece) err
 	case len(p.part) == 0:
 	case err == nil:
 		d.counted.Store(true)
-	case refusalCode(err) == rpc.Internal, errors.Is(err, shard.ErrStale):
+	case refusalCode(err) == rpc.Internal, errors.Is(err, shard.ErrStale), errors.Is(err, shard.ErrTooOld):
 		d.doubt.Store(true)
 	}
 	return err
@@ -110,7 +110,7 @@ func (d *delivery) sendToHeirs(ctx context.Context, id shard.BatchID, p piece) e
 // refusalCode is the code for a shard's own refusal, and otherwise Internal.
 func refusalCode(err error) rpc.Code {
 	switch {
-	case errors.Is(err, shard.ErrConflict), errors.Is(err, shard.ErrStale):
+	case errors.Is(err, shard.ErrConflict), errors.Is(err, shard.ErrStale), errors.Is(err, shard.ErrTooOld):
 		return rpc.Conflict
 	case errors.Is(err, shard.ErrOverloaded):
 		return rpc.Overloaded
@@ -131,7 +131,7 @@ func (d *delivery) explain(r *Request, err error) error {
 		fate = "nothing was counted; try again later"
 	case untouched:
 		fate = "nothing was counted"
-	case errors.Is(err, shard.ErrStale):
+	case errors.Is(err, shard.ErrStale), errors.Is(err, shard.ErrTooOld):
 		fate = "an earlier try may have counted it"
 	case code == rpc.Invalid:
 		fate = "the events of the shard that refused were not counted, but those of other shards were"

@@ -28,6 +28,8 @@ type Request struct {
 	// Name is a batch id that the user chose, and Digest a hash of what it names.
 	Name   string
 	Digest uint64
+	// Since, if not zero, is that of the job that Name belongs to.
+	Since int64
 	// Sequence, if its Session is not zero, is the sender's number for the batch.
 	Sequence shard.Sequence
 }
@@ -52,6 +54,9 @@ func (c *Coordinator) Ingest(ctx context.Context, r *Request) (int64, error) {
 
 // load finds or makes the stream, and reads the events for it.
 func (c *Coordinator) load(ctx context.Context, r *Request, fresh bool) (*Load, error) {
+	if err := c.cfg.Space.Check(); err != nil {
+		return nil, err
+	}
 	s, err := c.find(ctx, r.Stream, fresh)
 	if err != nil {
 		if r.Create && rpc.CodeOf(err) == rpc.NotFound {
@@ -138,7 +143,7 @@ func (r *Request) batchID(l *Load, i int) (id shard.BatchID) {
 	if !r.hasID() {
 		return id
 	}
-	text := binary.LittleEndian.AppendUint64(make([]byte, 0, 64), l.stream.ID)
+	text := binary.LittleEndian.AppendUint64(make([]byte, 0, 64), l.stream.origin())
 	text = binary.LittleEndian.AppendUint64(text, uint64(i))
 	if r.Name == "" {
 		id.Sequence = r.Sequence
@@ -147,7 +152,7 @@ func (r *Request) batchID(l *Load, i int) (id shard.BatchID) {
 	}
 	// With the shape in the digest, a retry that another release would cut
 	// differently is refused rather than counted in part.
-	id.Name.Digest = r.Digest ^ l.shape
+	id.Name.Digest, id.Since = r.Digest^l.shape, r.Since
 	if i > 0 {
 		// The first batch alone decides whose the name is.
 		text = binary.LittleEndian.AppendUint64(text, id.Name.Digest)

@@ -93,12 +93,15 @@ func (d *Directory) Follow(ctx context.Context) {
 func (d *Directory) CreateStream(ctx context.Context, name string, c sketches.Config) (s meta.Stream, created bool, err error) {
 	token := rand.Uint64()
 	for {
-		state, _, err := d.apply(ctx, &meta.Command{Create: &meta.Stream{Name: name, Config: c, Token: token}})
+		state, _, err := d.Apply(ctx, &meta.Command{Create: &meta.Stream{Name: name, Config: c, Token: token}})
 		if err != nil {
 			return s, false, err
 		}
 		if s, ok := state.Stream(name); ok {
 			return s, s.Token == token, nil
+		}
+		if state.Restoring() {
+			return s, false, rpc.Errorf(rpc.Conflict, "no stream can be created during a restore; wait for it or, if it was interrupted, run hhctl restore again")
 		}
 		if len(state.Streams) >= meta.MaxStreams {
 			return s, false, rpc.Errorf(rpc.Conflict, "the cluster has %d streams, which is the limit; drop one with hhctl drop", meta.MaxStreams)
@@ -108,7 +111,7 @@ func (d *Directory) CreateStream(ctx context.Context, name string, c sketches.Co
 
 // DropStream removes a stream's definition, and returns a state without it.
 func (d *Directory) DropStream(ctx context.Context, id uint64) (*meta.State, error) {
-	state, _, err := d.apply(ctx, &meta.Command{Drop: id})
+	state, _, err := d.Apply(ctx, &meta.Command{Drop: id})
 	return state, err
 }
 
@@ -123,12 +126,13 @@ func (d *Directory) Update(ctx context.Context, change func(*meta.Topology) erro
 			return err
 		}
 		next.Epoch++
-		state, applied, err = d.apply(ctx, &meta.Command{Topology: next})
+		state, applied, err = d.Apply(ctx, &meta.Command{Topology: next})
 	}
 	return err
 }
 
-func (d *Directory) apply(ctx context.Context, c *meta.Command) (after *meta.State, applied bool, err error) {
+// Apply has the metadata apply a command, and returns a state that follows it.
+func (d *Directory) Apply(ctx context.Context, c *meta.Command) (after *meta.State, applied bool, err error) {
 	command, err := c.Encode()
 	if err != nil {
 		return nil, false, err

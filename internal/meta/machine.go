@@ -19,12 +19,17 @@ const MaxStreams = 10000
 // Command is one change; exactly one field is set. Applying it twice does no
 // more than applying it once.
 type Command struct {
-	// Create adds a stream, unless the name is taken or there are MaxStreams.
+	// Create adds a stream, unless the name is taken, there are MaxStreams or a
+	// restore is under way.
 	Create *Stream
 	// Drop removes the stream with this id.
 	Drop uint64
 	// Topology replaces the topology, if its Epoch is the next one.
 	Topology *Topology
+	// BeginRestore needs a cluster with no streams, and the next Base.
+	BeginRestore *Restore
+	// EndRestore adds the streams, unless another attempt has begun.
+	EndRestore *Restored
 }
 
 // Encode returns c as a log command.
@@ -61,13 +66,17 @@ func (s *State) apply(at time.Time, c *Command) (changed bool) {
 	case c.Create != nil:
 		stream := *c.Create
 		i, taken := s.streamIndex(stream.Name)
-		if taken || len(s.Streams) >= MaxStreams {
+		if taken || s.Restoring() || len(s.Streams) >= MaxStreams {
 			return false
 		}
 		s.LastStreamID++
 		stream.ID, stream.Created = s.LastStreamID, at.UnixMilli()
 		s.Streams = slices.Insert(slices.Clone(s.Streams), i, stream)
 		return true
+	case c.BeginRestore != nil:
+		return s.beginRestore(c.BeginRestore)
+	case c.EndRestore != nil:
+		return s.endRestore(c.EndRestore)
 	case c.Topology != nil:
 		if c.Topology.Epoch != s.Epoch+1 || !c.Topology.valid() {
 			return false

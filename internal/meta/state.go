@@ -23,6 +23,7 @@ type State struct {
 	Streams []Stream
 	// LastStreamID is the highest id ever given; none is given twice.
 	LastStreamID uint64
+	Restore      Restore
 }
 
 // Stream is a stream's definition.
@@ -34,6 +35,8 @@ type Stream struct {
 	Created int64
 	// Token lets the creator recognise its own stream after a retry.
 	Token uint64
+	// Origin is the id that a restored stream had when it was created.
+	Origin uint64
 }
 
 // Stream finds a stream by name.

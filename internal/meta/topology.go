@@ -29,6 +29,8 @@ type Topology struct {
 	Metadata Placement
 	// WantShards is how many shards there are to be, if that is more than there are.
 	WantShards int
+	// Cuts is the slots at which a shard is to begin, in order.
+	Cuts []int
 	// Shards is sorted by slot, and covers every slot once.
 	Shards []Shard
 	// LastShardID is the highest id ever given; none is given twice.

@@ -25,6 +25,8 @@ type Config struct {
 	limits.Settings
 	// MetricsTop lists streams, each as NAME or NAME=K.
 	MetricsTop []string
+	// DiskReserve is the free space below which ingest is refused; zero is the default.
+	DiskReserve int64
 	// RemoveAfter is how long a node may be silent before it is replaced; zero is for ever.
 	RemoveAfter time.Duration
 	// ElectionTimeout is how long a follower waits for its leader; zero is the
@@ -33,7 +35,9 @@ type Config struct {
 
 	// SnapshotBytes is how much log causes a snapshot; zero is the default.
 	SnapshotBytes int64
-	Logger        *slog.Logger
+	// MeasureDisk, if set, stands in for the operating system.
+	MeasureDisk func() (free, size int64)
+	Logger      *slog.Logger
 }
 
 // DefaultConfig is a cluster of one on loopback.

@@ -18,7 +18,7 @@ func (n *node) enter(ctx context.Context) error {
 			return err
 		}
 		n.endpoint.SetCluster(n.identity.Cluster)
-		return n.replicas.OpenStored()
+		return n.openStored()
 	}
 	// The cluster's id is stored last, so any group here is from a founding that
 	// was cut short, and has served nobody.

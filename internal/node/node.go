@@ -76,6 +76,7 @@ func (n *node) open() error {
 	if n.guard, err = newGuard(&n.Config); err != nil {
 		return err
 	}
+	n.disk().MakeRoom()
 	if n.dir, n.identity, err = datadir.Open(n.Data); err != nil {
 		return err
 	}
@@ -130,15 +131,16 @@ func (n *node) serve(ctx context.Context) error {
 	n.closers = append(n.closers, talk.Close)
 	router := route.New(n.endpoint, n.replicas, n.view, &n.book)
 	dir := directory.New(n.host, n.view, router)
+	room := n.watchSpace()
 	controller := control.New(control.Config{
 		Self: n.self, Cluster: n.identity.Cluster, Endpoint: n.endpoint, Replicas: n.replicas, Router: router,
 		Directory: dir, Surveyor: survey.New(n.endpoint, n.replicas), Logger: n.Logger,
-		Book: &n.book, Alive: talk.Alive, RemoveAfter: n.RemoveAfter,
+		Book: &n.book, Alive: talk.Alive, RemoveAfter: n.RemoveAfter, Space: room,
 	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: router, Admit: n.guard.tables.Admit})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: router, Space: room, Admit: n.guard.tables.Admit})
 	n.expose(talk, controller, coord)
 	n.http.use(api.New(api.Config{
-		Coordinator: coord, Cluster: controller, Logger: n.Logger,
+		Coordinator: coord, Cluster: controller, Keeper: n.keeper(dir, router, room), Logger: n.Logger,
 		Access: n.guard.access, Metrics: n.guard.metrics, Limits: n.guard.limits, Connections: n.guard.connections, Tables: n.guard.tables,
 	}))
 	n.Logger.Info("serving", "address", n.self.Addr, "node", n.self.ID, "cluster", n.identity.Cluster, "data", n.Data, "version", version.String())
@@ -146,7 +148,7 @@ func (n *node) serve(ctx context.Context) error {
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.keepAddresses, n.weigh} {
+	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.keepAddresses, n.weigh, room.Run, n.mend} {
 		wg.Go(func() { loop(work) })
 	}
 	member, err := n.await(ctx)

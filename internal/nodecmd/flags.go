@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/hhcluster/hhcluster/internal/bytesize"
 	"github.com/hhcluster/hhcluster/internal/node"
 )
 
@@ -18,6 +19,7 @@ func bind(f *pflag.FlagSet, c *node.Config) {
 	f.IntVar(&c.Expect, "expect", 0, "the `number` of nodes that start a new cluster together, if a name in --join stands for several")
 	f.IntVar(&c.Shards, "shards", c.Shards, "the `number` of shards, if this node founds the cluster")
 	f.IntVar(&c.Replicas, "replicas", c.Replicas, "the `number` of copies of each shard, if this node founds the cluster")
+	f.Var((*bytesize.Size)(&c.DiskReserve), "disk-reserve", "the free space on the disk of --data below which the cluster refuses ingest (default 512MiB, or a tenth of a smaller disk)")
 	f.DurationVar(&c.RemoveAfter, "remove-after", c.RemoveAfter, "how long a node may be silent before its copies are rebuilt on the others; 0 is never")
 	f.DurationVar(&c.ElectionTimeout, "election-timeout", 0, "how long a silent leader is waited for; raise it on a slow network (default: suits a LAN)")
 }

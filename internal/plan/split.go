@@ -19,7 +19,7 @@ const (
 // startSplits gives children to the shards that should have them, and that
 // have all their copies running and in place.
 func startSplits(t *meta.Topology, reports survey.Reports) {
-	if t.WantShards <= len(t.Shards) {
+	if t.WantShards <= len(t.Shards) && len(t.Cuts) == 0 {
 		return
 	}
 	unborn := 0
@@ -27,22 +27,36 @@ func startSplits(t *meta.Topology, reports survey.Reports) {
 		unborn += len(s.Children)
 	}
 	for i, n := range pieces(t.Shards, t.WantShards) {
-		s, count := &t.Shards[i], min(n, maxChildren)
-		if n == 1 || len(s.Children) > 0 || unborn+count > maxUnborn || !allActive(t, s.Place.Replicas) {
+		s := &t.Shards[i]
+		edges := edges(s.Slots, n, t.Cuts)
+		count := min(len(edges)-1, maxChildren)
+		if count == 1 || len(s.Children) > 0 || unborn+count > maxUnborn || !allActive(t, s.Place.Replicas) {
 			continue
 		}
 		if leader := reports.Leader(s.ID); !leader.Leading || !reports.Settled(s.ID, leader.Members, s.Place) {
 			continue
 		}
 		unborn += count
-		// Cutting between the n final pieces keeps those even.
-		edge := func(child int) int { return s.Slots.Start + child*n/count*s.Slots.Len()/n }
+		// Cutting between the final pieces keeps those even.
+		edge := func(child int) int { return edges[child*(len(edges)-1)/count] }
 		for child := range count {
 			t.LastShardID++
 			slots := sketches.Range{Start: edge(child), End: edge(child + 1)}
 			s.Children = append(s.Children, meta.Shard{ID: t.LastShardID, Slots: slots, Place: leaderFirst(s.Place)})
 		}
 	}
+}
+
+// edges bounds the pieces that a range is to become: those that the cuts make
+// or, if none falls within it, n even ones.
+func edges(r sketches.Range, n int, cuts []int) []int {
+	inner := slices.DeleteFunc(slices.Clone(cuts), func(slot int) bool { return slot <= r.Start || slot >= r.End })
+	if len(inner) == 0 {
+		for i := 1; i < n; i++ {
+			inner = append(inner, r.Start+i*r.Len()/n)
+		}
+	}
+	return slices.Concat([]int{r.Start}, inner, []int{r.End})
 }
 
 // pieces says how many shards each of these is to become, so that there are

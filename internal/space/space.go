@@ -82,8 +82,11 @@ func (w *Watch) shortage() string {
 		w.cfg.Self.ID, w.cfg.Self.Addr, bytesize.Size(free), bytesize.Size(reserve))
 }
 
-// Problems describes each node that is short, this one first.
+// Problems describes each node that is short, this one first. A nil Watch knows of none.
 func (w *Watch) Problems() (problems []string) {
+	if w == nil {
+		return nil
+	}
 	if own := w.shortage(); own != "" {
 		problems = append(problems, own)
 	}
@@ -102,11 +105,8 @@ func (w *Watch) Problems() (problems []string) {
 	return problems
 }
 
-// Check is an rpc.NoSpace error while any node is short. A nil Watch knows of none.
+// Check is an rpc.NoSpace error while any node is short.
 func (w *Watch) Check() error {
-	if w == nil {
-		return nil
-	}
 	if problems := w.Problems(); len(problems) > 0 {
 		return rpc.Errorf(rpc.NoSpace, "%s", problems[0])
 	}

@@ -1,0 +1,46 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/internal/backup"
+	"github.com/hhcluster/hhcluster/internal/directory"
+	"github.com/hhcluster/hhcluster/internal/replicas"
+	"github.com/hhcluster/hhcluster/internal/route"
+	"github.com/hhcluster/hhcluster/internal/scratch"
+	"github.com/hhcluster/hhcluster/internal/space"
+)
+
+func (c *Config) disk() space.Disk { return space.Disk{Dir: c.Data, Measure: c.MeasureDisk} }
+
+func (n *node) watchSpace() *space.Watch {
+	return space.New(space.Config{Disk: n.disk(), Reserve: n.DiskReserve, Self: n.self, Book: &n.book, Endpoint: n.endpoint, Logger: n.Logger})
+}
+
+func (n *node) keeper(dir *directory.Directory, router *route.Router, room *space.Watch) *backup.Keeper {
+	return backup.New(backup.Config{
+		Cluster: n.identity.Cluster, Endpoint: n.endpoint, Host: n.host, Directory: dir, Router: router, Scratch: scratch.Dir(n.dir.Path()), Space: room,
+	})
+}
+
+func (n *node) mend(ctx context.Context) { n.replicas.Mend(ctx, n.Logger) }
+
+// openStored starts the copies on disk. A damaged one is fatal only to a node
+// that is alone: any other still has its other shards to serve.
+func (n *node) openStored() error {
+	if err := n.replicas.OpenStored(); err != nil {
+		return err
+	}
+	damaged := n.replicas.Damaged()
+	for _, id := range slices.Sorted(maps.Keys(damaged)) {
+		if len(n.book.All()) == 1 {
+			return fmt.Errorf("%s is damaged, and no other node has a copy (%w); restore a backup into an empty --data folder, or keep what is left with hhnode --recover",
+				replicas.Name(id), damaged[id])
+		}
+		n.Logger.Error("a copy is damaged, and waits to be rebuilt from the others; see hhctl status", "group", replicas.Name(id), "error", damaged[id])
+	}
+	return nil
+}
