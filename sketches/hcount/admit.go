@@ -77,7 +77,7 @@ func (s *Sketch) forget(hash uint64, b bounds) {
 	}
 	if b.lower < 0 {
 		if a.debts == nil {
-			a.debts = make([]int64, s.family.width)
+			a.debts = make([]int64, s.family.Width())
 		}
 		*a.debt(hash) = max(*a.debt(hash), -b.lower)
 	}
@@ -110,7 +110,7 @@ func (s *Sketch) ranks() []int64 {
 		ranks[i] = s.held.entries[i].upper
 	}
 	if s.deleted {
-		for i, estimate := range s.table.top(choosingRows).estimates(s.held.reduced(s.family)) {
+		for i, estimate := range s.table.Top(choosingRows(s.family)).Estimates(s.held.reduced(s.family)) {
 			ranks[i] = min(ranks[i], estimate)
 		}
 	}

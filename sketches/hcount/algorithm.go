@@ -1,31 +1,28 @@
 // Package hcount is hCount (Jin, Qian, Sha, Yu and Zhou, 2003), the synopsis
-// that can delete: a table of counters, beside the candidate keys that may be
-// heavy, since a table cannot list its keys.
+// that can delete: a table of counters, which cannot list its keys. Strings
+// are listed from the candidates that a Sketch keeps beside it, and integers by
+// the paper's eFreq, which tries them all.
 //
 // Its bounds assume that no key's net count is negative at the time of a
 // query. Until then, deletions may come before the insertions that they undo.
 package hcount
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/grid"
 )
 
 const (
 	name = "hcount"
 
-	defaultEpsilon    = 0.0001
-	minEpsilon        = 0.000001
-	defaultConfidence = 0.99
-	maxConfidence     = 0.999999999
-
-	// choosingRows is how many of the table's rows have a say in which keys
-	// a sketch keeps and lists. The rest are read only by finish, so their
-	// collisions are independent of that choice, and the risk adds up over
-	// the keys listed, not over every key of the stream.
-	choosingRows = 3
+	defaultEpsilon = 0.0001
+	minEpsilon     = 0.000001
+	// maxCells keeps a key range or a depth from asking for gigabytes.
+	maxCells = 1 << 27
 )
 
 // Algorithm describes hCount to the code that runs any algorithm.
@@ -34,12 +31,20 @@ func Algorithm() sketches.Algorithm {
 		Name:     name,
 		Shape:    sketches.Summed,
 		Deletes:  true,
-		Takes:    []string{"epsilon", "confidence"},
+		Takes:    []string{"epsilon", "confidence", "keys", "key_range", "denoise", "width", "depth"},
+		IntKeys:  rewriteKey,
 		Complete: complete,
-		New:      func(c sketches.Config, h sketches.Home) sketches.Synopsis { return newSketch(c, h.Slots) },
+		New:      newSynopsis,
 		MaxSize:  maxSize,
 		Finish:   finish,
 	}
+}
+
+func newSynopsis(c sketches.Config, h sketches.Home) sketches.Synopsis {
+	if c.Keys == sketches.IntKeys {
+		return rangesOf(c).layout().New(h.Slots)
+	}
+	return newSketch(c, h.Slots)
 }
 
 func complete(c sketches.Config) (sketches.Config, error) {
@@ -47,42 +52,45 @@ func complete(c sketches.Config) (sketches.Config, error) {
 		return c, fmt.Errorf("the settings are for %q, not for %s", c.Algorithm, name)
 	}
 	c.Algorithm = name
-	if c.Epsilon == 0 {
-		c.Epsilon = defaultEpsilon
+	if c.Keys == sketches.IntKeys {
+		c.KeyRange = cmp.Or(c.KeyRange, defaultKeyRange)
+		if c.KeyRange < 2 || c.KeyRange > numbers {
+			return c, fmt.Errorf("the key range %d is out of range; hcount takes from --key-range 2 to --key-range %d, and --algorithm grouptest any 64-bit key", c.KeyRange, int64(numbers))
+		}
+	} else if c.Keys = ""; c.KeyRange != 0 {
+		return c, fmt.Errorf("strings have no range; use --keys int --key-range %d, or leave that out", c.KeyRange)
 	}
-	if c.Confidence == 0 {
-		c.Confidence = defaultConfidence
+	c, err := grid.Complete(c, defaultEpsilon, minEpsilon)
+	if err == nil && maxSize(c) > 8*maxCells {
+		err = fmt.Errorf("each shard's tables would take %d MiB, over the limit of %d; use a larger --epsilon, or a smaller --width or --depth", maxSize(c)>>20, 8*maxCells>>20)
 	}
-	if ok := c.Epsilon >= minEpsilon && c.Epsilon < 1; !ok {
-		return c, fmt.Errorf("epsilon %v is out of range; hcount takes from %f up to, but not including, 1, such as --epsilon %v", c.Epsilon, minEpsilon, defaultEpsilon)
-	}
-	if ok := c.Confidence > 0 && c.Confidence <= maxConfidence; !ok {
-		return c, fmt.Errorf("confidence %v is out of range; hcount takes above 0 and up to %v, such as --confidence %v", c.Confidence, maxConfidence, defaultConfidence)
-	}
-	return c, nil
+	return c, err
 }
 
-// inverse is 1/ε rounded up, so that total/inverse is at most εN.
-func inverse(c sketches.Config) int64 { return int64(math.Ceil(1 / c.Epsilon)) }
-
 // capacity is the most candidates that a sketch keeps.
-func capacity(c sketches.Config) int { return 2 * int(inverse(c)) }
+func capacity(c sketches.Config) int { return 2 * int(grid.Inverse(c)) }
 
-// familyOf gives the hash functions that all tables of a stream share: e/ε
-// cells wide, with ln(1/δ) rows besides the choosing ones.
-func familyOf(c sketches.Config) family {
-	depth := choosingRows
-	// Unlike math.Log, division rounds the same way on every machine.
-	for risk := 1.0; risk > 1-c.Confidence; risk /= math.E {
-		depth++
-	}
-	return randomFamily(int(math.Ceil(math.E*float64(inverse(c)))), max(depth, choosingRows+1), c.Seed)
+// choosingRows is how many of a table's rows have a say in which keys a sketch
+// keeps and lists. The rest are read only by finish, so their collisions are
+// independent of that choice, and the risk adds up over the keys listed, not
+// over every key of the stream.
+func choosingRows(f grid.Family) int { return max(1, min(mostChoosingRows, f.Depth()-1)) }
+
+const mostChoosingRows = 3
+
+// familyOf gives the hash functions that all tables of a stream of strings
+// share: e/ε cells wide, with ln(1/δ) rows besides the choosing ones.
+func familyOf(c sketches.Config) grid.Family {
+	return grid.NewFamily(grid.Width(c), cmp.Or(c.Depth, mostChoosingRows+grid.DepthFor(1, 1-c.Confidence, math.E)), c.Seed)
 }
 
 func maxSize(c sketches.Config) int64 {
+	if c.Keys == sketches.IntKeys {
+		return rangesOf(c).layout().MaxSize()
+	}
 	// A cell takes 8 bytes, and about 2 more once inherited. A candidate has
 	// its entry, its places in the index and its key.
 	const perCell, perCandidate = 10, 128
 	f := familyOf(c)
-	return int64(f.cells()+f.width)*perCell + int64(capacity(c))*perCandidate + 8*sketches.Slots
+	return int64(f.Len()+f.Width())*perCell + int64(capacity(c))*perCandidate + 8*sketches.Slots
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"math"
 	"unsafe"
+
+	"github.com/hhcluster/hhcluster/sketches/internal/grid"
 )
 
 // unbounded, as an upper bound or negated as a lower one, says nothing.
@@ -110,10 +112,10 @@ func (c *candidates) retain(keep func(position int, e candidate) bool) {
 }
 
 // reduced gives the entries' keys as a table of that family takes them.
-func (c *candidates) reduced(f family) []uint64 {
+func (c *candidates) reduced(f grid.Family) []uint64 {
 	keys := make([]uint64, len(c.entries))
 	for i := range keys {
-		keys[i] = f.reduce(c.entries[i].hash)
+		keys[i] = f.Reduce(c.entries[i].hash)
 	}
 	return keys
 }

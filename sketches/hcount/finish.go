@@ -4,50 +4,59 @@ import (
 	"fmt"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/grid"
+	"github.com/hhcluster/hhcluster/sketches/internal/linear"
 )
 
 // finish scores the shards' rows against the sum of their tables, which is the
 // table that one process would have built. A part of the sum bounds nothing
 // after a split, so an incomplete answer keeps the shards' own bounds.
-func finish(c sketches.Config, _ sketches.Query, p *sketches.Partial) error {
+func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
+	if c.Keys == sketches.IntKeys {
+		return rangesOf(c).finish(q, p)
+	}
 	if p.Slots != sketches.Slots || len(p.Cells) == 0 || p.Unsound || p.Total == unbounded {
 		return nil
 	}
-	sum := &table{familyOf(c), p.Cells}
-	if len(p.Cells) != sum.family.cells() {
-		return fmt.Errorf("%w: the summed table has %d cells, and the stream's has %d", sketches.ErrCorrupt, len(p.Cells), sum.family.cells())
+	sum := &grid.Table{Family: familyOf(c), Cells: p.Cells}
+	if len(p.Cells) != sum.Family.Len() {
+		return fmt.Errorf("%w: the summed table has %d cells, and the stream's has %d", sketches.ErrCorrupt, len(p.Cells), sum.Family.Len())
 	}
 	keys, lowers := make([]uint64, len(p.Rows)), make([]int64, len(p.Rows))
 	for i, r := range p.Rows {
-		keys[i], lowers[i] = sum.reduce(sketches.Hash([]byte(r.Key), c.Seed)), max(r.Lower, 0)
+		keys[i], lowers[i] = sum.Reduce(sketches.Hash([]byte(r.Key), c.Seed)), max(r.Lower, 0)
 	}
-	rest := sum.without(keys, lowers)
-	if rest == nil || p.Total < 0 || rest.negative() {
-		markUnsound(p)
+	rest := sum.Without(keys, lowers)
+	if rest == nil || p.Total < 0 || rest.Negative() {
+		linear.MarkUnsound(p)
 		return nil
 	}
 
-	allowed := p.Total / inverse(c)
+	allowed := p.Total / grid.Inverse(c)
+	var background int64
+	if c.Denoise {
+		background = rest.Background()
+	}
 	wide, guessed := 0, false
-	for i, others := range rest.estimates(keys) {
+	for i, others := range rest.Estimates(keys) {
 		r := &p.Rows[i]
 		if r.Upper-r.Lower > allowed {
 			wide++
 		}
 		r.Upper = min(r.Upper, lowers[i]+others)
-		r.Count = r.Upper
 		if r.Upper-r.Lower > allowed {
 			r.Lower, guessed = r.Upper-allowed, true
 		}
+		r.Count = min(max(lowers[i]+others-background, r.Lower), r.Upper)
 		lowers[i] = max(r.Lower, 0)
 	}
 	if guessed {
 		addRisk(c, p, float64(wide)*chanceOver(sum, allowed))
-		if less := sum.without(keys, lowers); less != nil {
+		if less := sum.Without(keys, lowers); less != nil {
 			rest = less
 		}
 	}
-	p.Unlisted = min(p.Unlisted, rest.peak())
+	p.Unlisted = min(p.Unlisted, rest.Peak())
 	return nil
 }
 
@@ -55,10 +64,10 @@ func finish(c sketches.Config, _ sketches.Query, p *sketches.Partial) error {
 // at the later rows, is more than allowed too high. In each of those rows it
 // must have met a cell where other keys weigh more than that. At most one cell
 // in e can hold more than εN, and in most streams far fewer do.
-func chanceOver(sum *table, allowed int64) float64 {
+func chanceOver(sum *grid.Table, allowed int64) float64 {
 	chance := 1.0
-	for row := choosingRows; row < len(sum.pairs); row++ {
-		chance *= sum.shareAbove(row, allowed)
+	for row := choosingRows(sum.Family); row < sum.Depth(); row++ {
+		chance *= sum.ShareAbove(row, allowed)
 	}
 	return chance
 }

@@ -12,7 +12,7 @@ func (s *Sketch) Merge(other *Sketch) error {
 		return fmt.Errorf("cannot merge a sketch of %+v and slots %v into one of %+v and slots %v; make both with the same settings",
 			other.config, other.totals.Slots(), s.config, s.totals.Slots())
 	}
-	if _, err := s.widened(other.measure()); err != nil {
+	if _, err := s.span.Widened(other.measure(), s.measure); err != nil {
 		return err
 	}
 	if err := s.totals.Add(other.totals.List()); err != nil {
@@ -32,11 +32,11 @@ func (s *Sketch) Merge(other *Sketch) error {
 func (s *Sketch) mergeTable(other *Sketch) {
 	added := other.wholeTable()
 	s.table = s.wholeTable()
-	for i, cell := range added.cells {
-		s.table.cells[i] += cell
+	for i, cell := range added.Cells {
+		s.table.Cells[i] += cell
 	}
 	if other.inherited != nil {
-		inherited := make([]int64, len(added.cells))
+		inherited := make([]int64, len(added.Cells))
 		s.inherited.addTo(inherited, 1)
 		other.inherited.addTo(inherited, 1)
 		s.inherited = pack(inherited)

@@ -4,10 +4,10 @@ import (
 	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/grid"
+	"github.com/hhcluster/hhcluster/sketches/internal/linear"
 	"github.com/hhcluster/hhcluster/sketches/internal/pick"
 )
-
-const negativeWarning = "more was deleted than inserted for some key, so the bounds may be wrong and no row is certain; insert what is missing, or start a new stream"
 
 // Query answers with bounds that involve no chance, and with this sketch's
 // share of the stream's table. merge.Finish narrows them to εN.
@@ -27,27 +27,20 @@ func (s *Sketch) Query(q sketches.Query) (sketches.Partial, error) {
 	partial := p.Partial(s.config.Seed, s.totals.Slots(), v.lookup)
 	partial.Cells = s.cells()
 	if v.unsound {
-		markUnsound(&partial)
+		linear.MarkUnsound(&partial)
 	}
 	return partial, nil
-}
-
-func markUnsound(p *sketches.Partial) {
-	p.Unsound = true
-	if !slices.Contains(p.Warnings, negativeWarning) {
-		p.Warnings = append(p.Warnings, negativeWarning)
-	}
 }
 
 // cells returns a copy of this sketch's share of the stream's table.
 func (s *Sketch) cells() []int64 {
 	switch {
 	case s.table != nil:
-		cells := slices.Clone(s.table.cells)
+		cells := slices.Clone(s.table.Cells)
 		s.inherited.addTo(cells, -1)
 		return cells
 	case len(s.held.entries) > 0:
-		return s.wholeTable().cells
+		return s.wholeTable().Cells
 	}
 	return nil
 }
@@ -57,7 +50,7 @@ type view struct {
 	*Sketch
 	// rest is the choosing rows less each candidate's lower bound: the weight
 	// that is not known to be anyone's. It is nil if there is no table.
-	rest *table
+	rest *grid.Table
 	// others has each candidate's estimate in rest.
 	others  []int64
 	unsound bool
@@ -77,15 +70,15 @@ func (s *Sketch) view() *view {
 		return v
 	}
 	keys := s.held.reduced(s.family)
-	v.rest = s.table.top(choosingRows)
+	v.rest = s.table.Top(choosingRows(s.family))
 	if !s.tainted {
-		rest := v.rest.without(keys, lowers)
-		v.unsound = v.unsound || rest == nil || s.deleted && (rest.negative() || s.table.negative())
+		rest := v.rest.Without(keys, lowers)
+		v.unsound = v.unsound || rest == nil || s.deleted && (rest.Negative() || s.table.Negative())
 		if !v.unsound {
 			v.rest, v.known = rest, true
 		}
 	}
-	v.others = v.rest.estimates(keys)
+	v.others = v.rest.Estimates(keys)
 	return v
 }
 
@@ -113,7 +106,7 @@ func (v *view) floor() int64 {
 	if v.rest == nil {
 		return 0
 	}
-	_, _, upper := v.row(bounds{upper: v.absent.ceiling()}, v.rest.peak())
+	_, _, upper := v.row(bounds{upper: v.absent.ceiling()}, v.rest.Peak())
 	return upper
 }
 
@@ -122,5 +115,5 @@ func (v *view) lookup(key []byte, hash uint64) (count, lower, upper int64) {
 	if v.rest == nil {
 		return v.row(b, 0)
 	}
-	return v.row(b, v.rest.estimates([]uint64{v.family.reduce(hash)})[0])
+	return v.row(b, v.rest.Estimates([]uint64{v.family.Reduce(hash)})[0])
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
+	"github.com/hhcluster/hhcluster/sketches/internal/grid"
 )
 
 const version = 1
@@ -35,21 +36,18 @@ func (s *Sketch) Save(to io.Writer) error {
 
 // settings is what a saved sketch and the one that loads it must agree on.
 func (s *Sketch) settings() []uint64 {
-	return []uint64{math.Float64bits(s.config.Epsilon), math.Float64bits(s.config.Confidence), s.config.Seed}
+	return []uint64{math.Float64bits(s.config.Epsilon), math.Float64bits(s.config.Confidence), s.config.Seed, uint64(s.family.Len())}
 }
 
 // saveTable writes the table, and all that exists only beside one.
 func (s *Sketch) saveTable(w *codec.Writer) {
 	var inherited []int64
 	if s.inherited != nil {
-		inherited = make([]int64, len(s.table.cells))
+		inherited = make([]int64, len(s.table.Cells))
 		s.inherited.addTo(inherited, 1)
 	}
-	for _, cells := range [][]int64{s.table.cells, inherited, s.absent.debts} {
-		w.Len(len(cells))
-		for _, cell := range cells {
-			w.Int(cell)
-		}
+	for _, cells := range [][]int64{s.table.Cells, inherited, s.absent.debts} {
+		w.Ints(cells)
 	}
 	w.Bool(s.tainted)
 	w.Bool(s.absent.doubtful)
@@ -63,7 +61,7 @@ func (s *Sketch) Load(from io.Reader) error {
 	r := codec.NewReader(from, name, version)
 	for _, setting := range s.settings() {
 		if r.Uint() != setting {
-			r.Failf("it has another epsilon, confidence or seed")
+			r.Failf("it has another epsilon, confidence, seed or shape")
 		}
 	}
 	loaded := newSketch(s.config, s.totals.Slots())
@@ -73,7 +71,7 @@ func (s *Sketch) Load(from io.Reader) error {
 	if r.Bool() {
 		loaded.loadTable(r)
 	}
-	if loaded.span = loaded.measure(); loaded.span.lower == -unbounded {
+	if loaded.span = loaded.measure(); !loaded.span.Fits() {
 		r.Failf("its counts overflow")
 	}
 	if err := r.Close(); err != nil {
@@ -98,32 +96,16 @@ func (s *Sketch) loadCandidates(r *codec.Reader) {
 }
 
 func (s *Sketch) loadTable(r *codec.Reader) {
-	cells, inherited := loadCells(r, s.family.cells()), loadCells(r, s.family.cells())
-	s.absent.debts = loadCells(r, s.family.width)
+	cells, inherited := r.Ints(s.family.Len()), r.Ints(s.family.Len())
+	s.absent.debts = r.Ints(s.family.Width())
 	if cells == nil || s.absent.debts != nil && slices.Min(s.absent.debts) < 0 {
 		r.Failf("its table is missing or a debt is negative")
 		return
 	}
-	s.table = &table{s.family, cells}
+	s.table = &grid.Table{Family: s.family, Cells: cells}
 	if inherited != nil {
 		s.inherited = pack(inherited)
 	}
 	s.tainted, s.absent.doubtful = r.Bool(), r.Bool()
 	s.absent.floor, s.absent.credit = r.Count(), r.Count()
-}
-
-// loadCells reads n cells, or none.
-func loadCells(r *codec.Reader, n int) []int64 {
-	found := r.Len(n)
-	if found != n {
-		if found != 0 {
-			r.Failf("a table has %d cells, not %d", found, n)
-		}
-		return nil
-	}
-	cells := make([]int64, n)
-	for i := range cells {
-		cells[i] = r.Int()
-	}
-	return cells
 }

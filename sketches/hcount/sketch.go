@@ -1,10 +1,10 @@
 package hcount
 
 import (
-	"fmt"
-	"slices"
+	"errors"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/grid"
 	"github.com/hhcluster/hhcluster/sketches/internal/totals"
 )
 
@@ -14,7 +14,7 @@ const blockLen, shortLen = 8192, 64
 // Sketch is an hCount synopsis. It implements [sketches.Synopsis].
 type Sketch struct {
 	config  sketches.Config
-	family  family
+	family  grid.Family
 	inverse int64 // 1/ε
 	totals  *totals.Totals
 	held    candidates
@@ -22,7 +22,7 @@ type Sketch struct {
 
 	// table is nil while every key is a candidate: their counts are then
 	// exact, and imply it.
-	table *table
+	table *grid.Table
 	// inherited is the part of table that another shard reports since a split.
 	inherited packed
 	// deleted is whether a negative weight was ever applied. Some key may
@@ -33,7 +33,7 @@ type Sketch struct {
 	tainted bool
 
 	// span holds every cell, with and without inherited. It may be loose.
-	span bounds
+	span grid.Span
 }
 
 // New returns an empty sketch of the whole key space. Zero fields of c take
@@ -43,23 +43,23 @@ func New(c sketches.Config) (*Sketch, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.Keys == sketches.IntKeys {
+		return nil, errors.New("a Sketch counts strings; for integer keys use Algorithm().New")
+	}
 	return newSketch(c, sketches.AllSlots()), nil
 }
 
 func newSketch(c sketches.Config, slots sketches.Range) *Sketch {
-	return &Sketch{config: c, family: familyOf(c), inverse: inverse(c), totals: totals.New(slots)}
+	return &Sketch{config: c, family: familyOf(c), inverse: grid.Inverse(c), totals: totals.New(slots)}
 }
 
 // Apply adds a batch of exact weights, or returns an error and changes nothing.
 func (s *Sketch) Apply(b *sketches.Batch) error {
-	if b.Floor != 0 || slices.ContainsFunc(b.Slack, func(slack int64) bool { return slack != 0 }) {
-		return fmt.Errorf("%w: hcount needs exact weights, and the batch has a floor or slack", sketches.ErrCorrupt)
-	}
-	swing, err := swingOf(b)
+	swing, err := grid.SwingOf(b)
 	if err != nil {
 		return err
 	}
-	span, err := s.widened(swing)
+	span, err := s.span.Widened(swing, s.measure)
 	if err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ func (s *Sketch) Apply(b *sketches.Batch) error {
 		return err
 	}
 	s.span = span
-	s.deleted = s.deleted || swing.lower < 0
+	s.deleted = s.deleted || swing.Low < 0
 	next := 0
 	for ; s.table == nil && next < b.Len(); next++ {
 		s.countExactly(b.Key(next), b.Hashes[next], b.Weight(next))
@@ -96,14 +96,14 @@ func (s *Sketch) applyBlock(b *sketches.Batch, start int, keys []uint64, least [
 		return
 	}
 	for i, hash := range hashes {
-		keys[i] = s.family.reduce(hash)
+		keys[i] = s.family.Reduce(hash)
 	}
 	weights := b.Weights[min(start, len(b.Weights)):]
-	s.table.add(keys[:len(hashes)], weights, least, columns)
-	warm(s.held.index, len(hashes))
+	s.table.Add(keys[:len(hashes)], weights, least, columns, choosingRows(s.family))
+	grid.Warm(s.held.index, len(hashes))
 	allowed := s.totals.Sum() / s.inverse
 	for i, hash := range hashes {
-		key, w := b.Key(start+i), weightAt(weights, i)
+		key, w := b.Key(start+i), grid.WeightAt(weights, i)
 		if e := s.held.find(key, hash); e != nil {
 			e.bounds = e.plus(bounds{w, w})
 		} else if w != 0 {
@@ -124,7 +124,7 @@ func (s *Sketch) countExactly(key []byte, hash uint64, w int64) {
 }
 
 // wholeTable returns the table, or a new one that the candidates imply.
-func (s *Sketch) wholeTable() *table {
+func (s *Sketch) wholeTable() *grid.Table {
 	if s.table != nil {
 		return s.table
 	}
@@ -133,8 +133,8 @@ func (s *Sketch) wholeTable() *table {
 	for i := range counts {
 		counts[i] = s.held.entries[i].lower
 	}
-	t := newTable(s.family)
-	t.add(keys, counts, make([]int64, len(keys)), make([]uint32, len(keys)))
+	t := grid.NewTable(s.family)
+	t.Add(keys, counts, make([]int64, len(keys)), make([]uint32, len(keys)), 0)
 	return t
 }
 
@@ -146,7 +146,7 @@ func (s *Sketch) Narrow(r sketches.Range) error {
 		return err
 	}
 	if s.table != nil && r.Start != old.Start {
-		s.inherited = pack(s.table.cells)
+		s.inherited = pack(s.table.Cells)
 	}
 	s.tainted = s.tainted || s.absent.debts != nil
 	var held candidates
@@ -166,7 +166,7 @@ func (s *Sketch) Narrow(r sketches.Range) error {
 func (s *Sketch) Size() int64 {
 	words := len(s.absent.debts)
 	if s.table != nil {
-		words += len(s.table.cells)
+		words += len(s.table.Cells)
 	}
 	return s.totals.Size() + s.held.size() + int64(8*words+cap(s.inherited))
 }

@@ -90,6 +90,22 @@ func (r *Reader) Bytes(limit int) []byte {
 	return b
 }
 
+// Ints reads exactly n numbers, or none.
+func (r *Reader) Ints(n int) []int64 {
+	found := r.Len(n)
+	if found != n {
+		if found != 0 {
+			r.Failf("a table has %d cells, not %d", found, n)
+		}
+		return nil
+	}
+	values := make([]int64, n)
+	for i := range values {
+		values[i] = r.Int()
+	}
+	return values
+}
+
 // Failf records that what was read makes no sense, as a sketches.ErrCorrupt,
 // unless there is an error already.
 func (r *Reader) Failf(format string, args ...any) {

@@ -59,6 +59,14 @@ func (w *Writer) Bytes(b []byte) {
 	w.keep(append(w.buf, b...))
 }
 
+// Ints writes numbers that may be negative, with how many they are.
+func (w *Writer) Ints(values []int64) {
+	w.Len(len(values))
+	for _, v := range values {
+		w.Int(v)
+	}
+}
+
 // Close writes the checksum and returns the first error. It does not close
 // the underlying writer.
 func (w *Writer) Close() error {

@@ -1,4 +1,6 @@
-package hcount
+// Package grid is hCount's table: rows of counters, each with a hash function,
+// in which the least of a key's cells is never below its count.
+package grid
 
 import (
 	"math"
@@ -7,9 +9,9 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// family is the paper's hash functions ((a·k + b) mod P) mod m, one per row.
+// Family is the paper's hash functions ((a·k + b) mod P) mod m, one per row.
 // P is a Mersenne prime, so that neither remainder needs a division.
-type family struct {
+type Family struct {
 	exponent uint // P is 2^exponent - 1
 	width    int  // m
 	pairs    []pair
@@ -18,8 +20,9 @@ type family struct {
 // pair holds a and b, both below P.
 type pair struct{ a, b uint64 }
 
-func randomFamily(width, depth int, seed uint64) family {
-	f := family{exponent: 61, width: width, pairs: make([]pair, depth)}
+// NewFamily draws depth hash functions onto width columns.
+func NewFamily(width, depth int, seed uint64) Family {
+	f := Family{exponent: 61, width: width, pairs: make([]pair, depth)}
 	for row := range f.pairs {
 		f.pairs[row] = pair{
 			a: 1 + sketches.Hash([]byte{'a', byte(row)}, seed)%(f.prime()-1),
@@ -29,19 +32,26 @@ func randomFamily(width, depth int, seed uint64) family {
 	return f
 }
 
-func (f family) prime() uint64 { return 1<<f.exponent - 1 }
+func (f Family) prime() uint64 { return 1<<f.exponent - 1 }
 
-func (f family) cells() int { return f.width * len(f.pairs) }
+// Width is the number of cells in a row.
+func (f Family) Width() int { return f.width }
+
+// Depth is the number of rows.
+func (f Family) Depth() int { return len(f.pairs) }
+
+// Len is the number of cells in a table.
+func (f Family) Len() int { return f.width * len(f.pairs) }
 
 // first is the family of the first rows alone.
-func (f family) first(rows int) family {
+func (f Family) first(rows int) Family {
 	f.pairs = f.pairs[:rows]
 	return f
 }
 
-// reduce gives a number up to P that equals k modulo P: the form in which a
+// Reduce gives a number up to P that equals k modulo P: the form in which a
 // table takes its keys.
-func (f family) reduce(k uint64) uint64 {
+func (f Family) Reduce(k uint64) uint64 {
 	p := f.prime()
 	for {
 		if k = k&p + k>>(f.exponent&63); k <= p {
@@ -50,8 +60,8 @@ func (f family) reduce(k uint64) uint64 {
 	}
 }
 
-// columns sets out[i] to the column of reduced key i in a row.
-func (f family) columns(row int, keys []uint64, out []uint32) {
+// Columns sets out[i] to the column of reduced key i in a row.
+func (f Family) Columns(row int, keys []uint64, out []uint32) {
 	// With a and b shifted, a·k + b splits at 2^exponent into two words. That
 	// power is 1 modulo P, so the words add up.
 	spare := (64 - f.exponent) & 63

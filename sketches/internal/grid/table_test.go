@@ -1,4 +1,4 @@
-package hcount
+package grid
 
 import (
 	"math"
@@ -11,7 +11,7 @@ import (
 // TestPaperExample is Example 1 of Jin et al.: Table 1's stream, the states of
 // Figure 1 and the estimates of Table 2.
 func TestPaperExample(t *testing.T) {
-	table := newTable(family{exponent: 5, width: 5, pairs: []pair{{7, 13}, {22, 6}, {24, 11}, {14, 27}}})
+	table := NewTable(Family{exponent: 5, width: 5, pairs: []pair{{7, 13}, {22, 6}, {24, 11}, {14, 27}}})
 	stream := []int64{
 		2, 1, 6, 3, 9, -6, 16, 1, 13, 2, 4, 3, -16, 1, 5, 3, 10, 5, 2,
 		11, -11, 2, 1, 3, 8, 2, 1, -4, 11, 3, 7, 5, 1, 1, 9, 2, 2, 13,
@@ -24,12 +24,12 @@ func TestPaperExample(t *testing.T) {
 	}
 	for i, k := range stream {
 		key := max(k, -k)
-		table.add([]uint64{table.reduce(uint64(key))}, []int64{k / key}, make([]int64, 1), make([]uint32, 1))
-		if want, ok := states[i+1]; ok && !slices.Equal(table.cells, want) {
-			t.Errorf("after %d events the table is %v, want %v", i+1, table.cells, want)
+		table.Add([]uint64{table.Reduce(uint64(key))}, []int64{k / key}, make([]int64, 1), make([]uint32, 1), 0)
+		if want, ok := states[i+1]; ok && !slices.Equal(table.Cells, want) {
+			t.Errorf("after %d events the table is %v, want %v", i+1, table.Cells, want)
 		}
 	}
-	got := table.estimates([]uint64{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16})
+	got := table.Estimates([]uint64{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16})
 	if want := []int64{8, 8, 5, 0, 5, 2, 2, 1, 2, 3, 2, 1, 2, 2, 0, 1}; !slices.Equal(got, want) {
 		t.Errorf("the estimates are %v, want %v", got, want)
 	}
@@ -38,7 +38,7 @@ func TestPaperExample(t *testing.T) {
 func TestColumnMatchesDivision(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for range 200_000 {
-		f := family{exponent: []uint{5, 31, 61}[random.IntN(3)], width: 1 + random.IntN(1<<random.IntN(23))}
+		f := Family{exponent: []uint{5, 31, 61}[random.IntN(3)], width: 1 + random.IntN(1<<random.IntN(23))}
 		p := f.prime()
 		draw := func() uint64 {
 			return []uint64{0, p - 1, p, math.MaxUint64, random.Uint64(), random.Uint64()}[random.IntN(6)]
@@ -48,7 +48,7 @@ func TestColumnMatchesDivision(t *testing.T) {
 		high, low := bits.Mul64(a, k)
 		want := (bits.Rem64(high, low, p) + b) % p % uint64(f.width)
 		var got [1]uint32
-		if f.columns(0, []uint64{f.reduce(k)}, got[:]); uint64(got[0]) != want {
+		if f.Columns(0, []uint64{f.Reduce(k)}, got[:]); uint64(got[0]) != want {
 			t.Fatalf("((%d*%d + %d) mod %d) mod %d: got %d, want %d", a, k, b, p, f.width, got, want)
 		}
 	}

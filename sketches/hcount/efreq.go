@@ -1,0 +1,137 @@
+package hcount
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/grid"
+	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
+	"github.com/hhcluster/hhcluster/sketches/internal/linear"
+)
+
+const (
+	// lightZones is how many zones a query scans before it gives up on those of
+	// at most εN. There are fewer than 1/ε heavier ones, and all are scanned.
+	lightZones = 1 << 11
+)
+
+// efreq is the summed tables of a stream of integers. It is a linear.Reading.
+type efreq struct {
+	*ranges
+	tiers   []*summedTier
+	sound   bool
+	allowed int64 // εN
+	// guessed is whether some bound given so far rests on chance.
+	guessed bool
+}
+
+type summedTier struct {
+	tier
+	zoneWeights []int64
+	// sum is nil if the zones are exact, or all zero.
+	sum *grid.Table
+	// noise is the most that an estimate is too high, and background what hCount*
+	// takes off. An estimate up to faint does not show that a key ever came.
+	noise, background, faint int64
+}
+
+func (r *ranges) finish(q sketches.Query, p *sketches.Partial) error {
+	return r.layout().Finish(q, p, func(segments [][]int64) linear.Reading {
+		e := &efreq{ranges: r, sound: true, allowed: p.Total / grid.Inverse(r.config)}
+		var total int64
+		for i, t := range r.tiers {
+			total = clampedSum(total, e.read(t, segments[i]))
+		}
+		e.sound = e.sound && total == p.Total
+		return e
+	})
+}
+
+// read adds a tier, and returns its weight.
+func (e *efreq) read(t tier, cells []int64) (total int64) {
+	s := &summedTier{tier: t, zoneWeights: cells[:t.zones()]}
+	e.tiers = append(e.tiers, s)
+	used := 0
+	for _, weight := range s.zoneWeights {
+		if weight != 0 {
+			e.sound = e.sound && weight > 0 && weight <= unbounded-total
+			total, used = clampedSum(total, weight), used+1
+		}
+	}
+	if t.family.Depth() == 0 {
+		return total
+	}
+	sum := t.table(cells)
+	e.sound = e.sound && sum.AddsUpTo(total)
+	if used > 0 {
+		s.sum, s.noise = sum, sum.Noise(float64(min(uint64(used)<<zoneBits, t.end-t.start)), e.risk)
+		s.faint = min(s.noise, max(total, 0)/grid.Inverse(e.config))
+		if e.config.Denoise && e.sound {
+			s.background = sum.Background()
+		}
+	}
+	return total
+}
+
+func (e *efreq) Sound() bool { return e.sound }
+
+func (e *efreq) Risk() float64 {
+	if e.guessed {
+		return 1 - e.config.Confidence
+	}
+	return 0
+}
+
+func (e *efreq) Bounds(k intkey.Key) linear.Bounds {
+	place := placeOf(k)
+	return e.bounds(e.tiers[slices.IndexFunc(e.tiers, func(t *summedTier) bool { return place < t.end })], place)
+}
+
+func (e *efreq) bounds(t *summedTier, place uint64) linear.Bounds {
+	zone := t.zoneWeights[t.zoneOf(place)]
+	if t.sum == nil || zone <= 0 {
+		return linear.NewBounds(zone, zone, zone)
+	}
+	estimate := max(t.sum.Estimates([]uint64{scramble(place, e.config.Seed)})[0], 0)
+	e.guessed = e.guessed || estimate > t.noise
+	return linear.NewBounds(estimate-t.background, estimate-t.noise, min(estimate, zone))
+}
+
+// zone is a run of places that may hold a key worth listing.
+type zone struct {
+	*summedTier
+	first  uint64
+	weight int64
+}
+
+// Find is the paper's eFreq, with the heaviest zones first so that it can stop
+// at one that is too light.
+func (e *efreq) Find(threshold int64, limit int, offer func(intkey.Key, linear.Bounds)) (floor int64) {
+	var zones []zone
+	room := 0
+	for _, t := range e.tiers {
+		room += t.zones() + t.family.Len()
+		for i, weight := range t.zoneWeights {
+			if weight >= threshold && weight > t.faint {
+				zones = append(zones, zone{t, t.start + uint64(i)<<t.zoneBits, weight})
+			} else {
+				floor = max(floor, weight)
+			}
+		}
+	}
+	slices.SortStableFunc(zones, func(x, y zone) int { return cmp.Compare(y.weight, x.weight) })
+	// A table too shallow to tell keys apart must not list its whole range.
+	s := &scan{efreq: e, bar: threshold, limit: min(cmp.Or(limit, room), room), offer: offer}
+	for _, z := range zones {
+		switch {
+		case z.weight < s.bar, z.sum != nil && s.scanned >= lightZones && z.weight <= e.allowed:
+			floor = max(floor, z.weight)
+		case z.sum == nil:
+			s.found(z.summedTier, z.first)
+		default:
+			floor = max(floor, s.through(z))
+		}
+	}
+	return floor
+}

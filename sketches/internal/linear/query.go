@@ -1,0 +1,143 @@
+package linear
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
+	"github.com/hhcluster/hhcluster/sketches/internal/pick"
+)
+
+const (
+	negativeWarning = "more was deleted than inserted for some key, so the bounds may be wrong and no row is certain; insert what is missing, or start a new stream"
+	splitWarning    = "since a split, this stream's keys can be found only with every shard; ask again when all answer"
+	overflowWarning = "keys cannot be found while the total passes 2^63-1; delete some weight, or start a new stream"
+)
+
+// MarkUnsound notes that some key's net count is negative.
+func MarkUnsound(p *sketches.Partial) {
+	p.Unsound = true
+	if !slices.Contains(p.Warnings, negativeWarning) {
+		p.Warnings = append(p.Warnings, negativeWarning)
+	}
+}
+
+// Query gives the cells, and for each named key of its slots a row that says
+// no more than the total does. Layout.Finish does the rest.
+func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
+	total, slots := s.totals.Sum(), s.totals.Slots()
+	p := sketches.Partial{Total: total, Unlisted: max(total, 0), Slots: slots.Len()}
+	for _, key := range slices.Compact(slices.Sorted(slices.Values(q.Keys))) {
+		stored, _, err := intkey.Rewrite(nil, []byte(key))
+		if err != nil {
+			stored = []byte(key)
+		}
+		if slots.Has(sketches.SlotOf(sketches.Hash(stored, s.layout.Seed))) {
+			p.Rows = append(p.Rows, sketches.Row{Key: key, Upper: p.Unlisted})
+		}
+	}
+	if s.totals.Negative() {
+		MarkUnsound(&p)
+	}
+	if s.isEmpty() && !s.split {
+		return p, nil
+	}
+	p.Cells = make([]int64, s.layout.cells())
+	if s.split {
+		p.Cells[0] = 1
+	}
+	for i, cells := range s.layout.cut(p.Cells) {
+		copy(cells, s.segments[i])
+	}
+	return p, nil
+}
+
+// cut divides Partial.Cells into segments.
+func (l Layout) cut(cells []int64) [][]int64 {
+	segments, rest := make([][]int64, len(l.Segments)), cells[1:]
+	for i, length := range l.Segments {
+		segments[i], rest = rest[:length], rest[length:]
+	}
+	return segments
+}
+
+// Reading is the summed cells, as an algorithm understands them.
+type Reading interface {
+	// Sound is false if the cells prove that some key's count is negative.
+	Sound() bool
+	// Find offers, once each, the keys that may have threshold or more; if limit
+	// is not 0, at least that many of the heaviest. It returns the most that
+	// any other key can weigh.
+	Find(threshold int64, limit int, offer func(intkey.Key, Bounds)) int64
+	// Bounds answers for any key that the layout takes.
+	Bounds(intkey.Key) Bounds
+	// Risk is the probability that some bound given so far is wrong.
+	Risk() float64
+}
+
+// Bounds is an estimate of a key's count, and the interval that holds it.
+type Bounds struct{ Count, Lower, Upper int64 }
+
+// NewBounds puts its arguments in order and above zero, as they already are
+// unless a count is negative or chance has failed.
+func NewBounds(count, lower, upper int64) Bounds {
+	upper = max(upper, 0)
+	lower = min(max(lower, 0), upper)
+	return Bounds{min(max(count, lower), upper), lower, upper}
+}
+
+// Finish answers q from the sum of the shards' cells, which read must leave as
+// they are.
+func (l Layout) Finish(q sketches.Query, p *sketches.Partial, read func(segments [][]int64) Reading) error {
+	switch {
+	case len(p.Cells) == 0:
+		return nil
+	case len(p.Cells) != l.cells():
+		return fmt.Errorf("%w: the summed table has %d cells, and the stream's has %d", sketches.ErrCorrupt, len(p.Cells), l.cells())
+	case p.Slots != sketches.Slots && p.Cells[0] != 0:
+		p.Warnings = append(p.Warnings, splitWarning)
+		return nil
+	}
+	sum := read(l.cut(p.Cells))
+	if !sum.Sound() {
+		if p.Total == math.MaxInt64 {
+			p.Warnings = append(p.Warnings, overflowWarning)
+			return nil
+		}
+		MarkUnsound(p)
+	}
+	if len(q.Keys) > 0 {
+		l.answerNamed(p, sum)
+	} else {
+		picker := pick.New(q, p.Total, 0)
+		floor := sum.Find(q.Threshold(p.Total), q.Limit(), func(k intkey.Key, b Bounds) {
+			picker.Offer(k.Append(nil), b.Count, b.Lower, b.Upper)
+		})
+		picked := picker.Partial(l.Seed, sketches.AllSlots(), nil)
+		p.Rows, p.Unlisted = picked.Rows, min(p.Unlisted, max(picked.Unlisted, floor))
+	}
+	p.Risk += sum.Risk()
+	return nil
+}
+
+// answerNamed fills in the rows that the shards left open. Each keeps the
+// spelling that it was asked for in.
+func (l Layout) answerNamed(p *sketches.Partial, sum Reading) {
+	named := make(map[intkey.Key]bool, len(p.Rows))
+	for i, r := range p.Rows {
+		var b Bounds
+		if _, k, err := intkey.Rewrite(nil, []byte(r.Key)); err == nil && l.Takes(k) {
+			b, named[k] = sum.Bounds(k), true
+		}
+		p.Rows[i] = sketches.Row{Key: r.Key, Count: b.Count, Lower: b.Lower, Upper: b.Upper}
+	}
+	var others int64
+	floor := sum.Find(1, len(named)+1, func(k intkey.Key, b Bounds) {
+		if !named[k] {
+			others = max(others, b.Upper)
+		}
+	})
+	p.Unlisted = min(p.Unlisted, max(others, floor))
+}
