@@ -93,10 +93,12 @@ func TestPartials(t *testing.T) {
 	if got := finish(t, sketches.Query{}, all); got.Total != math.MaxInt64 || got.Confidence != 0.99 || !got.Complete || brief(got) != "<=4 w2" {
 		t.Errorf("got %+v", got)
 	}
-	for _, other := range []sketches.Partial{a, {Cells: []int64{1}}} {
-		if _, err := merge.Partials(a, other); err == nil {
-			t.Errorf("%+v was joined to %+v", other, a)
-		}
+	if _, err := merge.Partials(a, a); err == nil {
+		t.Errorf("%+v was joined to itself", a)
+	}
+	short := sketches.Partial{Cells: []int64{5}}
+	if all, err := merge.Partials(short, b, short); err != nil || !slices.Equal(all.Cells, []int64{12, 1}) {
+		t.Errorf("with shorter tables: got %v; error %v", all.Cells, err)
 	}
 }
 

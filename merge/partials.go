@@ -21,9 +21,7 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		if all.Slots += p.Slots; p.Slots < 0 || all.Slots > sketches.Slots {
 			return sketches.Partial{}, fmt.Errorf("the partial answers cover %d of %d slots, so some overlap", all.Slots, sketches.Slots)
 		}
-		if err := addCells(&all, p.Cells); err != nil {
-			return sketches.Partial{}, err
-		}
+		addCells(&all, p.Cells)
 		if p.Shared {
 			all.Total, all.Shared = max(all.Total, p.Total), true
 		} else {
@@ -41,25 +39,18 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 	return all, nil
 }
 
-// addCells adds a table to all's. A part with no cells has an empty table.
-func addCells(all *sketches.Partial, cells []int64) error {
-	switch {
-	case len(cells) == 0:
-	case len(all.Cells) == 0:
-		all.Cells = slices.Clone(cells)
-	case len(cells) != len(all.Cells):
-		return fmt.Errorf("the partial answers have tables of %d and %d cells, so they are of different streams", len(all.Cells), len(cells))
-	default:
-		sum := all.Cells
-		for i, cell := range cells {
-			if s := sum[i] + cell; (s^sum[i])&(s^cell) >= 0 {
-				sum[i] = s
-			} else {
-				sum[i] = add(all, sum[i], cell)
-			}
+// addCells adds a table to all's. The shorter of the two ends in zeros.
+func addCells(all *sketches.Partial, cells []int64) {
+	shared := min(len(all.Cells), len(cells))
+	sum := all.Cells[:shared]
+	for i, cell := range cells[:shared] {
+		if s := sum[i] + cell; (s^sum[i])&(s^cell) >= 0 {
+			sum[i] = s
+		} else {
+			sum[i] = add(all, sum[i], cell)
 		}
 	}
-	return nil
+	all.Cells = append(all.Cells, cells[shared:]...)
 }
 
 // add returns a+b, or the nearest number that fits and a warning in p.

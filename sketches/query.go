@@ -59,6 +59,7 @@ type Partial struct {
 	// Risk is the probability that some bound here is wrong. Risks add up.
 	Risk float64
 	// Cells is this part's share of a table that is summed over all parts.
+	// Zeros at its end may be left out.
 	Cells []int64
 	// Slots is how many slots the answer covers, which tells Finish whether
 	// Cells is the whole sum.

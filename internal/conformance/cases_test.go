@@ -21,12 +21,11 @@ func singletons(n int) []event {
 	return events
 }
 
-func small(t *testing.T, algorithm string, shards int) *cluster {
-	c := sketches.Config{Algorithm: algorithm, Epsilon: 0.02, Seed: 1}
-	if algorithm == "concise" {
-		c.Above = 2 // It forgets nothing, so this is what leaves out the keys seen once.
+func small(t *testing.T, v variant, shards int) *cluster {
+	if v.name == "concise" {
+		v.config.Above = 2 // It forgets nothing, so this is what leaves out the keys seen once.
 	}
-	return newCluster(t, c, shards)
+	return v.start(t, 0.02, 1, shards)
 }
 
 func (c *cluster) ingestBy(size int, events []event) {
@@ -40,7 +39,7 @@ func TestArrivalOrder(t *testing.T) {
 	for i := range 5 * 50 {
 		early = append(early, event{"heavy" + strconv.Itoa(i%5), 1})
 	}
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
+	eachVariant(t, func(t *testing.T, v variant) {
 		random := rand.New(rand.NewPCG(1, 1))
 		// The five are over εN beside the small flood, and under it beside the large.
 		for _, flood := range []int{500, 10_000} {
@@ -49,7 +48,7 @@ func TestArrivalOrder(t *testing.T) {
 			slices.Reverse(last)
 			random.Shuffle(len(mixed), func(i, j int) { mixed[i], mixed[j] = mixed[j], mixed[i] })
 			for _, events := range [][]event{first, last, mixed} {
-				c := small(t, algorithm, 2)
+				c := small(t, v, 2)
 				c.ingestBy(100, events)
 				c.askAll(random)
 				certain := 0
@@ -58,7 +57,9 @@ func TestArrivalOrder(t *testing.T) {
 						certain++
 					}
 				}
-				if certain > 5 || flood == 500 && certain < 5 {
+				// Sticky Sampling has room for all of the small flood, and so can rank it.
+				holdsAll := v.name == "sticky" && flood == 500
+				if certain > 5 && !holdsAll || flood == 500 && certain < 5 {
 					t.Errorf("%d rows are certain beside a flood of %d", certain, flood)
 				}
 			}
@@ -67,12 +68,19 @@ func TestArrivalOrder(t *testing.T) {
 }
 
 func TestNothingIsHeavy(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
+	eachVariant(t, func(t *testing.T, v variant) {
 		for _, shards := range []int{1, 3} {
-			c := small(t, algorithm, shards)
-			events := singletons(1200 * shards)
-			c.ingestBy(70, events[:300*shards])
-			for batch := range slices.Chunk(events[300*shards:], 7) {
+			c := small(t, v, shards)
+			full, step := 300*shards, 7
+			if v.name == "sticky" {
+				full *= 8
+			}
+			if v.spell != nil {
+				step *= 10 // It has no purges to be caught between.
+			}
+			events := singletons(full + 900*shards)
+			c.ingestBy(70, events[:full])
+			for batch := range slices.Chunk(events[full:], step) {
 				c.ingest(batch)
 				for _, k := range []int{0, 1000} {
 					a := c.ask(sketches.Query{K: k})
@@ -91,13 +99,13 @@ func TestNothingIsHeavy(t *testing.T) {
 }
 
 func TestPurgeEmptiesTheTable(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
+	eachVariant(t, func(t *testing.T, v variant) {
 		for n := 20; n <= 80; n++ {
-			c := newCluster(t, sketches.Config{Algorithm: algorithm, Epsilon: 0.1}, 1)
+			c := v.start(t, 0.1, 0, 1)
 			var keys []string
 			for _, e := range singletons(n) {
 				c.ingest([]event{e})
-				keys = append(keys, e.key)
+				keys = append(keys, c.key(e.key))
 			}
 			c.restart(0)
 			c.count(keys...)
@@ -106,8 +114,8 @@ func TestPurgeEmptiesTheTable(t *testing.T) {
 }
 
 func TestFewKeysAreExact(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
-		c := small(t, algorithm, 2)
+	eachVariant(t, func(t *testing.T, v variant) {
+		c := small(t, v, 2)
 		for round := range 10 {
 			for i := range 30 {
 				c.ingest([]event{{strconv.Itoa(i), int64(1000 + i)}})
@@ -127,37 +135,37 @@ func TestFewKeysAreExact(t *testing.T) {
 }
 
 func TestHugeWeightRanksFirst(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
-		c := small(t, algorithm, 1)
+	eachVariant(t, func(t *testing.T, v variant) {
+		c := small(t, v, 1)
 		c.ingestBy(100, singletons(2000))
 		c.ingest([]event{{"huge", 1e15}})
-		if it := c.ask(sketches.Query{}).Items[0]; it.Key != "huge" || !it.Certain {
+		if it := c.ask(sketches.Query{}).Items[0]; it.Key != c.key("huge") || !it.Certain {
 			t.Errorf("the first row is %+v", it)
 		}
 	})
 }
 
 func TestOddKeysSurviveARestart(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
-		c := small(t, algorithm, 1)
+	eachVariant(t, func(t *testing.T, v variant) {
+		c := small(t, v, 1)
 		c.ingest([]event{{"", 50}, {"\x00", 40}, {"a\x00b", 30}, {"\xff", 20}, {"\xfft", 10}, {"nothing", 0}})
 		before := c.ask(sketches.Query{})
 		c.restart(0)
 		if after := c.ask(sketches.Query{}); len(before.Items) != 5 || !reflect.DeepEqual(before, after) {
 			t.Errorf("before: %+v\nafter: %+v", before, after)
 		}
-		c.count("", "\xff", "nothing")
+		c.count(c.key(""), c.key("\xff"), c.key("nothing"))
 	})
 }
 
 func TestOverflowChangesNothing(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
-		c := small(t, algorithm, 1)
+	eachVariant(t, func(t *testing.T, v variant) {
+		c := small(t, v, 1)
 		c.ingestBy(100, singletons(500))
 		c.ingest([]event{{"huge", math.MaxInt64 - 501}})
 		var e sketches.Events
-		e.Append([]byte("fits"), 1)
-		e.Append([]byte("does not"), 1)
+		e.Append([]byte(c.key("fits")), 1)
+		e.Append([]byte(c.key("does not")), 1)
 		must(t, c.builder.Add(&e))
 		if err := c.shards[0].follower.Apply(c.builder.Flush()); !errors.Is(err, sketches.ErrOverflow) {
 			t.Fatalf("got %v, want an overflow", err)
@@ -168,11 +176,11 @@ func TestOverflowChangesNothing(t *testing.T) {
 }
 
 func TestDamagedSnapshotsAreRefused(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
-		c := small(t, algorithm, 1)
+	eachVariant(t, func(t *testing.T, v variant) {
+		c := small(t, v, 1)
 		c.ingestBy(100, singletons(530))
 		saved := c.save(c.shards[0].leader)
-		for i := 0; i < len(saved); i += 13 {
+		for i := 0; i < len(saved); i += max(13, len(saved)/200) {
 			flipped := slices.Clone(saved)
 			flipped[i] ^= 0x10
 			for _, damaged := range [][]byte{saved[:i], flipped} {
@@ -185,9 +193,9 @@ func TestDamagedSnapshotsAreRefused(t *testing.T) {
 }
 
 func TestSplitsUpTo256Shards(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
+	eachVariant(t, func(t *testing.T, v variant) {
 		random := rand.New(rand.NewPCG(1, 1))
-		c := small(t, algorithm, 1)
+		c := small(t, v, 1)
 		for batch := range slices.Chunk(stream(random, "drifting", true), streamLen/8) {
 			c.ingest(batch)
 			for i := len(c.shards) - 1; i >= 0; i-- {

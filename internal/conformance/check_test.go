@@ -39,12 +39,7 @@ func (c *cluster) check(q sketches.Query, a merge.Answer) {
 		}
 		listed[it.Key] = true
 	}
-	var unlisted int64
-	for key, truth := range c.truth {
-		if truth > unlisted && !listed[key] {
-			unlisted = truth
-		}
-	}
+	unlisted := c.heaviestOutside(listed)
 	if unlisted > a.UnlistedMax {
 		t.Fatalf("%+v: an unlisted key has %d, and unlisted_max is %d", q, unlisted, a.UnlistedMax)
 	}
@@ -54,6 +49,15 @@ func (c *cluster) check(q sketches.Query, a merge.Answer) {
 	if q.Limit() == 0 && len(q.Keys) == 0 && unlisted >= q.Threshold(c.total) && len(a.Warnings) == 0 {
 		t.Fatalf("%+v: a key of %d is missing with no warning", q, unlisted)
 	}
+}
+
+func (c *cluster) heaviestOutside(listed map[string]bool) (most int64) {
+	for key, truth := range c.truth {
+		if truth > most && !listed[key] {
+			most = truth
+		}
+	}
+	return most
 }
 
 // checkBelongs checks that a row may belong, and does if it is certain.
@@ -82,7 +86,7 @@ func (c *cluster) askAll(random *rand.Rand) {
 	}
 
 	// The keys of top through count, with others, known and not.
-	keys := []string{"never sent"}
+	keys := []string{"no number", c.key("never sent")}
 	for _, it := range top.Items {
 		keys = append(keys, it.Key)
 	}
@@ -108,17 +112,24 @@ func (c *cluster) count(keys ...string) merge.Answer {
 	return c.ask(q)
 }
 
-// checkCells compares the sum of the shards' tables, if the algorithm has
-// one, with the table of a single process.
+// checkCells compares the sum of the shards' tables, if the algorithm deletes
+// and so has one, with the table of a single process.
 func (c *cluster) checkCells() {
 	c.t.Helper()
+	if !c.algorithm.Deletes {
+		return
+	}
 	single := c.empty(sketches.AllSlots())
 	for _, batch := range c.history {
 		must(c.t, single.Apply(c.decode(batch)))
 	}
 	want, err := single.Query(sketches.Query{})
 	must(c.t, err)
-	if !slices.Equal(c.partial(sketches.Query{}).Cells, want.Cells) {
+	got := c.partial(sketches.Query{}).Cells
+	if c.spell != nil {
+		got[0] = 0 // It counts the shards that were split.
+	}
+	if !slices.Equal(got, want.Cells) {
 		c.t.Fatalf("the tables of %d shards do not add up to that of one process", len(c.shards))
 	}
 }

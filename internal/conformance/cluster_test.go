@@ -4,6 +4,7 @@ package conformance_test
 
 import (
 	"bytes"
+	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -28,6 +29,14 @@ type cluster struct {
 	history   [][]byte // every batch, encoded
 	truth     map[string]int64
 	total     int64
+	spell     func(int) string // see variant
+	keys      map[string]string
+}
+
+// TestMain spares the collector: the heap is tiny, and every query copies tables.
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(1000)
+	m.Run()
 }
 
 func must(t *testing.T, err error) {
@@ -37,20 +46,10 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// eachAlgorithm runs test for every algorithm in the catalog that counts keys.
-func eachAlgorithm(t *testing.T, test func(t *testing.T, algorithm string)) {
-	for _, name := range catalog.Names() {
-		if name == "itemsets" {
-			continue // its package holds it to a naive miner
-		}
-		t.Run(name, func(t *testing.T) { test(t, name) })
-	}
-}
-
 func newCluster(t *testing.T, config sketches.Config, shards int) *cluster {
-	algorithm, config, err := catalog.Resolve(onDisk(config))
+	algorithm, config, err := catalog.Resolve(config)
 	must(t, err)
-	c := &cluster{t: t, algorithm: algorithm, config: config, builder: edge.New(algorithm, config), truth: map[string]int64{}}
+	c := &cluster{t: t, algorithm: algorithm, config: config, builder: edge.New(algorithm, config), truth: map[string]int64{}, keys: map[string]string{}}
 	for i := range shards {
 		r := sketches.Range{Start: i * sketches.Slots / shards, End: (i + 1) * sketches.Slots / shards}
 		c.ranges = append(c.ranges, r)
@@ -67,8 +66,9 @@ func (c *cluster) empty(r sketches.Range) sketches.Synopsis {
 func (c *cluster) ingest(events []event) {
 	var block sketches.Events
 	for _, e := range events {
-		block.Append(sketches.AppendKey(nil, []byte(e.key)), e.weight)
-		c.truth[e.key] += e.weight
+		key := c.key(e.key)
+		block.Append(sketches.AppendKey(nil, []byte(key)), e.weight)
+		c.truth[key] += e.weight
 		c.total += e.weight
 	}
 	must(c.t, c.builder.Add(&block))

@@ -9,13 +9,9 @@ import (
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-const (
-	streamLen = 6000
-	seeds     = 4
-)
+const streamLen = 6000
 
 type event struct {
 	key    string
@@ -54,13 +50,13 @@ func stream(random *rand.Rand, shape string, weighted bool) []event {
 }
 
 // eachStream runs test on a new cluster for each shape and seed.
-func eachStream(t *testing.T, algorithm string, test func(c *cluster, random *rand.Rand, events []event)) {
+func eachStream(t *testing.T, v variant, test func(c *cluster, random *rand.Rand, events []event)) {
 	for i, shape := range shapes() {
-		for seed := range seeds {
+		for seed := range v.seeds {
 			t.Run(fmt.Sprint(shape, "-", seed), func(t *testing.T) {
 				random := rand.New(rand.NewPCG(uint64(i), uint64(seed)))
-				config := sketches.Config{Algorithm: algorithm, Epsilon: []float64{0.07, 0.02, 0.01}[random.IntN(3)], Seed: random.Uint64()}
-				test(newCluster(t, config, 1+random.IntN(4)), random, stream(random, shape, seed%2 == 1))
+				epsilon := []float64{0.07, 0.02, 0.01}[random.IntN(3)]
+				test(v.start(t, epsilon, random.Uint64(), 1+random.IntN(4)), random, stream(random, shape, (i+seed)%2 == 1))
 			})
 		}
 	}
@@ -98,16 +94,20 @@ func (c *cluster) negative() bool {
 }
 
 func TestStreams(t *testing.T) {
-	eachAlgorithm(t, func(t *testing.T, algorithm string) {
-		eachStream(t, algorithm, func(c *cluster, random *rand.Rand, events []event) {
+	eachVariant(t, func(t *testing.T, v variant) {
+		eachStream(t, v, func(c *cluster, random *rand.Rand, events []event) {
 			c.run(random, events)
-			// True bounds can be useless ones: no key over εN may be missed.
-			over := int64(c.config.Epsilon*float64(c.total)) + 1
-			if a := c.ask(sketches.Query{MinCount: over}); a.UnlistedMax >= over || a.Confidence != 1 {
-				c.t.Fatalf("unlisted_max %d and confidence %v; want under %d and 1", a.UnlistedMax, a.Confidence, over)
-			}
+			c.checkNoneMissed(cmp.Or(v.config.Confidence, 1))
 		})
 	})
+}
+
+// checkNoneMissed asks for the keys over εN, since true bounds can be useless ones.
+func (c *cluster) checkNoneMissed(confidence float64) {
+	over := int64(c.config.Epsilon*float64(c.total)) + 1
+	if a := c.ask(sketches.Query{MinCount: over}); a.UnlistedMax >= over || a.Confidence < confidence {
+		c.t.Fatalf("unlisted_max %d and confidence %v; want under %d and %v", a.UnlistedMax, a.Confidence, over, confidence)
+	}
 }
 
 func undo(e event) event { return event{e.key, -e.weight} }
@@ -152,16 +152,18 @@ func TestDeletions(t *testing.T) {
 			return slices.Concat(loan, events, repaid)
 		}},
 	}
-	for _, name := range catalog.Names() {
-		algorithm, _, err := catalog.Resolve(sketches.Config{Algorithm: name})
-		must(t, err)
-		if !algorithm.Deletes {
+	for _, v := range variants() {
+		if !v.algorithm(t).Deletes {
 			continue
 		}
+		v.seeds /= 2 // Each pattern is a run of its own, and twice as long.
 		for _, pattern := range patterns {
-			t.Run(name+"/"+pattern.name, func(t *testing.T) {
-				eachStream(t, name, func(c *cluster, random *rand.Rand, events []event) {
+			t.Run(v.name+"/"+pattern.name, func(t *testing.T) {
+				eachStream(t, v, func(c *cluster, random *rand.Rand, events []event) {
 					c.run(random, pattern.with(random, events))
+					if v.spell != nil {
+						c.checkNoneMissed(sure)
+					}
 					a, want := c.ask(sketches.Query{}), 0
 					if a.Confidence < c.config.Confidence {
 						want = 1 // which says so

@@ -63,7 +63,7 @@ func skewedFile(t testing.TB, lines int) (path string, counts map[string]int64) 
 	counts = map[string]int64{}
 	var text []byte
 	for range lines {
-		key := fmt.Sprint("key-", zipf.Uint64())
+		key := fmt.Sprint(zipf.Uint64())
 		counts[key]++
 		text = append(append(text, key...), '\n')
 	}
@@ -83,7 +83,7 @@ func TestBoundsHold(t *testing.T) {
 				c := mustCounter(t, sketches.Config{Algorithm: name, Epsilon: epsilon}, cores)
 				readFile(t, c, path, input.Options{})
 				answer := mustAnswer(t, c, sketches.Query{K: 50})
-				if answer.Total != lines || !answer.Complete || len(answer.Items) != 50 || answer.Items[0].Key != "key-0" {
+				if answer.Total != lines || !answer.Complete || len(answer.Items) != 50 || answer.Items[0].Key != "0" {
 					t.Fatalf("got %+v", answer)
 				}
 				listed := map[string]bool{}
@@ -123,7 +123,7 @@ func TestAnswersWhileCounting(t *testing.T) {
 		for _, sink := range c.Sinks() {
 			group.Go(func() {
 				for range 20 {
-					err := readText(t, sink, "a 2\nb 1\n")
+					err := readText(t, sink, "10 2\n20 1\n")
 					if err == nil {
 						_, err = c.Answer(sketches.Query{})
 					}
@@ -134,7 +134,7 @@ func TestAnswersWhileCounting(t *testing.T) {
 			})
 		}
 		group.Wait()
-		if answer := mustAnswer(t, c, sketches.Query{Keys: []string{"a"}}); answer.Total != 180 || answer.Items[0].Count != 120 {
+		if answer := mustAnswer(t, c, sketches.Query{Keys: []string{"10"}}); answer.Total != 180 || answer.Items[0].Count != 120 {
 			t.Errorf("%s: got %+v", name, answer)
 		}
 	}
@@ -148,7 +148,7 @@ func TestDeletes(t *testing.T) {
 		}
 		c := mustCounter(t, config, 2)
 		// The deletion meets the synopsis before what it deletes.
-		err = errors.Join(readText(t, c.Sinks()[0], "a -7\n"), readText(t, c.Sinks()[1], "a 9\nb 5\n"))
+		err = errors.Join(readText(t, c.Sinks()[0], "10 -7\n"), readText(t, c.Sinks()[1], "10 9\n20 5\n"))
 		if !algorithm.Deletes {
 			if !errors.Is(err, sketches.ErrNoDeletes) {
 				t.Errorf("%s: got %v, want ErrNoDeletes", name, err)
@@ -156,7 +156,7 @@ func TestDeletes(t *testing.T) {
 			continue
 		}
 		answer := mustAnswer(t, c, sketches.Query{})
-		if err != nil || answer.Total != 7 || len(answer.Warnings) > 0 || len(answer.Items) != 2 || answer.Items[0].Key != "b" || answer.Items[1].Count != 2 {
+		if err != nil || answer.Total != 7 || len(answer.Warnings) > 0 || len(answer.Items) != 2 || answer.Items[0].Key != "20" || answer.Items[1].Count != 2 {
 			t.Errorf("%s: got %+v, %v", name, answer, err)
 		}
 	}
@@ -167,7 +167,7 @@ func TestOverflowAcrossCoresIsRefused(t *testing.T) {
 		c := mustCounter(t, sketches.Config{Algorithm: name, Epsilon: 0.01}, 3)
 		var err error
 		for i, sink := range c.Sinks() {
-			err = errors.Join(err, readText(t, sink, fmt.Sprint("key", i, " ", int64(4e18))))
+			err = errors.Join(err, readText(t, sink, fmt.Sprint(i, " ", int64(4e18))))
 		}
 		if err == nil {
 			_, err = c.Answer(sketches.Query{})

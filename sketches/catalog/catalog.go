@@ -8,9 +8,11 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/concise"
 	"github.com/hhcluster/hhcluster/sketches/frequent"
+	"github.com/hhcluster/hhcluster/sketches/grouptest"
 	"github.com/hhcluster/hhcluster/sketches/hcount"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 	"github.com/hhcluster/hhcluster/sketches/lossy"
+	"github.com/hhcluster/hhcluster/sketches/sticky"
 )
 
 // algorithms lists them all, the default first.
@@ -18,7 +20,9 @@ func algorithms() []sketches.Algorithm {
 	return []sketches.Algorithm{
 		frequent.Algorithm(),
 		lossy.Algorithm(),
+		sticky.Algorithm(),
 		hcount.Algorithm(),
+		grouptest.Algorithm(),
 		concise.Algorithm(),
 		itemsets.Algorithm(),
 	}

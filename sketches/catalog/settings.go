@@ -44,7 +44,7 @@ func Settings(names ...string) []Setting {
 			func(c *config) *bool { return &c.Denoise }),
 		number("width", "hcount, grouptest: `N` cells in each row, in place of --epsilon",
 			func(c *config) *int { return &c.Width }),
-		number("depth", "hcount, grouptest: `N` rows, in place of --confidence",
+		number("depth", "hcount, grouptest: `N` rows (default: from --confidence for hcount, 4 for grouptest)",
 			func(c *config) *int { return &c.Depth }),
 		window("window", "count only the latest `length` of the stream: a time such as 1h, or a number of events",
 			func(c *config) *sketches.Window { return &c.Window }),

@@ -37,6 +37,7 @@ type Builder struct {
 	// spare is a time window's other gatherer: see admit.
 	spare     gatherer
 	algorithm sketches.Algorithm
+	keys      respeller
 	count     int64
 	volume    volume
 	batch     sketches.Batch
@@ -45,7 +46,7 @@ type Builder struct {
 // New returns a builder for a stream with that algorithm and its completed
 // Config. It takes memory only as keys arrive.
 func New(a sketches.Algorithm, c sketches.Config) *Builder {
-	b := &Builder{algorithm: a}
+	b := &Builder{algorithm: a, keys: respeller{rule: a.KeyRule(c)}}
 	switch a.Shape {
 	case sketches.Bounded:
 		b.gatherer = newBounded(c)
@@ -61,6 +62,9 @@ func New(a sketches.Algorithm, c sketches.Config) *Builder {
 func (b *Builder) Add(e *sketches.Events) error {
 	keyBytes, err := measure(e)
 	if err != nil {
+		return err
+	}
+	if e, err = b.keys.respell(e); err != nil {
 		return err
 	}
 	if err := b.admit(e); err != nil {

@@ -18,6 +18,9 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 	if _, err := (volume{}).plus(&b.Events, a.Deletes); err != nil {
 		return err
 	}
+	if err := checkKeys(a.KeyRule(c), b); err != nil {
+		return err
+	}
 	if b.Baskets != 0 {
 		return errors.New("the batch is one shard's part of a batch; send the whole")
 	}

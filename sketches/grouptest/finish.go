@@ -23,6 +23,11 @@ type reading struct {
 
 func (s shape) finish(q sketches.Query, p *sketches.Partial) error {
 	return s.layout().Finish(q, p, func(segments [][]int64) linear.Reading {
+		for i := range highSegment {
+			if segments[i] == nil { // Only a state that Apply did not make lacks one.
+				segments[i] = make([]int64, s.layout().Segments[i])
+			}
+		}
 		r := &reading{
 			shape: s,
 			sum:   counters{segments[totalSegment], [2][]int64{segments[lowSegment], segments[highSegment]}},

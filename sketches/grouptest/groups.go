@@ -107,7 +107,11 @@ func (c *counters) clone() counters {
 }
 
 // ones has, for each bit of a half, the weight of the group's keys that have it.
+// It is nil if no key of the stream has any bit of that half.
 func (c *counters) ones(group, half int) []int64 {
+	if c.halves[half] == nil {
+		return nil
+	}
 	return c.halves[half][group*halfBits:][:halfBits]
 }
 
@@ -143,6 +147,9 @@ func (c *counters) majority(group int) (s spelling, most, rival int64) {
 func (c *counters) most(group int, s spelling) int64 {
 	total := c.totals[group]
 	most := total
+	if s[1] != 0 && c.halves[1] == nil {
+		return 0
+	}
 	for half, set := range s {
 		for bit, weight := range c.ones(group, half) {
 			if set>>bit&1 == 0 {

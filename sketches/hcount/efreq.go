@@ -50,6 +50,9 @@ func (r *ranges) finish(q sketches.Query, p *sketches.Partial) error {
 
 // read adds a tier, and returns its weight.
 func (e *efreq) read(t tier, cells []int64) (total int64) {
+	if cells == nil {
+		return 0
+	}
 	s := &summedTier{tier: t, zoneWeights: cells[:t.zones()]}
 	e.tiers = append(e.tiers, s)
 	used := 0
@@ -85,7 +88,12 @@ func (e *efreq) Risk() float64 {
 
 func (e *efreq) Bounds(k intkey.Key) linear.Bounds {
 	place := placeOf(k)
-	return e.bounds(e.tiers[slices.IndexFunc(e.tiers, func(t *summedTier) bool { return place < t.end })], place)
+	for _, t := range e.tiers {
+		if place < t.end {
+			return e.bounds(t, place)
+		}
+	}
+	return linear.Bounds{}
 }
 
 func (e *efreq) bounds(t *summedTier, place uint64) linear.Bounds {

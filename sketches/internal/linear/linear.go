@@ -43,18 +43,18 @@ type Entry struct {
 	Weight int64
 }
 
-// cells is the length of Partial.Cells: a count of the shards that have been
+// cellsOf is the length of Partial.Cells: a count of the shards that have been
 // split, then the segments.
-func (l Layout) cells() int {
+func cellsOf(segments []int) int {
 	n := 1
-	for _, length := range l.Segments {
+	for _, length := range segments {
 		n += length
 	}
 	return n
 }
 
 // MaxSize is the memory of a synopsis that needs every segment.
-func (l Layout) MaxSize() int64 { return 8*int64(l.cells()) + 16<<10 }
+func (l Layout) MaxSize() int64 { return 8*int64(cellsOf(l.Segments)) + 16<<10 }
 
 // New returns an empty synopsis.
 func (l Layout) New(slots sketches.Range) sketches.Synopsis { return l.empty(slots) }

@@ -44,23 +44,31 @@ func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 	if s.isEmpty() && !s.split {
 		return p, nil
 	}
-	p.Cells = make([]int64, s.layout.cells())
+	used := len(s.segments)
+	for used > 0 && s.segments[used-1] == nil {
+		used--
+	}
+	p.Cells = make([]int64, cellsOf(s.layout.Segments[:used]))
 	if s.split {
 		p.Cells[0] = 1
 	}
-	for i, cells := range s.layout.cut(p.Cells) {
+	segments, _ := s.layout.cut(p.Cells)
+	for i, cells := range segments {
 		copy(cells, s.segments[i])
 	}
 	return p, nil
 }
 
-// cut divides Partial.Cells into segments.
-func (l Layout) cut(cells []int64) [][]int64 {
+// cut divides Partial.Cells into segments. Those past its end are nil.
+func (l Layout) cut(cells []int64) (segments [][]int64, ok bool) {
 	segments, rest := make([][]int64, len(l.Segments)), cells[1:]
 	for i, length := range l.Segments {
+		if length > len(rest) {
+			break
+		}
 		segments[i], rest = rest[:length], rest[length:]
 	}
-	return segments
+	return segments, len(rest) == 0
 }
 
 // Reading is the summed cells, as an algorithm understands them.
@@ -89,18 +97,20 @@ func NewBounds(count, lower, upper int64) Bounds {
 }
 
 // Finish answers q from the sum of the shards' cells, which read must leave as
-// they are.
+// they are. The last segments are nil if no key has needed them.
 func (l Layout) Finish(q sketches.Query, p *sketches.Partial, read func(segments [][]int64) Reading) error {
-	switch {
-	case len(p.Cells) == 0:
+	if len(p.Cells) == 0 {
 		return nil
-	case len(p.Cells) != l.cells():
-		return fmt.Errorf("%w: the summed table has %d cells, and the stream's has %d", sketches.ErrCorrupt, len(p.Cells), l.cells())
+	}
+	segments, ok := l.cut(p.Cells)
+	switch {
+	case !ok:
+		return fmt.Errorf("%w: the summed table has %d cells, which fits no table of this stream", sketches.ErrCorrupt, len(p.Cells))
 	case p.Slots != sketches.Slots && p.Cells[0] != 0:
 		p.Warnings = append(p.Warnings, splitWarning)
 		return nil
 	}
-	sum := read(l.cut(p.Cells))
+	sum := read(segments)
 	if !sum.Sound() {
 		if p.Total == math.MaxInt64 {
 			p.Warnings = append(p.Warnings, overflowWarning)

@@ -1,0 +1,106 @@
+package conformance_test
+
+import (
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+)
+
+// sure is a confidence so high that any miss is a fault.
+const sure = 0.9999999
+
+// variant is one way to define a stream that counts keys from its beginning.
+// A row of variants puts it through every test here.
+type variant struct {
+	name string
+	// config lacks the seed, and the epsilon, which each test chooses.
+	config sketches.Config
+	// seeds is how many streams of each shape it gets; half are weighted.
+	seeds int
+	// spell, for a stream of integers, gives the key of the i'th name seen.
+	spell func(i int) string
+}
+
+func variants() []variant {
+	type config = sketches.Config
+	return []variant{
+		{"frequent", config{Algorithm: "frequent"}, 4, nil},
+		{"lossy", config{Algorithm: "lossy"}, 4, nil},
+		{"sticky", config{Algorithm: "sticky", Confidence: sure}, 4, nil},
+		{"hcount", config{Algorithm: "hcount"}, 4, nil},
+		{"hcount*", config{Algorithm: "hcount", Denoise: true}, 2, nil},
+		{"efreq", config{Algorithm: "hcount", Keys: sketches.IntKeys, KeyRange: 150, Denoise: true, Confidence: sure}, 2, inTwoRanges},
+		{"grouptest", config{Algorithm: "grouptest", Confidence: sure}, 2, ofEveryKind},
+		// With no threshold it is held to exact counts, most of them on disk.
+		{"concise", config{Algorithm: "concise", Memory: 64 << 10}, 4, nil},
+	}
+}
+
+// elsewhere has the algorithms whose answers are not about all of a stream's
+// keys, and the test that holds each to a model of its own. Such a test can use
+// stream and shapes for its events, and failureRate for its confidence.
+func elsewhere() map[string]string {
+	return map[string]string{
+		"itemsets": "package itemsets, against a naive miner",
+	}
+}
+
+func TestNoAlgorithmIsLeftOut(t *testing.T) {
+	for _, name := range catalog.Names() {
+		if elsewhere()[name] == "" && !slices.ContainsFunc(variants(), func(v variant) bool { return v.config.Algorithm == name }) {
+			t.Errorf("%s is in neither variants nor elsewhere", name)
+		}
+	}
+}
+
+func inTwoRanges(i int) string { return strconv.Itoa(i * 7919 % 22_483) }
+
+func ofEveryKind(i int) string {
+	n := uint64(i+1) * 0x9e3779b97f4a7c15
+	switch i % 4 {
+	case 0:
+		return strconv.Itoa(i)
+	case 1:
+		return "10.0." + strconv.Itoa(i/256) + "." + strconv.Itoa(i%256)
+	case 2:
+		return strconv.FormatInt(int64(n|1<<63), 10)
+	}
+	return strconv.FormatUint(n, 10)
+}
+
+func eachVariant(t *testing.T, test func(t *testing.T, v variant)) {
+	for _, v := range variants() {
+		t.Run(v.name, func(t *testing.T) { test(t, v) })
+	}
+}
+
+func (v variant) algorithm(t *testing.T) sketches.Algorithm {
+	a, _, err := catalog.Resolve(v.config)
+	must(t, err)
+	return a
+}
+
+// start returns an empty cluster. An algorithm that takes no epsilon gets none.
+func (v variant) start(t *testing.T, epsilon float64, seed uint64, shards int) *cluster {
+	config := v.config
+	if config.Seed = seed; slices.Contains(v.algorithm(t).Takes, "epsilon") {
+		config.Epsilon = epsilon
+	}
+	c := newCluster(t, config, shards)
+	c.spell = v.spell
+	return c
+}
+
+// key is the key that stands for a name in c's stream.
+func (c *cluster) key(name string) string {
+	if c.spell == nil {
+		return name
+	}
+	if c.keys[name] == "" {
+		c.keys[name] = c.spell(len(c.keys))
+	}
+	return c.keys[name]
+}
