@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"unicode/utf8"
 
+	"github.com/hhcluster/hhcluster/internal/input/jsonfield"
 	"github.com/hhcluster/hhcluster/internal/input/scan"
 	"github.com/hhcluster/hhcluster/internal/input/value"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -44,6 +45,7 @@ type scratch struct {
 	parts         [][]byte
 	items         []item
 	encoded       []byte
+	json          jsonfield.Reader
 }
 
 // lineEnds is the position of each LF in text, valid until the next call.

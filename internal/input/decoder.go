@@ -1,34 +1,46 @@
 package input
 
 import (
-	"bytes"
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
+
+	"github.com/klauspost/compress/zstd"
+	"golang.org/x/text/encoding"
+
+	"github.com/hhcluster/hhcluster/internal/input/fluent"
 )
 
-// The bytes that a source may start with.
-const (
-	gzipMagic = "\x1f\x8b\x08"
-	zstdMagic = "\x28\xb5\x2f\xfd"
-	utf8Mark  = "\xef\xbb\xbf"
-	sniffLen  = 4
-)
+// The largest zstd windows: what zstd itself reads without a flag, and for a
+// source of limited size, what HTTP allows a sender (RFC 9659).
+const zstdWindow, smallZstdWindow = 128 << 20, 8 << 20
+
+// decoding is what is known of a source's bytes before they are seen.
+type decoding struct {
+	// charset is nil for UTF-8 or any bytes; told means that the user chose it.
+	charset encoding.Encoding
+	told    bool
+	msgpack bool
+	// limit, if positive, is the most text, and longest that of one record.
+	limit   int64
+	longest int
+}
 
 // decoder reads the text of a source. It reads nothing until it is read, since
 // even the first byte of a pipe may never come.
 type decoder struct {
+	decoding
 	source meter
-	// raw looks at the start of the source, and unzipped at that of its content.
-	raw, unzipped peeker
+	// raw looks at the start of the source, and unpacked at that of its content.
+	raw, unpacked peeker
 	text          io.Reader // nil until the start has been looked at
-	size, limit   int64
+	size          int64
 }
 
-func (d *decoder) reset(ctx context.Context, r io.Reader, limit int64) {
-	*d = decoder{source: meter{ctx: ctx, r: r}, limit: limit}
+func (d *decoder) reset(ctx context.Context, r io.Reader, how decoding) {
+	*d = decoder{decoding: how, source: meter{ctx: ctx, r: r}}
 }
 
 func (d *decoder) Read(p []byte) (int, error) {
@@ -46,37 +58,74 @@ func (d *decoder) Read(p []byte) (int, error) {
 
 func (d *decoder) open() error {
 	start := &d.raw
-	head := start.peek(&d.source)
-	if hasPrefix(head, gzipMagic) {
-		start = &d.unzipped
-		head = start.peek(newGunzip(&d.raw, &d.source))
+	m := start.peek(&d.source)
+	switch m.packing {
+	case gzipped:
+		start = &d.unpacked
+		m = start.peek(d.explained(&gunzip{in: bufio.NewReaderSize(&d.raw, 32<<10)}, "gzip", "check it with gzip -t"))
+	case zstdPacked:
+		window := uint64(zstdWindow)
+		if d.limit > 0 {
+			window = smallZstdWindow
+		}
+		r, err := zstd.NewReader(&d.raw, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(window))
+		if err != nil {
+			return err
+		}
+		start = &d.unpacked
+		m = start.peek(d.explained(r, "zstd", "check it with zstd -t, and if its window is too large, pipe it through zstd -dc --long=31"))
+	default:
 	}
+	return d.decode(start, m)
+}
+
+// decode chooses how the uncompressed bytes become text.
+func (d *decoder) decode(content *peeker, m magic) error {
+	head, charset := content.unread, d.charset
+	d.text = content
 	switch {
-	case hasPrefix(head, utf8Mark):
-		start.skip(len(utf8Mark))
-	case hasPrefix(head, zstdMagic):
-		return malformed("this is compressed with zstd; pipe it through zstd -dc")
-	case isUTF16(head):
-		return malformed("this is UTF-16 text; pipe it through iconv -f UTF-16 -t UTF-8")
+	case m.packing == markedUTF8:
+		content.skip(len(utf8Mark))
+		return nil
+	case m.packing == gzipped || m.packing == zstdPacked:
+		return malformed("this is compressed twice; unpack it once first")
+	case m.packing == foreign:
+		return malformed("this is %s", m.advice)
+	case d.told && (charset == nil || !hasUTF16Mark(head)):
+	case m.packing == msgpacked || d.msgpack && len(head) > 0 && head[0] >= 0x80:
+		d.text = d.explained(fluent.NewReader(content, d.longest), "MessagePack", "only Fluent Bit's events are read, so send anything else as JSON")
+		return nil
+	case m.packing.charset() != nil:
+		charset = m.packing.charset()
 	}
-	d.text = start
+	if charset != nil {
+		d.text = charset.NewDecoder().Reader(content)
+	}
 	return nil
 }
 
-// isPlain reports whether a source that starts with head is its own text.
-func isPlain(head []byte) bool {
-	return !hasPrefix(head, gzipMagic) && !hasPrefix(head, zstdMagic) && !isUTF16(head)
+// explainer puts the failures of a reader of some kind of data into words.
+type explainer struct {
+	r            io.Reader
+	source       *meter
+	kind, advice string
 }
 
-// isUTF16 wants the zero of an ASCII character after the mark, since a binary
-// key may begin with the mark's bytes too.
-func isUTF16(head []byte) bool {
-	marked := hasPrefix(head, "\xff\xfe") || hasPrefix(head, "\xfe\xff")
-	return marked && len(head) == sniffLen && (head[2] == 0 || head[3] == 0)
+func (d *decoder) explained(r io.Reader, kind, advice string) io.Reader {
+	return &explainer{r, &d.source, kind, advice}
 }
 
-func hasPrefix(b []byte, prefix string) bool {
-	return len(b) >= len(prefix) && string(b[:len(prefix)]) == prefix
+func (e *explainer) Read(p []byte) (int, error) {
+	n, err := e.r.Read(p)
+	switch {
+	case err == nil || err == io.EOF || errors.Is(err, ErrMalformed):
+		return n, err
+	case e.source.err != nil:
+		return n, e.source.err
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return n, malformed("the %s data is truncated; is it still being written or copied?", e.kind)
+	}
+	return n, malformed("the %s data is damaged (%v); %s", e.kind, err, e.advice)
 }
 
 // peeker is a reader whose first bytes can be seen beforehand.
@@ -87,17 +136,17 @@ type peeker struct {
 	err    error // what ended the peek, to come after unread
 }
 
-// peek starts on r and returns its first sniffLen bytes. It stops early at an
-// LF that follows no mark, so that a short first line of a slow pipe does not
-// wait for the second.
-func (p *peeker) peek(r io.Reader) []byte {
+// peek starts on r, and reads until its packing is known.
+func (p *peeker) peek(r io.Reader) (m magic) {
+	const step = 16 // nearly always enough
 	p.r, p.unread = r, p.buf[:0]
-	for len(p.unread) < sniffLen && p.err == nil && (bytes.IndexByte(p.unread, '\n') < 0 || p.unread[0] >= 0xfe) {
+	for sure := false; !sure && len(p.unread) < sniffLen && p.err == nil; {
 		var n int
-		n, p.err = r.Read(p.buf[len(p.unread):])
+		n, p.err = r.Read(p.buf[len(p.unread):min(len(p.unread)+step, sniffLen)])
 		p.unread = p.buf[:len(p.unread)+n]
+		m, sure = sniff(p.unread)
 	}
-	return p.unread
+	return m
 }
 
 func (p *peeker) skip(n int) { p.unread = p.unread[n:] }
@@ -112,39 +161,4 @@ func (p *peeker) Read(b []byte) (int, error) {
 		return 0, p.err
 	}
 	return p.r.Read(b)
-}
-
-// meter counts the bytes of a source, and ends it when its context ends.
-type meter struct {
-	ctx   context.Context
-	r     io.Reader
-	fresh int64 // bytes since the last take
-	err   error // the source's own failure
-}
-
-func (m *meter) Read(p []byte) (int, error) {
-	if m.err = m.ctx.Err(); m.err != nil {
-		return 0, m.err
-	}
-	n, err := m.r.Read(p)
-	m.fresh += int64(n)
-	if err != nil && err != io.EOF {
-		m.err = readError(err)
-		return n, m.err
-	}
-	return n, err
-}
-
-func (m *meter) take() int64 {
-	n := m.fresh
-	m.fresh = 0
-	return n
-}
-
-// readError drops the path from err, since Read names the source itself.
-func readError(err error) error {
-	if path, ok := errors.AsType[*fs.PathError](err); ok {
-		err = path.Err
-	}
-	return fmt.Errorf("cannot read: %w", err)
 }

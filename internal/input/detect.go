@@ -29,8 +29,10 @@ func (p *plan) lineReading() *reading {
 		return p.baskets("")
 	case d != "" && p.Format == formatBaskets, lines && p.wantsItems():
 		return p.baskets(d)
-	case lines, p.Format == formatLog && !p.named:
+	case lines:
 		return p.columns()
+	case p.Format == formatLog:
+		return p.accessLog()
 	}
 	return nil
 }
@@ -67,7 +69,7 @@ func (p *plan) choose(s sample, h hint) (*reading, error) {
 	if len(bytes.TrimSpace(s.text)) == 0 {
 		return &reading{format: nothing{}, name: "blank lines"}, nil
 	}
-	if r, decided, err := p.byLine(s, h); decided {
+	if r, decided, err := p.byLine(s); decided {
 		return r, err
 	}
 	if d := p.dialects(); p.NoHeader && len(d) == 1 && !p.wantsItems() && !p.named {
@@ -105,19 +107,44 @@ func (p *plan) choose(s sample, h hint) (*reading, error) {
 	return r, err
 }
 
-// byLine looks for the first line that gives its format away.
-func (p *plan) byLine(s sample, _ hint) (r *reading, decided bool, err error) {
-	at := 0
+// byLine looks for the first line that gives its format away. Once one has, the
+// reading may still be nil, to ask for the next.
+func (p *plan) byLine(s sample) (r *reading, decided bool, err error) {
+	open := p.Format == formatAuto && p.Delimiter == "" && !p.Header
+	end := 0
 	for line := range bytes.Lines(s.text) {
-		if p.named && !p.NoHeader {
-			if g, ok := p.headerIn(line, at, 2); ok {
+		end += len(line)
+		isJSON := (open || p.Format == formatJSON) && opensJSON(line)
+		isLog := open && !isJSON && isLogLine(line)
+		switch {
+		case (isJSON || isLog) && p.wantsItems():
+			return nil, true, malformed(nameTheFields)
+		case isJSON || p.Format == formatJSON && line[0] == '[':
+			if lines, sure := framingOf(line, sample{s.text[end:], s.complete}); sure {
+				r = p.json(lines)
+			}
+			return r, true, nil
+		case isLog && !p.named:
+			return p.columns(), true, nil
+		case isLog:
+			if err := p.checkLogFields(); err != nil {
+				return nil, true, malformed("no record fits: %v", err)
+			}
+			return p.accessLog(), true, nil
+		case p.Format == formatJSON:
+		case p.named && !p.NoHeader:
+			if g, ok := p.headerIn(line, end-len(line)); ok {
 				r, err = p.table(g, 0)
 				return r, true, err
 			}
+		case !p.named && len(bytes.TrimSpace(line)) > 0:
+			return nil, false, nil // A later line might be within a quoted cell.
 		}
-		at += len(line)
 	}
-	return nil, false, nil
+	if p.Format == formatJSON && s.complete {
+		r = p.json(true)
+	}
+	return r, p.Format == formatJSON, nil
 }
 
 func usualDialects() []dialect { return []dialect{"\t", ";", ",", "|"} }

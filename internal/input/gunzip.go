@@ -2,7 +2,6 @@ package input
 
 import (
 	"bufio"
-	"errors"
 	"io"
 
 	"github.com/klauspost/compress/gzip"
@@ -12,13 +11,8 @@ import (
 // do that too, but holds back the end of one member until the next begins.
 type gunzip struct {
 	in       *bufio.Reader
-	source   *meter
 	member   gzip.Reader
 	inMember bool
-}
-
-func newGunzip(r io.Reader, source *meter) *gunzip {
-	return &gunzip{in: bufio.NewReaderSize(r, 32<<10), source: source}
 }
 
 func (g *gunzip) Read(p []byte) (int, error) {
@@ -26,8 +20,10 @@ func (g *gunzip) Read(p []byte) (int, error) {
 		if err := g.skipPadding(); err != nil {
 			return 0, err
 		}
-		if err := g.member.Reset(g.in); err != nil {
-			return 0, g.explain(err)
+		if err := g.member.Reset(g.in); err == io.EOF { //nolint:errorlint // The library returns it bare.
+			return 0, io.ErrUnexpectedEOF
+		} else if err != nil {
+			return 0, err
 		}
 		g.member.Multistream(false)
 		g.inMember = true
@@ -36,7 +32,7 @@ func (g *gunzip) Read(p []byte) (int, error) {
 	if err == io.EOF { //nolint:errorlint // Only EOF itself is a clean end.
 		g.inMember = false
 	} else if err != nil {
-		return n, g.explain(err)
+		return n, err
 	}
 	return n, nil
 }
@@ -51,16 +47,5 @@ func (g *gunzip) skipPadding() error {
 		if b != 0 {
 			return g.in.UnreadByte()
 		}
-	}
-}
-
-func (g *gunzip) explain(err error) error {
-	switch {
-	case g.source.err != nil:
-		return g.source.err
-	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
-		return malformed("the gzip data is truncated; is it still being written or copied?")
-	default:
-		return malformed("the gzip data is damaged (%v); check it with gzip -t", err)
 	}
 }

@@ -14,15 +14,15 @@ import (
 // maxTitles is how many rows may stand above a header that no name points out.
 const maxTitles = 16
 
-// headerIn returns a line that starts at offset as a grid, if it has at least
-// width cells and all the wanted names are among them.
-func (p *plan) headerIn(line []byte, offset, width int) (best grid, found bool) {
+// headerIn returns a line that starts at offset as a grid, if it has several
+// cells and all the wanted names are among them.
+func (p *plan) headerIn(line []byte, offset int) (best grid, found bool) {
 	for _, d := range p.dialects() {
-		if width > 1 && !bytes.Contains(line, []byte(d)) {
+		if !bytes.Contains(line, []byte(d)) {
 			continue
 		}
 		r := d.rows(line, true)[0]
-		if r.end += offset; len(r.cells) >= max(width, best.width+1) && p.missingFrom(r.cells) == nil {
+		if r.end += offset; len(r.cells) >= max(2, best.width+1) && p.missingFrom(r.cells) == nil {
 			best, found = grid{dialect: d, rows: []row{r}, width: len(r.cells)}, true
 		}
 	}

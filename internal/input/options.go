@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // Options say how records become events. The zero value counts whole lines.
@@ -156,6 +156,12 @@ func (o *Options) Set(name, value string) error {
 
 // appendFields splits a list as a row of CSV, so that a name may hold a comma.
 func appendFields(fields []string, list string) []string {
+	if !strings.Contains(list, `"`) {
+		for name := range strings.SplitSeq(list, ",") {
+			fields = append(fields, strings.TrimSpace(name))
+		}
+		return fields
+	}
 	for _, r := range dialect(",").rows([]byte(strings.ReplaceAll(list, "\n", " ")+"\n"), true) {
 		fields = append(fields, r.cells...)
 	}

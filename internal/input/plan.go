@@ -9,6 +9,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/hhcluster/hhcluster/internal/input/value"
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -28,6 +30,7 @@ type plan struct {
 	filter  *filter // nil if every record counts
 	decimal value.Decimal
 	order   value.DateOrder
+	charset encoding.Encoding
 }
 
 // field is what a flag asks of each record.
@@ -95,6 +98,9 @@ func (p *plan) checkFields() error {
 			p.named = true
 		}
 	}
+	if p.Format == formatLog {
+		return p.checkLogFields()
+	}
 	return nil
 }
 
@@ -117,7 +123,12 @@ func (p *plan) checkTuples() error {
 	return nil
 }
 
-func (p *plan) checkSpellings() error {
+func (p *plan) checkSpellings() (err error) {
+	if p.Encoding != "" {
+		if p.charset, err = findCharset(p.Encoding); err != nil {
+			return err
+		}
+	}
 	switch p.Decimal {
 	case "":
 	case "point", ".":

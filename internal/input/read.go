@@ -32,8 +32,9 @@ func Read(ctx context.Context, src Source, o Options, sinks ...Sink) (Report, er
 
 // job is one call of Read.
 type job struct {
-	plan plan
-	hint hint
+	plan     plan
+	hint     hint
+	decoding decoding
 	// reading is nil while it depends on content that has not been seen.
 	reading *reading
 	// made counts the bytes of subsets.
@@ -52,6 +53,10 @@ func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Re
 	}
 	j := &job{plan: p, hint: src.hint(), sizes: s}
 	j.reading = j.plan.fixedReading()
+	j.decoding = decoding{charset: p.charset, told: p.Encoding != "", msgpack: j.hint.msgpack, limit: p.MaxBytes, longest: s.record}
+	if p.Encoding == "" && j.hint.charset != "" {
+		j.decoding.charset, _ = findCharset(j.hint.charset) // One that is unknown is no hint.
+	}
 	for _, sink := range sinks {
 		j.workers = append(j.workers, newWorker(ctx, j, sink))
 	}
@@ -72,13 +77,13 @@ func (j *job) run(ctx context.Context, src Source) error {
 	ready := x.file != nil || src.inMemory()
 	alone := len(j.workers) == 1 && (ready || src.Direct)
 	if x.file != nil {
-		plain := isPlain(x.head())
-		if plain {
+		asIs := j.decoding.charset == nil && isPlain(x.head())
+		if asIs {
 			if starts := j.sections(ctx, x); len(starts) > 1 {
 				return j.readSections(ctx, x, starts)
 			}
 		}
-		alone = plain && (alone || x.end-x.start < j.sizes.section)
+		alone = asIs && (alone || x.end-x.start < j.sizes.section)
 	}
 	if !alone {
 		return j.readAhead(ctx, src.Reader, ready)
@@ -93,7 +98,7 @@ func (j *job) run(ctx context.Context, src Source) error {
 func (j *job) start(ctx context.Context, c *cutter, r io.Reader, fill bool) {
 	c.detector = detector{plan: &j.plan, hint: j.hint, reading: j.reading}
 	c.sizes, c.fill = j.sizes, fill
-	c.in.reset(ctx, r, j.plan.MaxBytes)
+	c.in.reset(ctx, r, j.decoding)
 }
 
 // conclude puts the workers' results together. A sink's error comes before all

@@ -190,10 +190,11 @@ func TestUnreadableSources(t *testing.T) {
 		{failing(good[:12]), "cannot read: unexpected EOF", false},
 		{strings.NewReader(good[:len(good)-8] + "checksum"), "damaged", true},
 		{strings.NewReader(good + "and some plain text\n"), "damaged", true},
-		{strings.NewReader("\xff\xfea\x00\n\x00"), "iconv", true},
-		{strings.NewReader("\xfe\xff\x00a\x00\n"), "iconv", true},
-		{strings.NewReader("\xff\xfe\n\x00a\x00"), "iconv", true},
-		{strings.NewReader(zstdMagic + "rest"), "zstd -dc", true},
+		{strings.NewReader(zstdMagic + "the rest is no frame"), "zstd data is damaged", true},
+		{strings.NewReader(zstdMagic + "\x04"), "zstd data is truncated", true},
+		{strings.NewReader(zipped(t, good)), "compressed twice", true},
+		{strings.NewReader("PK\x03\x04rest"), "save it as CSV", true},
+		{strings.NewReader("\x92\xd7\x00abc"), "MessagePack data is truncated", true},
 	} {
 		_, err := read(t.Context(), Source{Name: "a\x1bb", Reader: c.reader}, Options{}, tinySizes(), []Sink{discard(), discard()})
 		wantError(t, err, `"a\x1bb": `, c.want)

@@ -12,6 +12,9 @@ import (
 // maxProblems is how many bad records a report describes.
 const maxProblems = 5
 
+// maxNames is how many of the fields that were seen a message lists.
+const maxNames = 40
+
 // Errors that callers tell apart, with errors.Is.
 var (
 	// ErrTooLarge means that the source passed Options.MaxBytes.
@@ -72,12 +75,11 @@ func (p problem) in(source string) string {
 
 // quoteAll shows the start of a list of names.
 func quoteAll(names []string) string {
-	const most = 40
 	var shown []string
-	for _, name := range names[:min(len(names), most)] {
+	for _, name := range names[:min(len(names), maxNames)] {
 		shown = append(shown, quote(name))
 	}
-	if len(names) > most {
+	if len(names) > maxNames {
 		shown = append(shown, "...")
 	}
 	return strings.Join(shown, ", ")

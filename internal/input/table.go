@@ -85,7 +85,7 @@ func (t *table) add(line int, row sketches.Span, f flaw, out *collector) {
 		out.reject(line, func() string {
 			return fmt.Sprintf("there are %d cells, not %d, in %s (a cell that holds %s needs quotes)", len(cells), t.width, quote(text), t.dialect.plural())
 		})
-	case bytes.Equal(text, t.header):
+	case len(t.header) > 0 && bytes.Equal(bytes.TrimPrefix(text, []byte(utf8Mark)), t.header):
 		out.reject(line, func() string { return "the header comes again" })
 	default:
 		out.values = out.values[:0]
