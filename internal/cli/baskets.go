@@ -2,6 +2,8 @@ package cli
 
 import (
 	"context"
+	"os"
+	"runtime/debug"
 
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/local"
@@ -24,6 +26,10 @@ func (t *top) implyItemsets() error {
 	// A finer error than the threshold needs can cost exponentially more.
 	if s := t.query.Support; c.Epsilon == 0 && !s.IsZero() {
 		c.Epsilon = max(float64(s.Num)/float64(s.Den)/10, leastEpsilon)
+	}
+	// Each walk leaves large arrays behind, which are cheap to collect.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
 	}
 	return readAsBaskets(&t.input)
 }

@@ -21,7 +21,7 @@ type budget struct {
 func newBudget(memory int64, slots sketches.Range) budget {
 	memory = max(memory, defaultMemory)
 	share := memory * int64(max(slots.Len(), sketches.Slots/8)) / sketches.Slots
-	return budget{steps: min(12*share, 4*memory), memory: 2 * memory, answer: share}
+	return budget{steps: min(8*share, 4*memory), memory: 2 * memory, answer: share}
 }
 
 func unlimited() budget { return budget{math.MaxInt64, math.MaxInt64, math.MaxInt64} }
@@ -32,7 +32,7 @@ func (b *budget) covers(memory int64) bool {
 
 const (
 	// A trial may take one part in trialShare of the steps.
-	trialShare = 6
+	trialShare = 8
 	// raiseTrials finds the cutoff to within a few percent, in a stream of millions.
 	raiseTrials = 9
 	// sparedSizes is the largest size that a cut may leave whole.

@@ -31,7 +31,7 @@ func TestWideBaskets(t *testing.T) {
 	for _, memory := range []int64{0, 1 << 10} {
 		var prepare func(sketches.Synopsis)
 		if memory > 0 {
-			prepare = itemsets.LimitSteps(20 << 20)
+			prepare = itemsets.LimitSteps(28 << 20)
 		}
 		s := newStream(t, sketches.Config{Memory: memory}, 1, prepare)
 		s.ingest(slices.Repeat([]basket{wide(50, 1)}, 30), 15)

@@ -89,7 +89,7 @@ func (g *setGen) extend(size int, prefix *node, at int32, chosen []int32) (err e
 	if g.group, err = g.reader.group(g.group, prefix.below, prefix.was, len(above.renamed)); err != nil {
 		return err
 	}
-	g.left.steps -= int64(g.tally.count(above.baskets, chosen, at, width))
+	steps := g.tally.count(above.baskets, chosen, at, width)
 	l := &g.levels[size]
 	g.update(size, above, prefix.upper)
 	g.left.steps -= int64(nodeSteps*len(l.nodes) + 4*(len(g.group)+len(g.tally.seen)))
@@ -97,10 +97,12 @@ func (g *setGen) extend(size int, prefix *node, at int32, chosen []int32) (err e
 	l.baskets, l.holders = l.baskets[:0], l.holders[:0]
 	deeper := size < g.maxSize && len(l.nodes) > 1
 	if deeper && g.left.covers(l.bytes()) {
-		g.left.steps -= int64(g.tally.project(l, above.baskets, chosen, at))
+		steps += g.tally.project(l, above.baskets, chosen, at)
 	}
 	held := l.bytes()
-	if size == 1 {
+	if size > 1 {
+		g.left.steps -= int64(steps) // every walk must read the buffer once
+	} else {
 		for i := range l.nodes {
 			held += 4 * int64(len(g.buffer.names[l.nodes[i].item])) // the trie keeps these in memory
 		}
