@@ -1,0 +1,101 @@
+# Prometheus alert rules for nodes that are scraped as the job "hhcluster".
+# docs/monitoring.md describes the metrics.
+groups:
+  - name: hhcluster
+    rules:
+      - alert: HHClusterNodeDown
+        expr: up{job="hhcluster"} == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped"
+          description: Start the node again. If it runs, check the scrape's token and CA.
+
+      - alert: HHClusterNotReady
+        expr: hhcluster_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot serve every shard"
+          description: Its /readyz says why, and hhctl status says which nodes are missing.
+
+      - alert: HHClusterNoLeader
+        expr: count without (group) (hhcluster_raft_has_leader == 0) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} groups on {{ $labels.instance }} have no leader"
+          description: A majority of their copies is down, or this node is cut off. See hhctl status.
+
+      - alert: HHClusterNoSpareCopy
+        expr: count without (group) (hhcluster_raft_spare_voters < 1) and hhcluster_nodes_unreachable > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} groups led by {{ $labels.instance }} would not survive another loss"
+          description: Bring the missing node back, or retire it with hhctl remove.
+
+      - alert: HHClusterFrequentElections
+        expr: max without (group) (changes(hhcluster_raft_term[15m])) > 5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Groups on {{ $labels.instance }} keep changing their leader"
+          description: Look for a starved processor, a slow disk or a slow network, or raise --election-timeout.
+
+      - alert: HHClusterFailedCopy
+        expr: hhcluster_raft_failed_copies > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} copies on {{ $labels.instance }} are damaged or have stopped"
+          description: They have not been rebuilt. See the node's log and hhctl status.
+
+      - alert: HHClusterFull
+        expr: increase(hhcluster_refusals_total{reason=~"disk|memory"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} refuses ingest for lack of {{ $labels.reason }}"
+          description: Drop a stream, add a node, or give the nodes more.
+
+      - alert: HHClusterMemoryNearLimit
+        expr: hhcluster_tables_bytes / hhcluster_tables_limit_bytes > 0.85
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The streams on {{ $labels.instance }} hold {{ $value | humanizePercentage }} of what they may"
+          description: Ingest stops at the limit. Drop a stream, add a node, or raise --max-memory.
+
+      - alert: HHClusterOverloaded
+        expr: rate(hhcluster_refusals_total{reason=~"connections|inflight|parsing|queries|queue"}[2m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps refusing requests ({{ $labels.reason }})"
+          description: Each refusal names the flag that lifts it. Raise that, or add a node.
+
+      - alert: HHClusterErrors
+        expr: >
+          sum without (method, route, code) (rate(hhcluster_http_errors_total{code=~"5..", route=~"/v1/.*"}[5m]))
+          / sum without (method, route) (rate(hhcluster_http_request_duration_seconds_count{route=~"/v1/.*"}[5m])) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the requests to {{ $labels.instance }} fail"
+          description: See hhctl status and the node's log.
+
+      - alert: HHClusterSlowIngest
+        expr: histogram_quantile(0.99, rate(hhcluster_http_request_duration_seconds_bucket{route=~".*/events"}[5m])) > 2.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "One ingest in a hundred through {{ $labels.instance }} takes over {{ $value | humanizeDuration }}"
+          description: Look for a slow disk on any node, or for clients that send slowly.
+
+      - alert: HHClusterWrongSecret
+        expr: rate(hhcluster_refusals_total{reason="cluster_secret"}[2m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps meeting a node with another secret"
+          description: Its log has the address. Give every node the same secret.

@@ -1,0 +1,37 @@
+# For promtool test rules: no alert for a node that is well, and each for one that is not.
+rule_files: [../../../deploy/alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="hhcluster", instance="well"}', values: 1x20}
+      - {series: 'up{job="hhcluster", instance="ill"}', values: 0x20}
+      - {series: 'hhcluster_ready{instance="well"}', values: 1x20}
+      - {series: 'hhcluster_ready{instance="ill"}', values: 0x20}
+      - {series: 'hhcluster_raft_has_leader{instance="well", group="1"}', values: 1x20}
+      - {series: 'hhcluster_raft_has_leader{instance="ill", group="1"}', values: 0x20}
+      - {series: 'hhcluster_raft_spare_voters{instance="well", group="1"}', values: 0x20}
+      - {series: 'hhcluster_raft_spare_voters{instance="ill", group="1"}', values: 0x20}
+      - {series: 'hhcluster_nodes_unreachable{instance="well"}', values: 0x20}
+      - {series: 'hhcluster_nodes_unreachable{instance="ill"}', values: 1x20}
+      - {series: 'hhcluster_raft_term{instance="well", group="1"}', values: 2x10 3x10}
+      - {series: 'hhcluster_raft_term{instance="ill", group="1"}', values: 2+1x20}
+      - {series: 'hhcluster_raft_failed_copies{instance="well"}', values: 0x20}
+      - {series: 'hhcluster_raft_failed_copies{instance="ill"}', values: 1x20}
+      - {series: 'hhcluster_tables_bytes{instance="well"}', values: 75x20}
+      - {series: 'hhcluster_tables_bytes{instance="ill"}', values: 90x20}
+      - {series: 'hhcluster_tables_limit_bytes{instance="well"}', values: 100x20}
+      - {series: 'hhcluster_tables_limit_bytes{instance="ill"}', values: 100x20}
+      - {series: 'hhcluster_refusals_total{instance="well", reason="queries"}', values: 0x17 9x3}
+      - {series: 'hhcluster_refusals_total{instance="ill", reason="queries"}', values: 0+9x20}
+      - {series: 'hhcluster_refusals_total{instance="ill", reason="disk"}', values: 0+9x20}
+      - {series: 'hhcluster_refusals_total{instance="ill", reason="cluster_secret"}', values: 0+9x20}
+      - {series: 'hhcluster_http_errors_total{instance="well", route="/v1/status", code="503"}', values: 0+1x20}
+      - {series: 'hhcluster_http_errors_total{instance="ill", route="/v1/status", code="503"}', values: 0+10x20}
+      - {series: 'hhcluster_http_request_duration_seconds_count{instance="well", route="/v1/status"}', values: 0+100x20}
+      - {series: 'hhcluster_http_request_duration_seconds_count{instance="ill", route="/v1/status"}', values: 0+100x20}
+      - {series: 'hhcluster_http_request_duration_seconds_bucket{instance="ill", route="/v1/streams/{name}/events", le="5"}', values: 0+10x20}
+      - {series: 'hhcluster_http_request_duration_seconds_bucket{instance="ill", route="/v1/streams/{name}/events", le="+Inf"}', values: 0+100x20}
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{instance="ill"}', value: 12}]
