@@ -43,7 +43,9 @@ func (c caller) send(request string, body io.Reader, headers ...string) reply {
 	}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
-		req.Header.Add(name, value)
+		if req.Header.Add(name, value); name == "Host" {
+			req.Host = value
+		}
 	}
 	transport := &http.Transport{}
 	defer transport.CloseIdleConnections()

@@ -17,8 +17,8 @@ const (
 // Secrets is the values of one secret or token: several while it is being
 // replaced. However it is printed or logged, it shows none of them.
 type Secrets struct {
-	// fmt prints a pointer within a struct as an address.
-	values *[]string
+	// A function is the one thing that fmt never looks into.
+	values func() []string
 }
 
 // ParseSecrets reads one value from each line that is not blank. from names
@@ -39,7 +39,7 @@ func ParseSecrets(from, text string) (Secrets, error) {
 	if values == nil {
 		return Secrets{}, fmt.Errorf("%s is empty; %s", from, makeOne)
 	}
-	return Secrets{&values}, nil
+	return Secrets{func() []string { return values }}, nil
 }
 
 // LoadSecrets reads the file that a flag named or, if it named none, a
@@ -83,7 +83,7 @@ func (s Secrets) Reveal() []string {
 	if s.IsZero() {
 		return nil
 	}
-	return *s.values
+	return s.values()
 }
 
 // LogValue hides the values.
