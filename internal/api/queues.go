@@ -51,10 +51,11 @@ func (s *server) queued(r route) route {
 		return r
 	}
 	handle, isQuery := r.handle, strings.HasPrefix(r.path, "/v1/streams/{name}/")
+	isRules := strings.HasSuffix(r.path, "/rules")
 	r.handle = func(w http.ResponseWriter, r *http.Request) error {
 		gate := s.queues.reports
 		if isQuery {
-			if gate = s.queues.queries; isLarge(r.URL.Query()) {
+			if gate = s.queues.queries; isRules || isLarge(r.URL.Query()) {
 				gate = s.queues.large
 			}
 		}

@@ -1,17 +1,12 @@
 package limits
 
 import (
-	"context"
-	"log/slog"
 	"sync/atomic"
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/bytesize"
 	"github.com/hhcluster/hhcluster/rpc"
 )
-
-// weighEvery is how often the tables are weighed.
-const weighEvery = 250 * time.Millisecond
 
 // Tables keeps the streams' tables within a node's memory. Streams are admitted
 // up to half of it by what they would hold with ordinary keys. Long keys and
@@ -20,6 +15,13 @@ type Tables struct {
 	// Memory is the node's --max-memory.
 	Memory int64
 	held   atomic.Int64
+	// elsewhere is the latest word of another node that is full.
+	elsewhere atomic.Pointer[notice]
+}
+
+type notice struct {
+	addr  string
+	until time.Time
 }
 
 // Reservable is the most that streams may be admitted for.
@@ -44,33 +46,26 @@ func (t *Tables) Admit(needs, reserved float64) error {
 		size(needs), size(reserved), bytesize.Size(t.Reservable()), size(2.2*(reserved+needs)))
 }
 
-// Room is nil unless the tables are too large to be given more.
-func (t *Tables) Room() error {
-	if held := t.Held(); held > t.Limit() {
-		return Refuse("memory", rpc.Unavailable,
-			"the streams on a node hold %v, over two thirds of its --max-memory of %v; drop a stream, add a node or raise that",
-			bytesize.Size(held), bytesize.Size(t.Memory))
-	}
-	return nil
+// Weighed notes what the tables hold now, and reports whether that is too much.
+func (t *Tables) Weighed(held int64) (full bool) {
+	t.held.Store(held)
+	return held > t.Limit()
 }
 
-// Watch weighs the tables until ctx ends, which keeps that off the requests' path.
-func (t *Tables) Watch(ctx context.Context, weigh func() int64, logger *slog.Logger) {
-	ticker := time.NewTicker(weighEvery)
-	defer ticker.Stop()
-	for full := false; ; {
-		t.held.Store(weigh())
-		err := t.Room()
-		if err != nil && !full {
-			logger.Warn("refusing ingest", "error", err)
-		} else if err == nil && full {
-			logger.Info("taking ingest again, since there is memory for it")
+// FullElsewhere stops ingest for a while, for the sake of another node.
+func (t *Tables) FullElsewhere(addr string, lasts time.Duration) {
+	t.elsewhere.Store(&notice{addr, time.Now().Add(lasts)})
+}
+
+// Room is nil unless some node's tables are too large to be given more.
+func (t *Tables) Room() error {
+	where := "this node"
+	if t.Held() <= t.Limit() {
+		n := t.elsewhere.Load()
+		if n == nil || time.Now().After(n.until) {
+			return nil
 		}
-		full = err != nil
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+		where = "the node at " + n.addr
 	}
+	return Refuse("memory", rpc.Unavailable, "the streams on %s hold over two thirds of its --max-memory; drop a stream, add a node or raise that", where)
 }

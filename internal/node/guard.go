@@ -1,7 +1,6 @@
 package node
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -108,16 +107,4 @@ func (g *guard) listener(l *net.TCPListener) net.Listener {
 		return g.connections.Listen(l)
 	}
 	return tls.NewListener(g.connections.Listen(l), g.tls)
-}
-
-// weigh keeps track of the tables' memory until ctx ends.
-func (n *node) weigh(ctx context.Context) {
-	n.guard.tables.Watch(ctx, func() (size int64) {
-		for _, own := range n.replicas.Running() {
-			if own.Shard != nil {
-				size += own.Shard.Size()
-			}
-		}
-		return size
-	}, n.Logger)
 }
