@@ -58,7 +58,7 @@ func (w *world) begin(seq uint64) {
 		b.id = named(seq, w.rng.Uint64())
 	}
 	for range 1 + w.rng.IntN(20) {
-		e := event{fmt.Sprint(w.rng.IntN(1+w.rng.IntN(400))), w.rng.Int64N(5)}
+		e := event{fmt.Sprint(w.rng.IntN(1 + w.rng.IntN(400))), w.rng.Int64N(5)}
 		b.events = append(b.events, e)
 		w.exact[e.key] += e.weight
 	}
