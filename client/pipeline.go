@@ -30,6 +30,7 @@ type pipeline struct {
 	landed   sync.Cond // signalled when inFlight shrinks
 	last     uint64    // the latest batch's number
 	inFlight []uint64  // ascending
+	inOrder  bool      // whether a batch waits for all before it
 	tally    Tally
 	err      error
 }
@@ -48,6 +49,8 @@ func (p *pipeline) send(b *sketches.Batch) {
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	// Positions and times depend on the order in which batches are applied.
+	p.inOrder = p.stream.Window.Events > 0 || len(b.Clocks) > 0
 	for p.full() {
 		p.landed.Wait()
 	}
@@ -58,11 +61,16 @@ func (p *pipeline) send(b *sketches.Batch) {
 	p.inFlight = append(p.inFlight, p.last)
 	p.tally.Unconfirmed += count
 	sequence := wire.Sequence{Session: p.session, Seq: p.last, Oldest: p.inFlight[0]}
-	go func() { p.land(sequence.Seq, count, p.post(sequence, body, count)) }()
+	go func() {
+		missed, err := p.post(sequence, body, count)
+		p.land(sequence.Seq, count, missed, err)
+	}()
 }
 
 // full reports whether a new batch must wait. The caller holds p.mu.
-func (p *pipeline) full() bool { return len(p.inFlight) > 0 && p.last+1-p.inFlight[0] >= window }
+func (p *pipeline) full() bool {
+	return len(p.inFlight) > 0 && (p.inOrder || p.last+1-p.inFlight[0] >= window)
+}
 
 func (p *pipeline) hasRoom() bool {
 	p.mu.Lock()
@@ -70,7 +78,7 @@ func (p *pipeline) hasRoom() bool {
 	return !p.full()
 }
 
-func (p *pipeline) post(sequence wire.Sequence, body []byte, count int64) error {
+func (p *pipeline) post(sequence wire.Sequence, body []byte, count int64) (sketches.Missed, error) {
 	receipt, _, err := call[Receipt](p.ctx, p.client, request{
 		method: http.MethodPost,
 		path:   streamsPath + "/" + p.stream.Name + "/events",
@@ -82,17 +90,18 @@ func (p *pipeline) post(sequence wire.Sequence, body []byte, count int64) error 
 		body: body,
 	})
 	if err == nil && receipt.Accepted != count {
-		return fmt.Errorf("the node acknowledged %d events of a batch of %d; check that the address is an hhcluster node's", receipt.Accepted, count)
+		err = fmt.Errorf("the node acknowledged %d events of a batch of %d; check that the address is an hhcluster node's", receipt.Accepted, count)
 	}
-	return err
+	return receipt.Missed, err
 }
 
-func (p *pipeline) land(seq uint64, count int64, err error) {
+func (p *pipeline) land(seq uint64, count int64, missed sketches.Missed, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.fail(err); err == nil {
 		p.tally.Unconfirmed -= count
 		p.tally.Acknowledged += count
+		p.tally.Missed = p.tally.Plus(missed)
 	}
 	p.inFlight = slices.DeleteFunc(p.inFlight, func(n uint64) bool { return n == seq })
 	p.landed.Broadcast()

@@ -25,11 +25,16 @@ func (c *Client) Top(ctx context.Context, stream string, q sketches.Query) (merg
 // written as merge.Item.Key has them, so a key of several fields is one row of
 // CSV.
 func (c *Client) Count(ctx context.Context, stream string, keys ...string) (merge.Answer, error) {
+	return c.CountLast(ctx, stream, sketches.Window{}, keys...)
+}
+
+// CountLast is Count for the latest part of a stream's window.
+func (c *Client) CountLast(ctx context.Context, stream string, last sketches.Window, keys ...string) (merge.Answer, error) {
 	if len(keys) == 0 {
 		return merge.Answer{}, errors.New("no key is given; give at least one to count")
 	}
 	// "a,b" may be one field or two, and only the stream's counts can tell.
-	var q sketches.Query
+	q := sketches.Query{Last: last}
 	for _, key := range keys {
 		q.Keys = append(q.Keys, wire.PlainKey(key))
 		if tuple, ok := wire.TupleKey(key); ok {

@@ -22,6 +22,8 @@ type Receipt struct {
 	// Skipped records could not be read; Warnings describes the first few.
 	Skipped  int64    `json:"skipped"`
 	Warnings []string `json:"warnings,omitempty"`
+	// Missed is those of the accepted events that a time window did not count.
+	sketches.Missed
 }
 
 // Status is the state of a cluster, as one node found it by asking the rest.

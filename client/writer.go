@@ -14,14 +14,18 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/edge"
 )
 
-const defaultFlushInterval = 250 * time.Millisecond
+const (
+	defaultFlushInterval = 250 * time.Millisecond
+	minFlushInterval     = 10 * time.Millisecond
+)
 
 var errClosed = errors.New("the writer is closed")
 
 // WriterOptions adjusts a Writer. The zero value is ready to use.
 type WriterOptions struct {
 	// FlushInterval is the longest that an event waits to be sent, while the
-	// cluster keeps up. The default is a quarter of a second.
+	// cluster keeps up. The default is a quarter of a second. A short time
+	// window lowers it to a fiftieth of its length.
 	FlushInterval time.Duration
 }
 
@@ -33,6 +37,8 @@ type Tally struct {
 	// Unconfirmed events are on their way, or were when sending failed. Any
 	// of them may have been counted.
 	Unconfirmed int64
+	// Missed is those of the acknowledged that a time window did not count.
+	sketches.Missed
 }
 
 // Writer summarises events and sends the summaries to one stream in the
@@ -63,6 +69,9 @@ func (c *Client) NewWriter(ctx context.Context, s Stream, o WriterOptions) (*Wri
 	}
 	if o.FlushInterval <= 0 {
 		o.FlushInterval = defaultFlushInterval
+	}
+	if length := config.Window.Duration; length > 0 {
+		o.FlushInterval = min(o.FlushInterval, max(length/50, minFlushInterval))
 	}
 	w := &Writer{algorithm: algorithm, config: config, pipeline: newPipeline(ctx, c, s)}
 	timer, stop := context.WithCancel(ctx)
@@ -148,7 +157,8 @@ func (w *Writer) eachLane(f func(*Lane)) {
 	}
 }
 
-// Lane is one way into a Writer. It is safe for concurrent use.
+// Lane is one way into a Writer. It is safe for concurrent use. Where a window
+// depends on their order, one lane's events reach it in the order of Add.
 type Lane struct {
 	pipeline *pipeline
 
@@ -165,7 +175,7 @@ func (l *Lane) Add(e *sketches.Events) error {
 	if l.builder == nil {
 		return errClosed
 	}
-	if l.builder.Full() {
+	if l.builder.Full() || !l.builder.Takes(e) {
 		l.send()
 	}
 	if err := l.pipeline.failure(); err != nil {

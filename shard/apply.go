@@ -60,15 +60,16 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 		return s.recall(c.id, s.slots).err()
 	}
 	s.advance(at)
-	err = s.writeOnce(&c)
+	err = s.writeOnce(&c, reply)
 	s.memorySize.Store(s.size())
 	return err
 }
 
 // writeOnce remembers refusals too: otherwise a delayed copy of a batch could
 // be counted after its sender was told that it was not.
-func (s *Shard) writeOnce(c *command) error {
+func (s *Shard) writeOnce(c *command, reply *[]byte) error {
 	if earlier := s.recall(c.id, s.slots); earlier != codeUnseen {
+		*reply = missedReply(s.misses.find(c.id))
 		return earlier.err()
 	}
 	if c.id.Since != 0 && c.id.Since <= s.names.horizon {
@@ -77,12 +78,12 @@ func (s *Shard) writeOnce(c *command) error {
 	if !s.makeRoom(c.id) {
 		return ErrOverloaded
 	}
-	err := s.write(c)
+	err := s.write(c, reply)
 	s.remember(c.id, codeOf(err))
 	return err
 }
 
-func (s *Shard) write(c *command) error {
+func (s *Shard) write(c *command, reply *[]byte) error {
 	if len(c.part) == 0 {
 		return nil
 	}
@@ -104,6 +105,8 @@ func (s *Shard) write(c *command) error {
 		}
 		return err
 	}
+	s.misses.add(c.id, s.batch.Missed)
+	*reply = missedReply(s.batch.Missed)
 	if !known {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -120,6 +123,11 @@ func (s *Shard) decodePart(part []byte, d *Definition) error {
 	if (b.Baskets > 0) != (d.algorithm.Shape == sketches.Baskets) {
 		return errors.New("the batch was cut for another algorithm")
 	}
+	// A window follows the clock even when that steps back, and checks the rest
+	// for itself: its keys are of every slot.
+	if b.Arrival = s.clock.last; d.algorithm.Anchor.Len() > 0 {
+		return nil
+	}
 	for _, hash := range b.Hashes {
 		if b.Baskets == 0 && !s.slots.Has(sketches.SlotOf(hash)) {
 			return errors.New("a key lies outside the shard's slots")
@@ -130,7 +138,6 @@ func (s *Shard) decodePart(part []byte, d *Definition) error {
 			return errors.New("a total lies outside the shard's slots")
 		}
 	}
-	b.Arrival = s.clock.latest
 	return nil
 }
 

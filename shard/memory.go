@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"slices"
 	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -43,6 +44,7 @@ type memory struct {
 	names    names
 	sessions sessions
 	jobs     jobs
+	misses   misses
 }
 
 // advance moves the clock, and forgets some of what has expired.
@@ -97,5 +99,5 @@ func (m *memory) size() int64 {
 }
 
 func (m *memory) clone(slots sketches.Range) memory {
-	return memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(slots)}
+	return memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(slots), misses: slices.Clone(m.misses)}
 }

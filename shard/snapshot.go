@@ -39,6 +39,7 @@ func (s *Shard) Save(w io.Writer) error {
 	s.names.save(e)
 	s.sessions.save(e)
 	s.jobs.save(e)
+	s.misses.save(e)
 	e.uint(uint64(len(s.streams)))
 	for _, id := range s.streamIDs() {
 		if err := s.streams[id].save(e); err != nil {
@@ -109,6 +110,7 @@ func readSnapshot(r io.Reader, disk sketches.Scratch) (view, memory, error) {
 	m.names.load(d)
 	m.sessions.load(d)
 	m.jobs.load(d)
+	m.misses.load(d)
 	for i := d.uint(); i > 0 && d.err == nil; i-- {
 		v.loadStream(d, disk)
 	}

@@ -57,6 +57,17 @@ func (m Missed) Plus(other Missed) Missed {
 	return Missed{m.Late + other.Late, m.Future + other.Future}
 }
 
+// Warnings tells a user of the missed events, if any.
+func (m Missed) Warnings() (warnings []string) {
+	if m.Late > 0 {
+		warnings = append(warnings, fmt.Sprintf("late records, older than the window when they came, are not counted: %d", m.Late))
+	}
+	if m.Future > 0 {
+		warnings = append(warnings, fmt.Sprintf("records dated far ahead, of the clock or of all others, are not counted: %d; check their time zone", m.Future))
+	}
+	return warnings
+}
+
 // Check says what is wrong, if anything, with asking q of a synopsis that has
 // the completed Config c.
 func (q Query) Check(c Config) error {

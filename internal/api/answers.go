@@ -11,7 +11,7 @@ import (
 const allowPartial = "allow_partial"
 
 func (s *server) top(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, "k", "support", "min_count", allowPartial)
+	name, values, err := target(r, "k", "support", "min_count", "last", allowPartial)
 	if err != nil {
 		return err
 	}
@@ -19,7 +19,7 @@ func (s *server) top(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) count(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, "key", "parts", allowPartial)
+	name, values, err := target(r, "key", "parts", "last", allowPartial)
 	if err != nil {
 		return err
 	}

@@ -6,9 +6,11 @@ import (
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/render"
 	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/sketches"
 )
 
 func (a *app) countCommand() *cobra.Command {
+	var last sketches.Window
 	cmd := &cobra.Command{
 		Use:   "count STREAM KEY...",
 		Short: "Show the counts of some keys, heavy or not",
@@ -17,7 +19,7 @@ func (a *app) countCommand() *cobra.Command {
   hhctl count referrers -- -             # -- lets keys begin with a dash`,
 		Args: streamArgs(2, unlimited),
 		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
-			answer, err := c.Count(cmd.Context(), args[0], args[1:]...)
+			answer, err := c.CountLast(cmd.Context(), args[0], last, args[1:]...)
 			if err != nil {
 				return err
 			}
@@ -26,6 +28,7 @@ func (a *app) countCommand() *cobra.Command {
 		}),
 	}
 	a.addPartialFlag(cmd)
+	addLastFlag(cmd.Flags(), &last)
 	return cmd
 }
 

@@ -27,7 +27,17 @@ func addQueryFlags(cmd *cobra.Command, q *sketches.Query) {
 		q.MinCount, err = parseCount(text)
 		return err
 	})
+	addLastFlag(flags, &q.Last)
 	addGroup(cmd, queryGroup, flags)
+}
+
+func addLastFlag(flags *pflag.FlagSet, last *sketches.Window) {
+	flags.Func("last", "answer for only the latest `length` of a window: a time such as 5m, or a number of events", func(text string) (err error) {
+		if *last, err = sketches.ParseWindow(text); err != nil {
+			return errors.New("give a time such as 5m or 1h, or a number of events such as 5000")
+		}
+		return nil
+	})
 }
 
 func parseCount(text string) (int64, error) {

@@ -146,12 +146,18 @@ func (c *Coordinator) broadcast(ctx context.Context, shards []meta.Shard, comman
 // propose returns a command's outcome, which is shard.ErrMoved at every stage
 // of a split.
 func (c *Coordinator) propose(ctx context.Context, to meta.Shard, command []byte) error {
+	_, err := c.resultOf(ctx, to, command)
+	return err
+}
+
+// resultOf is propose, for a command whose result holds more than its outcome.
+func (c *Coordinator) resultOf(ctx context.Context, to meta.Shard, command []byte) ([]byte, error) {
 	result, err := c.cfg.Router.Propose(ctx, to.ID, command)
 	switch {
 	case errors.Is(err, route.ErrGone):
-		return shard.ErrMoved
+		return nil, shard.ErrMoved
 	case err != nil:
-		return err
+		return nil, err
 	}
-	return shard.Outcome(result)
+	return result, shard.Outcome(result)
 }

@@ -23,6 +23,8 @@ type delivery struct {
 	insist bool
 	// counted is set once some events are in; doubt, once some may be.
 	counted, doubt atomic.Bool
+	// late and future count the events that a time window turned away.
+	late, future atomic.Int64
 }
 
 func (d *delivery) sendBatch(ctx context.Context, id shard.BatchID, pieces []piece) error {
@@ -72,9 +74,9 @@ func owner(id shard.BatchID, shards []meta.Shard) (meta.Shard, bool) {
 
 func (d *delivery) sendPiece(ctx context.Context, id shard.BatchID, p piece) error {
 	command := shard.WriteCommand(d.stream.definition, id, p.part)
-	err := d.coordinator.propose(ctx, p.to, command)
+	result, err := d.coordinator.resultOf(ctx, p.to, command)
 	for attempt := 2; err != nil && d.insist && rpc.CodeOf(err) == rpc.Overloaded && route.Pause(ctx, attempt) == nil; attempt++ {
-		err = d.coordinator.propose(ctx, p.to, command)
+		result, err = d.coordinator.resultOf(ctx, p.to, command)
 	}
 	switch {
 	case errors.Is(err, shard.ErrMoved):
@@ -82,6 +84,9 @@ func (d *delivery) sendPiece(ctx context.Context, id shard.BatchID, p piece) err
 	case len(p.part) == 0:
 	case err == nil:
 		d.counted.Store(true)
+		missed := shard.MissedIn(result)
+		d.late.Add(missed.Late)
+		d.future.Add(missed.Future)
 	case refusalCode(err) == rpc.Internal, errors.Is(err, shard.ErrStale), errors.Is(err, shard.ErrTooOld):
 		d.doubt.Store(true)
 	}

@@ -3,6 +3,7 @@ package coordinator
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -104,6 +105,12 @@ func sum(a, b int64) (total int64, ok bool) {
 
 // cut returns a piece for each of the shards that b has events for.
 func (s *stream) cut(b *sketches.Batch, shards []meta.Shard) []piece {
+	if holder := s.holders(shards); s.algorithm.Anchor.Len() > 0 {
+		if len(holder) == 0 {
+			return nil
+		}
+		return []piece{{to: holder[0], part: edge.Cut(s.algorithm, b, []sketches.Range{holder[0].Slots})[0]}}
+	}
 	pieces := make([]piece, 0, min(len(shards), len(b.Totals)))
 	ranges := make([]sketches.Range, 0, cap(pieces))
 	totals := b.Totals
@@ -120,4 +127,13 @@ func (s *stream) cut(b *sketches.Batch, shards []meta.Shard) []piece {
 		pieces[i].part = part
 	}
 	return pieces
+}
+
+// holders picks the shards that have a part of the stream: all of them, or the
+// one with a window's anchor.
+func (s *stream) holders(shards []meta.Shard) []meta.Shard {
+	if anchor := s.algorithm.Anchor; anchor.Len() > 0 {
+		return slices.DeleteFunc(slices.Clone(shards), func(m meta.Shard) bool { return !m.Slots.Has(anchor.Start) })
+	}
+	return shards
 }

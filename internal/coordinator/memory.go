@@ -25,18 +25,23 @@ func (l *Load) Size() (size int64) {
 // Reserved is the memory that the streams may come to need, with ordinary keys,
 // on the node that holds the most shards.
 func Reserved(state *meta.State) (bytes float64) {
+	shards := mostShards(state)
 	for _, s := range state.Streams {
-		bytes += maxSize(s.Config)
+		bytes += maxSize(s.Config, shards)
 	}
-	return bytes * mostShards(state)
+	return bytes
 }
 
-func maxSize(config sketches.Config) float64 {
+// maxSize is a stream's memory on a node with that many shards.
+func maxSize(config sketches.Config, shards float64) float64 {
 	algorithm, _, err := catalog.Resolve(config)
 	if err != nil {
 		return 0 // This release cannot run it, so it holds nothing here.
 	}
-	return float64(algorithm.MaxSize(config))
+	if algorithm.Anchor.Len() > 0 {
+		shards = min(shards, 1)
+	}
+	return float64(algorithm.MaxSize(config)) * shards
 }
 
 func mostShards(state *meta.State) float64 {
@@ -64,7 +69,7 @@ func (c *Coordinator) createIfRoom(ctx context.Context, name string, config sket
 		return s, false, nil
 	}
 	if c.cfg.Admit != nil {
-		if err := c.cfg.Admit(maxSize(config)*mostShards(state), Reserved(state)); err != nil {
+		if err := c.cfg.Admit(maxSize(config, mostShards(state)), Reserved(state)); err != nil {
 			return meta.Stream{}, false, err
 		}
 	}

@@ -26,6 +26,11 @@ func (c *Coordinator) Query(ctx context.Context, name string, q sketches.Query, 
 		if err != nil {
 			return merge.Answer{}, err
 		}
+		if err := q.Check(s.Config); err != nil && !fresh {
+			continue // The definition may be stale.
+		} else if err != nil {
+			return merge.Answer{}, rpc.Errorf(rpc.Invalid, "%w", err)
+		}
 		p, missing, err := c.gather(ctx, s, q, allowPartial)
 		if errors.Is(err, shard.ErrDropped) {
 			continue
@@ -86,7 +91,7 @@ func (c *Coordinator) gather(ctx context.Context, s *stream, q sketches.Query, a
 // call follows up its own misses, so a slow node delays no other's.
 func (g *gathering) ask(ctx context.Context, shards []meta.Shard, attempt int) {
 	led := map[rpc.NodeID][]meta.Shard{}
-	for _, s := range shards {
+	for _, s := range g.stream.holders(shards) {
 		node := g.coordinator.cfg.Router.Guess(s.ID)
 		led[node] = append(led[node], s)
 	}

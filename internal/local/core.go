@@ -3,6 +3,7 @@ package local
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/edge"
@@ -16,12 +17,16 @@ type core struct {
 	part    sketches.Batch
 	chosen  []uint32
 	pending []*shard
+	since   time.Time // when a time window's batch arrived
 }
 
 // Add implements input.Sink.
 func (c *core) Add(e *sketches.Events) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if err := c.keepTime(e); err != nil {
+		return err
+	}
 	if err := c.builder.Add(e); err != nil {
 		return err
 	}
@@ -42,6 +47,9 @@ func (c *core) flush() error {
 
 // apply gives each shard its part of b, taking free shards before busy ones.
 func (c *core) apply(b *sketches.Batch) error {
+	if !c.counter.config.Window.IsZero() {
+		return c.applyWhole(b)
+	}
 	if err := c.counter.admit(b); err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/scratch"
@@ -40,6 +41,7 @@ type shard struct {
 	slots    sketches.Range
 	mu       sync.Mutex
 	synopsis sketches.Synopsis
+	missed   sketches.Missed
 }
 
 // New returns an empty counter, or says what is wrong with c.
@@ -52,6 +54,9 @@ func newCounter(c sketches.Config, cores int) (*Counter, error) {
 	if err != nil {
 		return nil, err
 	}
+	if !c.Window.IsZero() {
+		cores = 1 // A window takes its events in order.
+	}
 	counter := &Counter{config: c, files: scratch.NewGroup(scratch.Dir(""))}
 	for range cores {
 		counter.cores = append(counter.cores, &core{counter: counter, builder: edge.New(algorithm, c)})
@@ -59,7 +64,7 @@ func newCounter(c sketches.Config, cores int) (*Counter, error) {
 	n := shardCount(algorithm, c, cores)
 	for i := range n {
 		slots := sketches.Range{Start: sketches.Slots * i / n, End: sketches.Slots * (i + 1) / n}
-		counter.shards = append(counter.shards, &shard{slots: slots, synopsis: algorithm.New(c, sketches.Home{Slots: slots, Scratch: counter.files})})
+		counter.shards = append(counter.shards, &shard{slots: slots, synopsis: algorithm.New(c, sketches.Home{Slots: slots, Scratch: counter.files, Offline: true})})
 	}
 	return counter, nil
 }
@@ -121,7 +126,10 @@ func (c *Counter) flush() error {
 func (s *shard) query(q sketches.Query) (sketches.Partial, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.synopsis.Query(q)
+	q.Now = time.Now().UnixMilli()
+	p, err := s.synopsis.Query(q)
+	p.Warnings = append(p.Warnings, s.missed.Warnings()...)
+	return p, err
 }
 
 // admit adds a batch's weight to the total, unless that would overflow.

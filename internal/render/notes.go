@@ -20,7 +20,9 @@ func paragraphs(s Screen, notes ...string) string {
 	return out.String()
 }
 
-func total(a merge.Answer, s Screen) string { return "Total " + s.Number(a.Total) + "." }
+func total(a merge.Answer, s Screen) string {
+	return "Total " + s.Number(a.Total) + span(a.Window, s) + "."
+}
 
 func summary(a merge.Answer, s Screen) string {
 	if a.UnlistedMax == 0 {

@@ -23,6 +23,9 @@ func EncodeQuery(q sketches.Query) url.Values {
 	if q.MinCount != 0 {
 		v.Set("min_count", strconv.FormatInt(q.MinCount, 10))
 	}
+	if !q.Last.IsZero() {
+		v.Set("last", q.Last.String())
+	}
 	for _, stored := range q.Keys {
 		if text, parts := sketches.DecodeKey(stored); parts != nil {
 			v.Add("parts", text)
@@ -34,7 +37,7 @@ func EncodeQuery(q sketches.Query) url.Values {
 }
 
 // QueryParameters lists the parameters that DecodeQuery reads.
-func QueryParameters() []string { return []string{"k", "support", "min_count", "key", "parts"} }
+func QueryParameters() []string { return []string{"k", "support", "min_count", "last", "key", "parts"} }
 
 // DecodeQuery reads what EncodeQuery or a person wrote, and ignores parameters
 // that are not its own. The query's keys are in their stored form, each once.
@@ -51,6 +54,11 @@ func DecodeQuery(v url.Values) (sketches.Query, error) {
 	if v.Has("support") {
 		if q.Support, err = sketches.ParseShare(v.Get("support")); err != nil {
 			return q, fmt.Errorf("support: %w", err)
+		}
+	}
+	if v.Has("last") {
+		if q.Last, err = sketches.ParseWindow(v.Get("last")); err != nil {
+			return q, fmt.Errorf("last: %w", err)
 		}
 	}
 	q.Keys, err = decodeKeys(v)

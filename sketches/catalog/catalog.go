@@ -7,23 +7,25 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/concise"
-	"github.com/hhcluster/hhcluster/sketches/frequent"
 	"github.com/hhcluster/hhcluster/sketches/grouptest"
-	"github.com/hhcluster/hhcluster/sketches/hcount"
+	sliding "github.com/hhcluster/hhcluster/sketches/internal/window"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 	"github.com/hhcluster/hhcluster/sketches/lossy"
+	"github.com/hhcluster/hhcluster/sketches/panes"
 	"github.com/hhcluster/hhcluster/sketches/sticky"
+	"github.com/hhcluster/hhcluster/sketches/subwindows"
 )
 
 // algorithms lists them all, the default first.
 func algorithms() []sketches.Algorithm {
 	return []sketches.Algorithm{
-		frequent.Algorithm(),
+		panes.Frequent(),
 		lossy.Algorithm(),
 		sticky.Algorithm(),
-		hcount.Algorithm(),
+		panes.HCount(),
 		grouptest.Algorithm(),
 		concise.Algorithm(),
+		subwindows.Algorithm(),
 		itemsets.Algorithm(),
 	}
 }
@@ -48,6 +50,9 @@ func Resolve(c sketches.Config) (sketches.Algorithm, sketches.Config, error) {
 		c, err := complete(a, c)
 		if err != nil {
 			return sketches.Algorithm{}, sketches.Config{}, err
+		}
+		if !c.Window.IsZero() {
+			a.Anchor = sliding.Anchor(c)
 		}
 		return a, c, nil
 	}

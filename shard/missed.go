@@ -1,0 +1,82 @@
+package shard
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// maxMisses is how many batches' misses a shard keeps. The retry of an older
+// one still counts once, but is told of none.
+const maxMisses = 1024
+
+// misses has what time windows turned away of the latest batches that lost
+// anything, so that a retry gets the reply of the first try.
+type misses []miss
+
+type miss struct {
+	id BatchID
+	sketches.Missed
+}
+
+// identity is the part of id that every try has in common.
+func identity(id BatchID) BatchID {
+	if !id.Name.IsZero() {
+		return BatchID{Name: id.Name}
+	}
+	return BatchID{Sequence: Sequence{Session: id.Sequence.Session, Seq: id.Sequence.Seq}}
+}
+
+func (m *misses) add(id BatchID, missed sketches.Missed) {
+	if missed != (sketches.Missed{}) {
+		*m = append((*m)[max(0, len(*m)+1-maxMisses):], miss{identity(id), missed})
+	}
+}
+
+// find returns what the window missed of a batch that was applied before.
+func (m misses) find(id BatchID) sketches.Missed {
+	id = identity(id)
+	for _, earlier := range slices.Backward(m) {
+		if earlier.id == id {
+			return earlier.Missed
+		}
+	}
+	return sketches.Missed{}
+}
+
+func (m misses) save(e *encoder) {
+	e.uint(uint64(len(m)))
+	for i := range m {
+		id := &m[i].id
+		e.raw(id.Name.Hash[:])
+		for _, v := range []uint64{id.Name.Digest, id.Sequence.Session, id.Sequence.Seq, uint64(m[i].Late), uint64(m[i].Future)} {
+			e.uint(v)
+		}
+	}
+}
+
+func (m *misses) load(d *decoder) {
+	for i := d.upTo(maxMisses); i > 0 && d.err == nil; i-- {
+		var id BatchID
+		d.raw(id.Name.Hash[:])
+		id.Name.Digest, id.Sequence.Session, id.Sequence.Seq = d.uint(), d.uint(), d.uint()
+		*m = append(*m, miss{id, sketches.Missed{Late: d.int(), Future: d.int()}})
+	}
+}
+
+func missedReply(m sketches.Missed) []byte {
+	if m == (sketches.Missed{}) {
+		return nil
+	}
+	return binary.AppendUvarint(binary.AppendUvarint(nil, uint64(m.Late)), uint64(m.Future))
+}
+
+// MissedIn reads from the result of a write what a time window turned away.
+func MissedIn(result []byte) sketches.Missed {
+	if len(result) < 2 || code(result[0]) != codeOK {
+		return sketches.Missed{}
+	}
+	in := cursor{rest: result[1:]}
+	return sketches.Missed{Late: int64(in.uvarint()), Future: int64(in.uvarint())}
+}
