@@ -28,7 +28,7 @@ func (a *app) countCommand() *cobra.Command {
 		}),
 	}
 	a.addPartialFlag(cmd)
-	addLastFlag(cmd.Flags(), &last)
+	addLastFlag(cmd, &last)
 	return cmd
 }
 

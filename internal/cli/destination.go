@@ -42,6 +42,7 @@ type destination struct {
 	// empty if there was none.
 	algorithm string
 	deletes   bool
+	window    sketches.Window
 	// config defines the stream if there is none.
 	config sketches.Config
 
@@ -68,7 +69,7 @@ func findDestination(ctx context.Context, c *client.Client, name string, o clien
 		return nil, err
 	}
 	algorithm, _, err := catalog.Resolve(stream.Config)
-	d.algorithm, d.deletes = algorithm.Name, algorithm.Deletes
+	d.algorithm, d.deletes, d.window = algorithm.Name, algorithm.Deletes, stream.Window
 	return d, err
 }
 

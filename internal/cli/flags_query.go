@@ -27,17 +27,18 @@ func addQueryFlags(cmd *cobra.Command, q *sketches.Query) {
 		q.MinCount, err = parseCount(text)
 		return err
 	})
-	addLastFlag(flags, &q.Last)
 	addGroup(cmd, queryGroup, flags)
 }
 
-func addLastFlag(flags *pflag.FlagSet, last *sketches.Window) {
+func addLastFlag(cmd *cobra.Command, last *sketches.Window) {
+	flags := pflag.NewFlagSet(queryGroup, pflag.ContinueOnError)
 	flags.Func("last", "answer for only the latest `length` of a window: a time such as 5m, or a number of events", func(text string) (err error) {
 		if *last, err = sketches.ParseWindow(text); err != nil {
 			return errors.New("give a time such as 5m or 1h, or a number of events such as 5000")
 		}
 		return nil
 	})
+	addGroup(cmd, queryGroup, flags)
 }
 
 func parseCount(text string) (int64, error) {

@@ -78,7 +78,7 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 		return in.fail(err, to)
 	}
 	defer onSignal(func() { stopReading(errInterrupted) })()
-	report, err := in.read(reading, sources, in.input, to.sinks())
+	report, err := in.read(reading, sources, in.input, in.ordered(to, to.sinks()))
 	interrupted := errors.Is(err, errInterrupted)
 	if err != nil && (!interrupted || report.Records == 0) {
 		return in.fail(err, to)
@@ -88,6 +88,8 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	}
 
 	receipt := client.Receipt{Accepted: to.tally().Acknowledged, Skipped: report.Skipped, Warnings: skipWarnings(report)}
+	receipt.Missed = to.tally().Missed
+	receipt.Warnings = slices.Concat(receipt.Warnings, receipt.Missed.Warnings(), idleTime(in.input.Time, to.window))
 	in.warn(receipt.Warnings)
 	if err := in.show(ingestResult{stream, receipt, to.created}); err != nil {
 		return in.account(err, to)
@@ -170,6 +172,9 @@ func (r ingestResult) table(s render.Screen) string {
 	text += r.Stream
 	if r.Skipped > 0 {
 		text += ", and skipped " + s.Plural(r.Skipped, "bad record")
+	}
+	if missed := r.Late + r.Future; missed > 0 {
+		text += "; its window leaves out " + s.Number(missed) + " of them"
 	}
 	return text + ".\n"
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/local"
@@ -23,6 +24,9 @@ func (t *top) checkFiles() ([]source, error) {
 }
 
 func (t *top) count(ctx context.Context, sources []source) error {
+	if err := t.checkWindow(); err != nil {
+		return err
+	}
 	if t.watch.on {
 		counter, err := local.New(t.synopsis)
 		if err != nil {
@@ -45,7 +49,7 @@ func (t *top) answer(ctx context.Context, sources []source) (merge.Answer, error
 		count = t.countExactly
 	}
 	answer, report, err := count(ctx, sources)
-	answer.Warnings = append(skipWarnings(report), answer.Warnings...)
+	answer.Warnings = slices.Concat(skipWarnings(report), t.windowWarnings(sources), answer.Warnings)
 	return answer, err
 }
 

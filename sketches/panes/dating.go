@@ -63,8 +63,8 @@ func (d *dating) take(i int, time int64) {
 	case d.mode == live:
 	case d.mode == replay && time < d.head+d.length, d.batch.Repeats[i] > 1:
 		d.advance(time)
-	case d.recent(time) && (d.mode == unset || d.idle(d.wall)):
-		d.advance(time) // There is nothing for it to empty.
+	case d.recent(time) && d.blank(i):
+		d.advance(time)
 	default:
 		d.leap(i, time)
 	}
@@ -73,6 +73,15 @@ func (d *dating) take(i int, time int64) {
 
 // recent reports whether a time lies in the window that ends at the wall clock.
 func (d *dating) recent(time int64) bool { return !d.offline && d.wall != 0 && time > d.wall-d.length }
+
+// blank reports whether entry i finds nothing to empty: a replay that is over,
+// no event at all, or a single one that no further entry can bear out.
+func (d *dating) blank(i int) bool {
+	if d.mode == unset {
+		return d.waiting < 0 || i == d.batch.Len()-1
+	}
+	return d.idle(d.wall)
+}
 
 // leap takes a single event that lies a whole window ahead of the rest. Of two
 // such, the later one bears out the earlier.
