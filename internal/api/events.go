@@ -85,7 +85,8 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	s.metrics.Ingested(accepted, report.Skipped, len(body.data))
-	return writeJSON(w, http.StatusOK, client.Receipt{Accepted: accepted, Skipped: report.Skipped, Warnings: report.Problems})
+	warnings := append(report.Problems, req.Missed.Warnings()...)
+	return writeJSON(w, http.StatusOK, client.Receipt{Accepted: accepted, Skipped: report.Skipped, Warnings: warnings, Missed: req.Missed})
 }
 
 func inputParameters() []string {

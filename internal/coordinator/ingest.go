@@ -32,6 +32,9 @@ type Request struct {
 	Since int64
 	// Sequence, if its Session is not zero, is the sender's number for the batch.
 	Sequence shard.Sequence
+
+	// Missed is set by Ingest, to the events that a time window turned away.
+	Missed sketches.Missed
 }
 
 func (r *Request) hasID() bool { return r.Name != "" || r.Sequence.Session != 0 }
@@ -134,6 +137,7 @@ func (c *Coordinator) send(ctx context.Context, r *Request, l *Load) error {
 			return d.explain(r, err)
 		}
 	}
+	r.Missed = sketches.Missed{Late: d.late.Load(), Future: d.future.Load()}
 	return nil
 }
 
