@@ -150,6 +150,9 @@ func (w *world) check() {
 
 func TestEveryBatchCountsOnce(t *testing.T) {
 	for _, algorithm := range catalog.Names() {
+		if algorithm == "subwindows" {
+			continue // It forgets; TestWindowsCountOnce is for those that do.
+		}
 		for seed := range uint64(5) {
 			t.Run(fmt.Sprint(algorithm, "/", seed), func(t *testing.T) {
 				w := &world{

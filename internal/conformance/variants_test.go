@@ -44,7 +44,8 @@ func variants() []variant {
 // stream and shapes for its events, and failureRate for its confidence.
 func elsewhere() map[string]string {
 	return map[string]string{
-		"itemsets": "package itemsets, against a naive miner",
+		"subwindows": "TestCountWindows",
+		"itemsets":   "package itemsets, against a naive miner",
 	}
 }
 

@@ -74,10 +74,15 @@ func skewedFile(t testing.TB, lines int) (path string, counts map[string]int64) 
 	return path, counts
 }
 
+// wholeStream names the algorithms that need no window.
+func wholeStream() []string {
+	return slices.DeleteFunc(catalog.Names(), func(name string) bool { return name == "subwindows" })
+}
+
 func TestBoundsHold(t *testing.T) {
 	const lines, epsilon = 400_000, 0.001
 	path, counts := skewedFile(t, lines)
-	for _, name := range catalog.Names() {
+	for _, name := range wholeStream() {
 		for _, cores := range []int{1, 3} {
 			t.Run(fmt.Sprint(name, "/", cores), func(t *testing.T) {
 				c := mustCounter(t, sketches.Config{Algorithm: name, Epsilon: epsilon}, cores)
@@ -117,7 +122,7 @@ func TestDefaultAnswerIsTheSameOnEveryRun(t *testing.T) {
 }
 
 func TestAnswersWhileCounting(t *testing.T) {
-	for _, name := range catalog.Names() {
+	for _, name := range wholeStream() {
 		c := mustCounter(t, sketches.Config{Algorithm: name, Epsilon: 0.01}, 3)
 		var group sync.WaitGroup
 		for _, sink := range c.Sinks() {
@@ -141,7 +146,7 @@ func TestAnswersWhileCounting(t *testing.T) {
 }
 
 func TestDeletes(t *testing.T) {
-	for _, name := range catalog.Names() {
+	for _, name := range wholeStream() {
 		algorithm, config, err := catalog.Resolve(sketches.Config{Algorithm: name})
 		if err != nil {
 			t.Fatal(err)
@@ -163,7 +168,7 @@ func TestDeletes(t *testing.T) {
 }
 
 func TestOverflowAcrossCoresIsRefused(t *testing.T) {
-	for _, name := range catalog.Names() {
+	for _, name := range wholeStream() {
 		c := mustCounter(t, sketches.Config{Algorithm: name, Epsilon: 0.01}, 3)
 		var err error
 		for i, sink := range c.Sinks() {
@@ -179,7 +184,7 @@ func TestOverflowAcrossCoresIsRefused(t *testing.T) {
 }
 
 func TestNoEvents(t *testing.T) {
-	for _, name := range catalog.Names() {
+	for _, name := range wholeStream() {
 		c, err := New(sketches.Config{Algorithm: name})
 		if err != nil {
 			t.Fatal(err)
@@ -217,7 +222,7 @@ func TestNginxLog(t *testing.T) {
 func BenchmarkFile(b *testing.B) {
 	const lines = 2_000_000
 	path, _ := skewedFile(b, lines)
-	for _, name := range catalog.Names() {
+	for _, name := range wholeStream() {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				c, err := New(sketches.Config{Algorithm: name})

@@ -10,11 +10,16 @@ import (
 
 func TestResolve(t *testing.T) {
 	for _, name := range catalog.Names() {
-		a, c, err := catalog.Resolve(sketches.Config{Algorithm: name})
+		least := sketches.Config{Algorithm: name}
+		if name == "subwindows" {
+			least.Window.Events = 1000
+		}
+		a, c, err := catalog.Resolve(least)
 		if _, again, _ := catalog.Resolve(c); err != nil || a.Name != name || c.Algorithm != name || again != c {
 			t.Errorf("%s: got %s and %+v, then %+v; error %v", name, a.Name, c, again, err)
 		}
-		if _, _, err := catalog.Resolve(sketches.Config{Algorithm: name, Epsilon: 2}); err == nil {
+		least.Epsilon = 2
+		if _, _, err := catalog.Resolve(least); err == nil {
 			t.Errorf("%s takes an epsilon of 2", name)
 		}
 	}
