@@ -1,0 +1,71 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"time"
+)
+
+// tool is a command that counts a workload.
+type tool struct {
+	name    string
+	command []string
+	judge   func(output []byte) (string, error)
+}
+
+func (b *bench) file() error {
+	heading("One file", "Workload", "Tool", "Seconds", "Times ours", "MiB", "Top 100")
+	for _, kind := range []string{"skewed", "flat", "access", "json"} {
+		w, err := b.workload(kind)
+		if err != nil {
+			return err
+		}
+		var ours time.Duration
+		for i, t := range b.tools(w) {
+			u, err := b.median(func() (usage, error) { return b.measure(t.command) })
+			if err != nil {
+				return err
+			}
+			verdict, err := t.judge(u.Output)
+			if err != nil {
+				return err
+			}
+			if i == 0 {
+				ours = u.Wall
+			}
+			row(kind, t.name, seconds(u.Wall), figure(u.Wall.Seconds()/ours.Seconds()), mebibytes(u.Peak), verdict)
+		}
+	}
+	return nil
+}
+
+func (b *bench) tools(w *workload) []tool {
+	top := func(flags ...string) []string {
+		return slices.Concat(b.hhctl("top", "--file", w.path, "-k", fmt.Sprint(rows), "-o", "json"), w.field, flags)
+	}
+	judge := func(output []byte) (string, error) { return w.judgeAnswer(output, 1) }
+	tools := []tool{{"`hhctl top`", top(), judge}}
+	if w.field == nil {
+		for _, algorithm := range []string{"lossy", "hcount"} {
+			tools = append(tools, tool{"`--algorithm " + algorithm + "`", top("--algorithm", algorithm), judge})
+		}
+	}
+	tools = append(tools, tool{"`wc -l`", []string{"wc", "-l", w.path}, func([]byte) (string, error) { return "", nil }})
+	if w.kind == "json" {
+		return tools
+	}
+	pipeline, topfew := `sort "$0"`, []string{"topfew", "-n", fmt.Sprint(rows)}
+	if w.field != nil {
+		pipeline, topfew = `cut -d' ' -f1 "$0" | sort`, append(topfew, "-f", "1")
+	}
+	if _, err := exec.LookPath("topfew"); err == nil {
+		tools = append(tools, tool{"topfew", append(topfew, w.path), w.judgeLines})
+	}
+	if self, err := os.Executable(); err == nil {
+		tools = append(tools, tool{"a Go map", []string{self, "child-map", w.path, w.kind}, w.judgeLines})
+	}
+	script := fmt.Sprintf("export LC_ALL=C; %s | uniq -c | sort -rn | head -%d", pipeline, rows)
+	return append(tools, tool{"`sort \\| uniq -c`", []string{"sh", "-c", script, w.path}, w.judgeLines})
+}
