@@ -54,6 +54,14 @@ func flip(at int) harm {
 func cut(n int) harm     { return func(b []byte) []byte { return b[:max(0, len(b)-n)] } }
 func lose([]byte) []byte { return nil }
 
+// file is the first that matches or, with no pattern, the last segment.
+func (c *cluster) file(n *testNode, pattern string) string {
+	if pattern == "" {
+		return c.tail(n)
+	}
+	return c.files(n, pattern)[0]
+}
+
 func (c *cluster) tail(n *testNode) string {
 	segments := c.files(n, "*.wal")
 	return segments[len(segments)-1]
@@ -86,7 +94,7 @@ func TestTornTailIsRecovered(t *testing.T) {
 
 func TestDamageIsDetectedAndLeftAsItIs(t *testing.T) {
 	for name, test := range map[string]struct {
-		file    string // the first match, or the last segment
+		file    string
 		harm    harm
 		crashed bool
 	}{
@@ -108,10 +116,7 @@ func TestDamageIsDetectedAndLeftAsItIs(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			c, n := stoppedCopy(t, test.crashed)
-			path := c.tail(n)
-			if test.file != "" {
-				path = c.files(n, test.file)[0]
-			}
+			path := c.file(n, test.file)
 			whole := read(t, path)
 			test.harm.to(t, path)
 			c.boot(n)
@@ -171,4 +176,28 @@ func TestSnapshotThatRotsUnderALeaderIsWrittenAgain(t *testing.T) {
 	learner := c.addNode()
 	must(t, c.open(learner))
 	c.enlist(learner)
+}
+
+func TestSalvageKeepsAllBeforeTheDamage(t *testing.T) {
+	for name, test := range map[string]struct {
+		file string
+		harm harm
+		kept int // of the 12 writes
+	}{
+		"Nothing":       {stateName, cut(0), 12},
+		"State":         {stateName, lose, 12},
+		"SealedSegment": {"*.wal", flip(30 << 10), 4},
+		"Tail":          {"", flip(-200), 10},
+		"Snapshot":      {snapshotName, flip(2), 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c, n := stoppedCopy(t, false)
+			test.harm.to(t, c.file(n, test.file))
+			var got journal
+			s, err := Folder(n.dir).Salvage(c.id, &got)
+			if !bytes.Equal(got.state(), c.want[:4*test.kept]) || errors.Is(err, ErrCorrupt) != (test.kept == 0) || err == nil && (s.Damage == nil) != (name == "Nothing") {
+				t.Errorf("kept %d writes: %+v, %v", len(got.state())/4, s, err)
+			}
+		})
+	}
 }

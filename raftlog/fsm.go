@@ -35,7 +35,7 @@ func (f *fsm) Apply(l *raft.Log) any {
 		eachCommand(l.Data, func(at time.Time, command []byte) {
 			results = append(results, f.sm.Apply(at, command))
 		})
-		if err := f.failure(); err != nil {
+		if err := failureOf(f.sm); err != nil {
 			f.halt(err)
 			return err
 		}
@@ -45,15 +45,15 @@ func (f *fsm) Apply(l *raft.Log) any {
 	return results
 }
 
-func (f *fsm) failure() error {
-	if sm, ok := f.sm.(interface{ Err() error }); ok {
+func failureOf(sm StateMachine) error {
+	if sm, ok := sm.(interface{ Err() error }); ok {
 		return sm.Err()
 	}
 	return nil
 }
 
 func (f *fsm) StoreConfiguration(index uint64, c raft.Configuration) {
-	if f.offered = index; index > f.progress.Load() && f.failure() == nil {
+	if f.offered = index; index > f.progress.Load() && failureOf(f.sm) == nil {
 		f.members.Store(new(membersOf(c)))
 		f.advance(index)
 	}

@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -93,17 +92,7 @@ func (h *Host) Close() error {
 }
 
 // Stored lists the groups that have a copy here, in order.
-func (h *Host) Stored() ([]GroupID, error) {
-	entries, err := os.ReadDir(h.config.Dir)
-	var ids []GroupID
-	for _, e := range entries {
-		if id, err := strconv.ParseUint(e.Name(), 10, 64); err == nil {
-			ids = append(ids, GroupID(id))
-		}
-	}
-	slices.Sort(ids)
-	return ids, err
-}
+func (h *Host) Stored() ([]GroupID, error) { return h.dir().Stored() }
 
 // Found creates a group whose first snapshot is sm's present state. Every
 // founder calls it once, with equal state and voters; the first voter stands
@@ -116,21 +105,10 @@ func (h *Host) Found(id GroupID, sm StateMachine, voters []rpc.NodeID) (*Group, 
 	if _, err := os.Stat(h.folder(id)); err == nil {
 		return nil, rpc.Errorf(rpc.Conflict, "group %d is already stored in %s", id, h.folder(id))
 	}
-	err := h.create(id, func(dir string) error {
-		info := snapshotInfo{Index: 1, Term: 1, MembersIndex: 1}
-		for _, node := range voters {
-			info.Members = append(info.Members, Member{Node: node, Voter: true})
-		}
-		body, err := spoolState(dir, sm)
-		if err != nil {
-			return err
-		}
-		if err := (&snapshotStore{dir: dir}).commit(body, info); err != nil {
-			return err
-		}
-		return createState(dir, storedState{Group: id, Term: 1, Snapshot: 1})
-	})
-	if err != nil {
+	if h.ctx.Err() != nil {
+		return nil, errStopped
+	}
+	if err := h.dir().Found(id, sm, voters); err != nil {
 		return nil, err
 	}
 	return h.start(id, sm)
@@ -141,13 +119,16 @@ func (h *Host) Found(id GroupID, sm StateMachine, voters []rpc.NodeID) (*Group, 
 // A copy that has halted is closed first.
 func (h *Host) Open(id GroupID, sm StateMachine) (*Group, error) {
 	defer h.lockFolder(id)()
+	if h.ctx.Err() != nil {
+		return nil, errStopped
+	}
 	if g := h.group(id); g != nil && g.ctx.Err() == nil {
 		return nil, rpc.Errorf(rpc.Conflict, "group %d is already open", id)
 	}
 	_ = h.closeGroup(id) // opening checks whatever it left
 	_, err := os.Stat(h.folder(id))
 	if errors.Is(err, os.ErrNotExist) {
-		err = h.create(id, func(dir string) error {
+		err = h.dir().create(id, func(dir string) error {
 			return createState(dir, storedState{Group: id, Copy: max(rand.Uint64(), 1)})
 		})
 	}
@@ -174,28 +155,7 @@ func (h *Host) Destroy(id GroupID) error {
 	return os.RemoveAll(doomed)
 }
 
-// create fills a folder under another name, so that it appears whole or not at all.
-func (h *Host) create(id GroupID, fill func(dir string) error) error {
-	if h.ctx.Err() != nil {
-		return errStopped
-	}
-	dir, err := os.MkdirTemp(h.config.Dir, "*"+tempSuffix)
-	if err != nil {
-		return err
-	}
-	if err = fill(dir); err == nil {
-		err = renameDurably(dir, h.folder(id))
-	}
-	if err != nil {
-		return errors.Join(fmt.Errorf("creating group %d: %w", id, err), os.RemoveAll(dir))
-	}
-	return nil
-}
-
 func (h *Host) start(id GroupID, sm StateMachine) (*Group, error) {
-	if h.ctx.Err() != nil {
-		return nil, errStopped
-	}
 	g, err := openGroup(h, id, sm)
 	if errors.Is(err, syscall.EIO) {
 		err = corruptf("%w", err)
@@ -220,9 +180,8 @@ func (h *Host) closeGroup(id GroupID) error {
 	return g.close()
 }
 
-func (h *Host) folder(id GroupID) string {
-	return filepath.Join(h.config.Dir, strconv.FormatUint(uint64(id), 10))
-}
+func (h *Host) dir() Folder              { return Folder(h.config.Dir) }
+func (h *Host) folder(id GroupID) string { return h.dir().of(id) }
 
 func (h *Host) lockFolder(id GroupID) (unlock func()) {
 	mu := &h.folders[id%GroupID(len(h.folders))]

@@ -26,7 +26,7 @@ const (
 // extent describes a run of intact writes.
 type extent struct {
 	end        int
-	entries    uint64
+	entries    [][]byte
 	indexStart uint64 // set if they seal the segment
 }
 
@@ -35,8 +35,7 @@ func intactWrites(data []byte, start int) extent {
 	good, seen := extent{end: start}, extent{}
 	for at := max(start, segmentHeader); at+frameHeader <= len(data); {
 		kind, value := binary.LittleEndian.Uint32(data[at:]), binary.LittleEndian.Uint32(data[at+4:])
-		switch kind {
-		case uint32(segment.FrameCommit):
+		if kind == uint32(segment.FrameCommit) {
 			if at == good.end || checksum(0, data[good.end:at]) != value {
 				return good
 			}
@@ -44,14 +43,16 @@ func intactWrites(data []byte, start int) extent {
 			seen.end = at
 			good = seen
 			continue
+		}
+		if int64(value) > int64(len(data)-at-frameHeader) {
+			return good
+		}
+		switch kind {
 		case uint32(segment.FrameEntry):
-			seen.entries++
+			seen.entries = append(seen.entries, data[at+frameHeader:][:value])
 		case uint32(segment.FrameIndex):
 			seen.indexStart = uint64(at + frameHeader)
 		default:
-			return good
-		}
-		if int64(value) > int64(len(data)-at) {
 			return good
 		}
 		at += frameHeader + (int(value)+7)&^7
@@ -63,11 +64,25 @@ func intactWrites(data []byte, start int) extent {
 // are synced one by one, so the bad one was then not torn but damaged later.
 func writeFollows(data []byte, bad int) bool {
 	for at := bad + frameHeader; at+frameHeader <= len(data); at += frameHeader {
-		if binary.LittleEndian.Uint32(data[at:]) == uint32(segment.FrameEntry) && intactWrites(data, at).entries > 0 {
+		if binary.LittleEndian.Uint32(data[at:]) == uint32(segment.FrameEntry) && len(intactWrites(data, at).entries) > 0 {
 			return true
 		}
 	}
 	return false
+}
+
+// checkSegment allows nothing to be wrong with segment i but a torn last write.
+func (state *storedState) checkSegment(dir string, i int, data []byte) (extent, error) {
+	s, good := state.Segments[i], intactWrites(data, 0)
+	next := s.Base + uint64(len(good.entries))
+	sound := good.indexStart == s.IndexStart && next > s.Max
+	if i == len(state.Segments)-1 {
+		sound = next > state.LastIndex && !writeFollows(data, good.end)
+	}
+	if !sound {
+		return good, corruptf("%s is cut short or fails its checksum after byte %d", filepath.Join(dir, s.name()), good.end)
+	}
+	return good, nil
 }
 
 // recoverSegments verifies every segment, and cuts a torn write off the last.
@@ -79,21 +94,17 @@ func recoverSegments(f *stateFile) error {
 		if err != nil {
 			return err
 		}
-		good := intactWrites(data, 0)
-		next := s.Base + good.entries
-		if i < len(state.Segments)-1 {
-			if good.indexStart != s.IndexStart || next <= s.Max {
-				return corruptf("%s fails its checksum after byte %d", path, good.end)
-			}
+		good, err := state.checkSegment(f.dir, i, data)
+		if err != nil {
+			return err
+		} else if i < len(state.Segments)-1 {
 			continue
-		}
-		if next <= state.LastIndex || writeFollows(data, good.end) {
-			return corruptf("%s is cut short or fails its checksum after byte %d", path, good.end)
 		}
 		if err := cutSegment(path, good.end); err != nil {
 			return err
 		}
 		if good.indexStart != 0 {
+			next := s.Base + uint64(len(good.entries))
 			s.Max, s.IndexStart = next-1, good.indexStart
 			return f.update(func(state *storedState) {
 				state.Segments = append(slices.Clone(state.Segments[:i]), s, storedSegment{ID: state.NextSegment, Base: next, Min: next})

@@ -71,7 +71,27 @@ func (c *cursor) job() Job {
 // jobs holds the newest jobs whose names lie in a shard's slots.
 type jobs struct {
 	order  [][16]byte // oldest first
-	byName map[[16]byte]Job
+	byName map[[16]byte]jobRecord
+}
+
+type jobRecord struct {
+	Job
+	// finished is when it became done, in Unix milliseconds.
+	finished int64
+}
+
+// ReopenJobs marks the jobs that finished after t as not done. It is for a state
+// that is copied out of its cluster, whose other shards may be copied from
+// before their last batches.
+func (s *Shard) ReopenJobs(t time.Time) {
+	s.writer.Lock()
+	defer s.writer.Unlock()
+	for name, j := range s.jobs.byName {
+		if j.finished > t.UnixMilli() {
+			j.Done, j.finished = false, 0
+			s.jobs.byName[name] = j
+		}
+	}
 }
 
 func (s *Shard) recordJob(at time.Time, c *command) (Job, error) {
@@ -81,17 +101,19 @@ func (s *Shard) recordJob(at time.Time, c *command) (Job, error) {
 	}
 	j, known := s.jobs.byName[name.Hash]
 	if !known {
-		j = Job{Plan: bytes.Clone(c.job.Plan), Since: min(max(c.job.Since, at.UnixMilli(), 1), maxSince)}
+		j.Job = Job{Plan: bytes.Clone(c.job.Plan), Since: min(max(c.job.Since, at.UnixMilli(), 1), maxSince)}
 	}
-	j.Done = j.Done || c.job.Done && bytes.Equal(c.job.Plan, j.Plan)
+	if !j.Done && c.job.Done && bytes.Equal(c.job.Plan, j.Plan) {
+		j.Done, j.finished = true, max(0, at.UnixMilli())
+	}
 	s.jobs.put(name.Hash, j)
 	s.memorySize.Store(s.size())
-	return j, nil
+	return j.Job, nil
 }
 
-func (t *jobs) put(name [16]byte, j Job) {
+func (t *jobs) put(name [16]byte, j jobRecord) {
 	if t.byName == nil {
-		t.byName = map[[16]byte]Job{}
+		t.byName = map[[16]byte]jobRecord{}
 	}
 	if _, known := t.byName[name]; !known {
 		t.order = append(t.order, name)
@@ -119,6 +141,7 @@ func (t *jobs) save(e *encoder) {
 		e.raw(name[:])
 		e.uint(uint64(len(b)))
 		e.raw(b)
+		e.int(t.byName[name].finished)
 	}
 }
 
@@ -128,7 +151,7 @@ func (t *jobs) load(d *decoder) {
 		d.raw(name[:])
 		in := cursor{rest: make([]byte, d.upTo(MaxPlan+binary.MaxVarintLen64))}
 		d.raw(in.rest)
-		t.put(name, in.job())
+		t.put(name, jobRecord{in.job(), d.int()})
 		d.require(!in.bad, "a malformed job")
 	}
 }

@@ -38,13 +38,18 @@ func TestAJobKeepsItsFirstPlanAndOutlivesNames(t *testing.T) {
 	if got := ask(t, owner, 25*time.Hour, JobCommand(d, name, Job{})); !reflect.DeepEqual(got, want) || len(other.jobs.order) > 0 {
 		t.Errorf("after a split: %+v, and %d jobs in the other child", got, len(other.jobs.order))
 	}
+	for _, after := range []time.Duration{0, -time.Second} {
+		if owner.ReopenJobs(at(after)); ask(t, owner, 0, JobCommand(d, name, Job{})).Done != (after == 0) {
+			t.Errorf("reopening the jobs that finished after %v went wrong", after)
+		}
+	}
 	expect(t, other, 0, JobCommand(d, name, Job{}), ErrInvalid)
 }
 
 func TestJobsAreBounded(t *testing.T) {
 	var table jobs
 	for i := range uint64(maxJobs + 1) {
-		table.put(named(i, 0).Name.Hash, Job{})
+		table.put(named(i, 0).Name.Hash, jobRecord{})
 	}
 	if _, kept := table.byName[named(0, 0).Name.Hash]; kept || len(table.byName) != maxJobs {
 		t.Errorf("%d jobs; the oldest is kept: %v", len(table.byName), kept)

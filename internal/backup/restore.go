@@ -17,6 +17,9 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
+// clockSlack is how far the clocks of the backed-up cluster may have differed.
+const clockSlack = 10 * time.Minute
+
 // Restore fills a cluster that has no streams from the backup in r. Its streams
 // appear all at once, at the end, so after any failure it can be run again. A
 // repeat of a request that succeeded succeeds, if request is not zero.
@@ -94,6 +97,7 @@ func (k *Keeper) fill(ctx context.Context, u *upload, attempt meta.Restore) erro
 		if err != nil {
 			return err
 		}
+		from.ReopenJobs(time.UnixMilli(u.Taken).Add(-clockSlack))
 		err = k.eachShard(ctx, part.Slots, func(to meta.Shard) (again bool, err error) {
 			err = from.Transplant(to.Slots, attempt.Base, attempt.End-attempt.Base, live, func(command []byte) error { return k.propose(ctx, to, command) })
 			if errors.Is(err, shard.ErrMoved) || errors.Is(err, route.ErrGone) {

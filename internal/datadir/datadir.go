@@ -27,6 +27,10 @@ type Identity struct {
 	Cluster string `json:"cluster"`
 	// Peers is where the nodes were last seen.
 	Peers []peers.Peer `json:"peers"`
+	// Replaced is the clusters whose place this one took by a recovery.
+	Replaced []string `json:"replaced,omitempty"`
+	// Recovering is set while a recovery swaps the groups.
+	Recovering bool `json:"recovering,omitempty"`
 }
 
 // Dir is a locked data folder.
@@ -67,6 +71,13 @@ func (d *Dir) identify() (Identity, error) {
 	}
 	id.Boot++
 	return id, d.Save(id)
+}
+
+// Used reports whether a node has entered a cluster with that folder, or left it
+// with an identity that Open will refuse.
+func Used(path string) bool {
+	id, err := (&Dir{path: path}).read()
+	return id.Cluster != "" || err != nil && !errors.Is(err, fs.ErrNotExist)
 }
 
 // NewID makes an id for a node or a cluster.

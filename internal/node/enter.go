@@ -7,6 +7,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/datadir"
 	"github.com/hhcluster/hhcluster/internal/meta"
+	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 )
 
@@ -14,6 +15,9 @@ import (
 // that --join leads to, or a new one.
 func (n *node) enter(ctx context.Context) error {
 	if n.identity.Cluster != "" {
+		if err := n.fence.Check(ctx, n.identity.Cluster, func(rpc.NodeID) bool { return false }); err != nil {
+			return err
+		}
 		if err := n.greeter.Return(ctx, n.Join); err != nil {
 			return err
 		}

@@ -20,6 +20,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/peers"
 	"github.com/hhcluster/hhcluster/internal/replicas"
 	"github.com/hhcluster/hhcluster/internal/route"
+	"github.com/hhcluster/hhcluster/internal/salvage"
 	"github.com/hhcluster/hhcluster/internal/scratch"
 	"github.com/hhcluster/hhcluster/internal/survey"
 	"github.com/hhcluster/hhcluster/internal/version"
@@ -40,6 +41,8 @@ type node struct {
 	view     *meta.View
 	endpoint *rpc.Endpoint
 	greeter  *join.Greeter
+	fence    *salvage.Fence
+	fenced   chan error
 	host     *raftlog.Host
 	replicas *replicas.Set
 	http     *httpServer
@@ -81,6 +84,9 @@ func (n *node) open() error {
 		return err
 	}
 	n.closers = append(n.closers, n.dir.Close)
+	if n.identity.Recovering {
+		return fmt.Errorf("a recovery of %s was interrupted; finish it with hhnode --recover", n.Data)
+	}
 	n.self = peers.Peer{ID: n.identity.Node, Addr: addr, Boot: n.identity.Boot}
 	n.book.Learn(append(n.identity.Peers, n.self)...)
 
@@ -100,6 +106,8 @@ func (n *node) open() error {
 	})
 	n.closers = append(n.closers, n.endpoint.Close)
 	n.greeter = join.New(n.endpoint, n.self, n.identity.Cluster, &n.book, n.Logger)
+
+	n.fence, n.fenced = salvage.NewFence(n.endpoint, &n.book, n.identity.Replaced), make(chan error, 1)
 
 	n.host, err = raftlog.NewHost(raftlog.Config{
 		Dir: n.dir.Groups(), Endpoint: n.endpoint, Logger: n.Logger,
@@ -151,6 +159,7 @@ func (n *node) serve(ctx context.Context) error {
 	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.keepAddresses, n.weigh, room.Run, n.mend} {
 		wg.Go(func() { loop(work) })
 	}
+	wg.Go(func() { n.fenced <- n.fence.Watch(work, n.identity.Cluster, talk.Alive) })
 	member, err := n.await(ctx)
 	controller.Resign(work)
 	n.http.drain()

@@ -42,6 +42,8 @@ func (n *node) await(ctx context.Context) (member string, err error) {
 			return "", nil
 		case err := <-n.http.failed:
 			return "", err
+		case err := <-n.fenced:
+			return "", err
 		case member := <-n.greeter.Knocks():
 			if n.unused() {
 				return member, nil

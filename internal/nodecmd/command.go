@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hhcluster/hhcluster/internal/node"
+	"github.com/hhcluster/hhcluster/internal/salvage"
 	"github.com/hhcluster/hhcluster/internal/version"
 )
 
@@ -26,6 +27,7 @@ line resumes. Every flag is also a variable: --max-body is HH_MAX_BODY.`
 func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	config := node.DefaultConfig()
 	var logs logFlags
+	var recovery recoverFlags
 	status := 2
 	cmd := &cobra.Command{
 		Use: "hhnode", Long: help, Version: version.String(), Args: cobra.NoArgs,
@@ -37,6 +39,12 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			}
 			if config.Logger, err = logs.logger(stderr); err != nil {
 				return err
+			}
+			if err := recovery.check(); err != nil {
+				return err
+			} else if recovery.on {
+				status, recovery.Data, recovery.Replicas = 1, config.Data, max(config.Replicas, 1)
+				return salvage.Recover(ctx, recovery.Options, stdout)
 			}
 			if err := loadSecrets(cmd.Flags(), &config); err != nil {
 				return err
@@ -52,6 +60,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	cmd.Flags().SortFlags = false
 	bind(cmd.Flags(), &config)
 	bindGuard(cmd.Flags(), &config)
+	recovery.bind(cmd.Flags())
 	logs.bind(cmd.Flags())
 	cmd.SetArgs(args)
 	cmd.SetOut(stdout)
