@@ -9,8 +9,9 @@ import (
 )
 
 // Tables keeps the streams' tables within a node's memory. Streams are admitted
-// up to half of it by what they would hold with ordinary keys. Long keys and
-// splits can make them hold more, so ingest stops at two thirds.
+// up to two fifths of it by what they would hold with ordinary keys. Long keys
+// and splits can make them hold more, so ingest stops at half: a table that grows
+// or is saved is held twice for a while.
 type Tables struct {
 	// Memory is the node's --max-memory.
 	Memory int64
@@ -25,10 +26,10 @@ type notice struct {
 }
 
 // Reservable is the most that streams may be admitted for.
-func (t *Tables) Reservable() int64 { return t.Memory / 2 }
+func (t *Tables) Reservable() int64 { return t.Memory / 5 * 2 }
 
 // Limit is what the tables may hold before ingest stops.
-func (t *Tables) Limit() int64 { return t.Memory / 3 * 2 }
+func (t *Tables) Limit() int64 { return t.Memory / 2 }
 
 // Held is what the tables held when they were last weighed.
 func (t *Tables) Held() int64 { return t.held.Load() }
@@ -41,9 +42,9 @@ func (t *Tables) Admit(needs, reserved float64) error {
 	}
 	size := func(bytes float64) bytesize.Size { return bytesize.Size(min(bytes, 1<<62)) }
 	return Refuse("stream_memory", rpc.NoSpace,
-		"the stream may need %v on one node, where other streams may need %v, and streams get %v, half of --max-memory; "+
+		"the stream may need %v on one node, where other streams may need %v, and streams get %v, two fifths of --max-memory; "+
 			"give it a larger --epsilon, drop a stream, or start the nodes with --max-memory %v or more",
-		size(needs), size(reserved), bytesize.Size(t.Reservable()), size(2.2*(reserved+needs)))
+		size(needs), size(reserved), bytesize.Size(t.Reservable()), size(2.75*(reserved+needs)))
 }
 
 // Weighed notes what the tables hold now, and reports whether that is too much.
@@ -67,5 +68,5 @@ func (t *Tables) Room() error {
 		}
 		where = "the node at " + n.addr
 	}
-	return Refuse("memory", rpc.Unavailable, "the streams on %s hold over two thirds of its --max-memory; drop a stream, add a node or raise that", where)
+	return Refuse("memory", rpc.Unavailable, "the streams on %s hold over half of its --max-memory; drop a stream, add a node or raise that", where)
 }

@@ -49,7 +49,7 @@ func bindGuard(f *pflag.FlagSet, c *node.Config) {
 			f.Lookup(name).DefValue = ""
 		}
 	}
-	size(&c.MaxMemory, "max-memory", "the memory to stay within; streams get half (default: 3/4 of the container's or machine's)")
+	size(&c.MaxMemory, "max-memory", "the memory to stay within; streams get 2/5 (default: 3/4 of the container's or machine's)")
 	size(&c.MaxInflight, "max-inflight", "the memory for ingests under way (default: 8 times --max-body, within 1/4 of --max-memory)")
 	size(&c.MaxBody, "max-body", "the largest request body, after decompression")
 	size(&c.MaxAnswer, "max-answer", "the largest answer to a query")
