@@ -19,14 +19,15 @@ type counter struct {
 	config  sketches.Config
 	builder *edge.Builder
 	events  sketches.Events
-	// applying is the time spent in Apply.
-	applying time.Duration
+	// update is the least time for each entry that a batch took to apply, in
+	// nanoseconds. Other work on the machine only adds to a batch's time.
+	update float64
 }
 
 func newCounter(c sketches.Config) *counter {
 	a, c, err := catalog.Resolve(c)
 	must(err)
-	return &counter{Synopsis: a.New(c, sketches.Home{Slots: sketches.AllSlots()}), config: c, builder: edge.New(a, c)}
+	return &counter{Synopsis: a.New(c, sketches.Home{Slots: sketches.AllSlots()}), config: c, builder: edge.New(a, c), update: math.Inf(1)}
 }
 
 // add counts each key once, and leaves none waiting in a batch.
@@ -41,7 +42,7 @@ func (c *counter) add(keys []uint32) {
 		must(c.builder.Add(&c.events))
 		b, start := c.builder.Flush(), time.Now()
 		must(c.Apply(b))
-		c.applying += time.Since(start)
+		c.update = min(c.update, float64(time.Since(start))/float64(b.Len()))
 	}
 }
 

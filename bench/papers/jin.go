@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -37,14 +36,14 @@ func both(streams []counted, counters, depth int, keyRange int64, support uint64
 func jinCompared(streams []counted) {
 	table("Table 3 and Figures 5 and 6: space, precision / recall at three thresholds, and time, on Zipf 1",
 		"", "Counters (the paper's)", "2%", "1%", "0.5%", "Update time")
-	var unit time.Duration
+	var unit float64
 	show := func(name string, c sketches.Config, published int) {
 		scores := measure(c, streams, 20, 10, 5)
 		s := scores[0]
 		if unit == 0 {
-			unit = s.applying
+			unit = s.update
 		}
-		row(name, fmt.Sprintf("%d (%d)", s.counters, published), s.String(), scores[1].String(), scores[2].String(), fmt.Sprintf("%.1f×", s.applying.Seconds()/unit.Seconds()))
+		row(name, fmt.Sprintf("%d (%d)", s.counters, published), s.String(), scores[1].String(), scores[2].String(), fmt.Sprintf("%.1f×", s.update/unit))
 	}
 	show("hCount", hCount(jinCounters, 4, jinUniverse, false), jinCounters)
 	show("hCount*", hCount(jinCounters, 4, jinUniverse, true), jinCounters)

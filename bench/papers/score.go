@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -37,7 +36,7 @@ type score struct {
 	errorSum, errorMost  int64 // of the heavy keys that were listed
 	listed               int
 	counters             int
-	applying             time.Duration // the least of any stream
+	update               float64 // the least of any stream
 }
 
 // measure scores a synopsis at each support, given in thousandths.
@@ -55,8 +54,8 @@ func measure(config sketches.Config, streams []counted, supports ...uint64) []sc
 }
 
 func (s *score) add(c *counter, stream counted, q sketches.Query) {
-	if s.applying == 0 || c.applying < s.applying {
-		s.applying = c.applying
+	if s.update == 0 || c.update < s.update {
+		s.update = c.update
 	}
 	s.counters = len(c.partial(q).Cells) - 1 // The first cell is no counter.
 	threshold := q.Threshold(jinEvents)

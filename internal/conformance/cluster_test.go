@@ -20,7 +20,7 @@ type shard struct{ leader, follower sketches.Synopsis }
 
 // cluster is a stream's shards beside an exact count of its events.
 type cluster struct {
-	t         *testing.T
+	t         testing.TB
 	algorithm sketches.Algorithm
 	config    sketches.Config
 	builder   *edge.Builder
@@ -39,14 +39,14 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func newCluster(t *testing.T, config sketches.Config, shards int) *cluster {
+func newCluster(t testing.TB, config sketches.Config, shards int) *cluster {
 	algorithm, config, err := catalog.Resolve(config)
 	must(t, err)
 	c := &cluster{t: t, algorithm: algorithm, config: config, builder: edge.New(algorithm, config), truth: map[string]int64{}, keys: map[string]string{}}

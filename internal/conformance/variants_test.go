@@ -78,14 +78,14 @@ func eachVariant(t *testing.T, test func(t *testing.T, v variant)) {
 	}
 }
 
-func (v variant) algorithm(t *testing.T) sketches.Algorithm {
+func (v variant) algorithm(t testing.TB) sketches.Algorithm {
 	a, _, err := catalog.Resolve(v.config)
 	must(t, err)
 	return a
 }
 
 // start returns an empty cluster. An algorithm that takes no epsilon gets none.
-func (v variant) start(t *testing.T, epsilon float64, seed uint64, shards int) *cluster {
+func (v variant) start(t testing.TB, epsilon float64, seed uint64, shards int) *cluster {
 	config := v.config
 	if config.Seed = seed; slices.Contains(v.algorithm(t).Takes, "epsilon") {
 		config.Epsilon = epsilon

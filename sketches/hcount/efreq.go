@@ -31,6 +31,8 @@ type summedTier struct {
 	zoneWeights []int64
 	// sum is nil if the zones are exact, or all zero.
 	sum *grid.Table
+	// keys is how many places lie in zones that weigh anything.
+	keys float64
 	// noise is the most that an estimate is too high, and background what hCount*
 	// takes off. An estimate up to faint does not show that a key ever came.
 	noise, background, faint int64
@@ -68,7 +70,8 @@ func (e *efreq) read(t tier, cells []int64) (total int64) {
 	sum := t.table(cells)
 	e.sound = e.sound && sum.AddsUpTo(total)
 	if used > 0 {
-		s.sum, s.noise = sum, sum.Noise(float64(min(uint64(used)<<zoneBits, t.end-t.start)), e.risk)
+		s.sum, s.keys = sum, float64(min(uint64(used)<<zoneBits, t.end-t.start))
+		s.noise = sum.Noise(s.keys, e.risk)
 		s.faint = min(s.noise, max(total, 0)/grid.Inverse(e.config))
 		if e.config.Denoise && e.sound {
 			s.background = sum.Background()
@@ -120,6 +123,11 @@ func (e *efreq) Find(threshold int64, limit int, offer func(intkey.Key, linear.B
 	room := 0
 	for _, t := range e.tiers {
 		room += t.zones() + t.family.Len()
+		if limit == 0 && threshold <= t.faint {
+			// Every key that may reach a threshold is wanted, short of a flood of
+			// those that never came.
+			t.faint = min(t.faint, t.sum.Noise(t.keys, float64(t.family.Width())))
+		}
 		for i, weight := range t.zoneWeights {
 			if weight >= threshold && weight > t.faint {
 				zones = append(zones, zone{t, t.start + uint64(i)<<t.zoneBits, weight})
@@ -129,8 +137,9 @@ func (e *efreq) Find(threshold int64, limit int, offer func(intkey.Key, linear.B
 		}
 	}
 	slices.SortStableFunc(zones, func(x, y zone) int { return cmp.Compare(y.weight, x.weight) })
-	// A table too shallow to tell keys apart must not list its whole range.
-	s := &scan{efreq: e, bar: threshold, limit: min(cmp.Or(limit, room), room), offer: offer}
+	// A table too shallow to tell keys apart must not list its whole range. One
+	// key past the limit shows how far the last listed is ahead of the rest.
+	s := &scan{efreq: e, bar: threshold, limit: min(cmp.Or(limit, room), room) + 1, offer: offer}
 	for _, z := range zones {
 		switch {
 		case z.weight < s.bar, z.sum != nil && s.scanned >= lightZones && z.weight <= e.allowed:
