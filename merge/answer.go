@@ -47,6 +47,12 @@ type Item struct {
 	Certain bool `json:"certain"`
 }
 
+// ItemOf presents a row, whose key is in its stored form.
+func ItemOf(r sketches.Row, certain bool) Item {
+	key, parts := sketches.DecodeKey(r.Key)
+	return Item{Key: key, KeyBase64: keyBase64(key), Parts: parts, Count: r.Count, Lower: r.Lower, Upper: r.Upper, Certain: certain}
+}
+
 // MarshalJSON writes empty lists as [], never as null.
 func (a Answer) MarshalJSON() ([]byte, error) {
 	type fields Answer

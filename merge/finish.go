@@ -51,9 +51,8 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	}
 	bar := barOf(q, &p)
 	for i, r := range p.Rows {
-		key, parts := sketches.DecodeKey(r.Key)
 		certain := !p.Unsound && (len(q.Keys) > 0 && r.Lower == r.Upper || bar > 0 && r.Lower >= bar)
-		a.Items[i] = Item{Key: key, KeyBase64: keyBase64(key), Parts: parts, Count: r.Count, Lower: r.Lower, Upper: r.Upper, Certain: certain}
+		a.Items[i] = ItemOf(r, certain)
 	}
 	slices.SortFunc(a.Items, func(x, y Item) int {
 		return cmp.Or(cmp.Compare(y.Count, x.Count), strings.Compare(x.Key, y.Key), cmp.Compare(len(x.Parts), len(y.Parts)))

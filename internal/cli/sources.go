@@ -10,6 +10,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/hhcluster/hhcluster/internal/iceberg"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/render"
 )
@@ -25,6 +26,8 @@ type source struct {
 	start, size int64
 	// head is what was taken from a pipe to see whether it holds anything.
 	head []byte
+	// spooled, if set, holds all that a pipe gave.
+	spooled io.ReaderAt
 }
 
 // findSources checks every path before any is read. No path means stdin.
@@ -80,6 +83,13 @@ func (a *app) findStdin() (source, error) {
 	return s, err
 }
 
+func (s source) name() string {
+	if s.path == stdinPath {
+		return "stdin"
+	}
+	return s.path
+}
+
 func isPipe(s source) bool { return !s.regular }
 
 // read gives the records of the sources to the sinks. When ctx ends it stops
@@ -109,16 +119,21 @@ func (a *app) read(ctx context.Context, sources []source, o input.Options, sinks
 }
 
 func (a *app) readOne(ctx context.Context, s source, o input.Options, sinks []input.Sink) (input.Report, error) {
-	file, name := a.stdin, "stdin"
+	if s.spooled != nil {
+		return input.Read(ctx, input.Source{Name: s.name(), Reader: io.NewSectionReader(s.spooled, 0, s.size)}, o, sinks...)
+	}
+	file := a.stdin
 	if s.path != stdinPath {
-		var err error
+		err := iceberg.CheckWhole(s.path)
+		if err != nil {
+			return input.Report{}, err
+		}
 		if file, err = await(ctx, func() (*os.File, error) { return os.Open(s.path) }); err != nil {
 			return input.Report{}, err
 		}
 		defer file.Close()
-		name = s.path
 	}
-	src := input.Source{Name: name, Reader: file}
+	src := input.Source{Name: s.name(), Reader: file}
 	switch {
 	case s.regular:
 		if _, err := file.Seek(s.start, io.SeekStart); err != nil {

@@ -17,13 +17,20 @@ func (t *top) checkFiles() ([]source, error) {
 	if err := t.implyItemsets(); err != nil {
 		return nil, err
 	}
-	if err := checkSynopsis(t.synopsis); err != nil {
+	err := checkSynopsis(t.synopsis)
+	if t.sortsKeys() {
+		_, err = t.exactJob()
+	}
+	if err != nil {
 		return nil, err
 	}
 	return t.findSources(t.files)
 }
 
 func (t *top) count(ctx context.Context, sources []source) error {
+	if t.sortsKeys() {
+		return t.sortKeys(ctx, sources)
+	}
 	if err := t.checkWindow(); err != nil {
 		return err
 	}

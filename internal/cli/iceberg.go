@@ -1,0 +1,102 @@
+package cli
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hhcluster/hhcluster/internal/iceberg"
+	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+	"github.com/hhcluster/hhcluster/sketches/concise"
+)
+
+const (
+	methodOnePass = "one-pass"
+	methodSort    = "sort"
+)
+
+type icebergQuery struct {
+	*app
+	config                 sketches.Config
+	input                  input.Options
+	method                 string
+	inPlace, refine, exact bool
+}
+
+func (a *app) icebergCommand() *cobra.Command {
+	q := &icebergQuery{app: a}
+	cmd := &cobra.Command{
+		Use:   "iceberg [FILE...]",
+		Short: "List every key of a file or a pipe that reaches a count, in bounded memory",
+		Example: `  hhctl iceberg access.log --field 1 --above 1000 --below 600
+  zcat keys.gz | hhctl iceberg --above 100 --exact --memory 16MiB -o csv
+  hhctl iceberg ids.txt --above 50 --method sort --in-place --refine`,
+		Long: `It needs no cluster. What does not fit in --memory (default: 64MiB), the answer
+included, goes to scratch files in $TMPDIR. With no FILE, or -, it reads stdin.`,
+		RunE: q.run,
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&q.method, "method", "", "the `method`: one-pass (default) stores only a sample; sort makes a scratch copy")
+	flags.BoolVar(&q.inPlace, "in-place", false, "sort the file itself instead of a copy; its lines must be of equal length")
+	flags.BoolVar(&q.refine, "refine", false, "sort, and print an answer after each pass with the confidence reached")
+	flags.BoolVar(&q.exact, "exact", false, "list just the keys that reach --above, with their true counts")
+	_ = cmd.RegisterFlagCompletionFunc("method", cobra.FixedCompletions([]string{methodOnePass, methodSort}, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+	addInputFlags(cmd, &q.input, "delete", "time")
+	addSynopsisFlags(cmd, &q.config, append(concise.Algorithm().Takes, "seed")...)
+	return cmd
+}
+
+func (q *icebergQuery) check(paths []string) error {
+	switch {
+	case q.method != "" && q.method != methodOnePass && q.method != methodSort:
+		return usagef("there is no --method %q; use one-pass or sort", q.method)
+	case q.method == methodOnePass && (q.inPlace || q.refine):
+		return usagef("--in-place and --refine belong to the sort; use --method sort")
+	case q.config.Above == 0 && !q.exact:
+		return usagef("give the count that a key must reach, such as --above 1000; or --exact alone for every key")
+	case len(paths) == 0 && isDevice(q.stdin):
+		return usagef("there is no input; name a FILE, or pipe one in")
+	case q.inPlace && (len(paths) != 1 || paths[0] == stdinPath):
+		return usagef("--in-place reorders one file, given by name; leave it out to sort a scratch copy")
+	case q.inPlace && (q.input.Subsets > 0 || q.input.Cube || q.input.Header):
+		return usagef("--in-place needs each line to stand for one key, so it takes no --subsets, --cube or --header; leave it out to sort a scratch copy")
+	}
+	q.config.Algorithm = concise.Algorithm().Name
+	var err error
+	if _, q.config, err = catalog.Resolve(q.config); err != nil {
+		return usageError{err}
+	}
+	return checkInput(q.input)
+}
+
+func (q *icebergQuery) run(cmd *cobra.Command, paths []string) error {
+	if err := q.check(paths); err != nil {
+		return err
+	}
+	sources, err := q.findSources(paths)
+	if err != nil {
+		return err
+	}
+	job := iceberg.Job{Config: q.config, Exact: q.exact, Refine: q.refine, Query: sketches.Query{MinCount: q.config.Above}}
+	q.connectJob(&job, sources, q.input, func(a *iceberg.Answer) error { return q.showIceberg(a, q.config, q.refine) })
+	switch {
+	case q.inPlace && isPipe(sources[0]):
+		return usagef("--in-place needs a regular file; leave it out to sort a scratch copy")
+	case q.inPlace:
+		// A signal must not end the process in the middle of a step.
+		ctx, cancel := context.WithCancelCause(cmd.Context())
+		defer cancel(nil)
+		defer onSignal(func() { cancel(errors.New("interrupted; the file has all its lines")) })()
+		if err = job.SortInPlace(ctx, paths[0], q.input); errors.Is(err, context.Canceled) {
+			err = context.Cause(ctx)
+		}
+	case q.method == methodSort || q.refine || q.exact:
+		err = job.Sort(cmd.Context())
+	default:
+		err = job.OnePass(cmd.Context())
+	}
+	return forgiveClosedOutput(err)
+}
