@@ -29,11 +29,7 @@ func wide(items int, weight int64) basket {
 func TestWideBaskets(t *testing.T) {
 	// With little memory the baskets reach the trie; with the default, only the buffer.
 	for _, memory := range []int64{0, 1 << 10} {
-		var prepare func(sketches.Synopsis)
-		if memory > 0 {
-			prepare = itemsets.LimitSteps(28 << 20)
-		}
-		s := newStream(t, sketches.Config{Memory: memory}, 1, prepare)
+		s := newStream(t, sketches.Config{Memory: memory}, 2, nil)
 		s.ingest(slices.Repeat([]basket{wide(50, 1)}, 30), 15)
 		s.ingest([]basket{{[]string{"bread", "milk"}, 20}}, 1)
 		a := s.ask(sketches.Query{MinCount: 10})
@@ -53,6 +49,28 @@ func TestWideBaskets(t *testing.T) {
 		if top := s.ask(sketches.Query{}); len(top.Items) != 10 || top.UnlistedMax != 30 || warns(top, "cut short") {
 			t.Errorf("memory %d: the top is %+v", memory, top)
 		}
+	}
+}
+
+func TestLongBasketsKeepTheirItemsAndPairs(t *testing.T) {
+	random, truth := rand.New(rand.NewPCG(1, 4)), naive{maxSize: 2, counts: map[string]int64{}}
+	s := newStream(t, sketches.Config{Memory: 1 << 10}, 1, itemsets.LimitSteps(2<<20))
+	all, baskets := wide(60, 1).items, make([]basket, 600)
+	for i := range baskets {
+		random.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+		baskets[i] = basket{slices.Sorted(slices.Values(all[:25])), 1}
+		for j, item := range baskets[i].items {
+			truth.counts[string(keyOf([]string{item}))]++
+			for _, earlier := range baskets[i].items[:j] {
+				truth.counts[string(keyOf([]string{earlier, item}))]++
+			}
+		}
+	}
+	s.ingest(baskets, 200)
+	q := sketches.Query{MinCount: 110}
+	truth.total = 600
+	if got, want := s.ask(q), truth.answer(s, q); !reflect.DeepEqual(got.Items, want.Items) || !warns(got, "too dense") || got.UnlistedMax >= 110 {
+		t.Errorf("%d sets and not %d, or other counts; unlisted %d, warnings %q", len(got.Items), len(want.Items), got.UnlistedMax, got.Warnings)
 	}
 }
 

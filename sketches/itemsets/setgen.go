@@ -8,10 +8,6 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/basket"
 )
 
-// bySize has a count for each size of set, from 1. The counts never fall as
-// the size grows.
-type bySize [largestSet + 1]int64
-
 // nodeSteps is the work of keeping one set. A step is about the work of reading
 // one item of a basket.
 const nodeSteps = 64
@@ -63,14 +59,15 @@ func newSetGen(v *view, light int64) *setGen {
 	return g
 }
 
-func (g *setGen) walk(a attempt) (err error) {
-	g.attempt = a
-	g.dropped = g.floors
+func (g *setGen) walk(a attempt, cutoffs bySize, b budget) (err error) {
+	g.attempt, g.cutoffs, g.left, g.dropped = a, cutoffs, b, g.floors
 	if !g.closed {
 		g.dropped[1] += g.buffer.omitted
 	}
 	empty := node{upper: g.total, was: -1, below: g.trie.root}
-	err = g.extend(1, &empty, -1, g.buffer.all)
+	if err = g.extend(1, &empty, -1, g.buffer.all); err != nil {
+		a.out.discard()
+	}
 	g.root = empty.below
 	for size := 2; size < len(g.dropped); size++ {
 		g.dropped[size] = max(g.dropped[size], g.dropped[size-1])
@@ -95,7 +92,7 @@ func (g *setGen) extend(size int, prefix *node, at int32, chosen []int32) (err e
 	g.left.steps -= int64(nodeSteps*len(l.nodes) + 4*(len(g.group)+len(g.tally.seen)))
 
 	l.baskets, l.holders = l.baskets[:0], l.holders[:0]
-	deeper := size < g.maxSize && len(l.nodes) > 1
+	deeper := size < g.maxSize && g.open(size) > 1
 	if deeper && g.left.covers(l.bytes()) {
 		steps += g.tally.project(l, above.baskets, chosen, at)
 	}
@@ -120,48 +117,6 @@ func (g *setGen) extend(size int, prefix *node, at int32, chosen []int32) (err e
 	return nil
 }
 
-// update fills a level from the counts and the old trie's group. It is the
-// paper's UPDATE_SET and NEW_SET.
-func (g *setGen) update(size int, above *level, most int64) {
-	l, counts, seen := &g.levels[size], g.tally.counts, g.tally.seen
-	l.nodes, l.renamed = l.nodes[:0], l.renamed[:0]
-	cutoff := max(g.cutoffs[size], g.rows.least()-1)
-	keep := func(n node) (position int32) {
-		n.item, n.upper = n.place, min(n.upper+counts[n.place], most)
-		if size > 1 {
-			sibling := &above.nodes[n.place]
-			n.item, n.upper = sibling.item, min(n.upper, sibling.upper)
-		}
-		if n.upper <= cutoff {
-			g.dropped[size] = max(g.dropped[size], n.upper)
-			return -1
-		}
-		n.lower = min(n.lower+counts[n.place], n.upper)
-		l.nodes = append(l.nodes, n)
-		return int32(len(l.nodes) - 1)
-	}
-	admitBefore := func(end int32) {
-		for ; len(seen) > 0 && seen[0] <= end; seen = seen[1:] {
-			if seen[0] < end && !g.closed {
-				keep(node{place: seen[0], upper: g.floors[size]})
-			}
-		}
-	}
-	for i, e := range g.group {
-		// A set whose sibling was dropped weighs no more than that did.
-		position := above.renamed[e.place]
-		if position >= 0 {
-			admitBefore(position)
-			position = keep(node{place: position, lower: e.lower, upper: e.upper, was: int32(i), below: e.below})
-		}
-		l.renamed = append(l.renamed, position)
-	}
-	admitBefore(int32(len(counts)))
-	for _, item := range g.tally.seen {
-		counts[item] = 0
-	}
-}
-
 // visit offers a level's sets as rows, and then descends. In that order a
 // query for the heaviest soon knows how heavy they are.
 func (g *setGen) visit(size int, deeper bool) error {
@@ -175,7 +130,7 @@ func (g *setGen) visit(size int, deeper bool) error {
 	}
 	for i := range l.nodes {
 		n := &l.nodes[i]
-		if !deeper || i == len(l.nodes)-1 || !g.enter(size, n) || g.rows.outranks(g.path[:size], n) {
+		if !deeper || !n.open || i == len(l.nodes)-1 || !g.enter(size, n) || g.rows.outranks(g.path[:size], n) {
 			n.below = subtree{}
 		} else if err := g.extend(size+1, n, int32(i), l.holding(int32(i))); err != nil {
 			return err

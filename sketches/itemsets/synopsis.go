@@ -36,8 +36,7 @@ type synopsis struct {
 	state
 	buffer  buffer
 	scratch sketches.Scratch
-	// memory is three quarters for the buffer and one for the trie.
-	memory int64
+	memory  int64 // of the whole stream
 }
 
 func newSynopsis(c sketches.Config, home sketches.Home) *synopsis {
@@ -50,6 +49,10 @@ func newSynopsis(c sketches.Config, home sketches.Home) *synopsis {
 	}
 }
 
+// room is three quarters for the buffer and one for the trie. It does not go on
+// shrinking with the slots, since every shard receives much of each basket.
+func (s *synopsis) room() int64 { return shareOf(s.memory, s.slots, 4) }
+
 // Apply empties a full buffer first and never in the middle, so that one batch
 // costs at most one budget, and the last batch of a file none.
 func (s *synopsis) Apply(b *sketches.Batch) error {
@@ -60,7 +63,7 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 	if weight > math.MaxInt64-s.total {
 		return fmt.Errorf("%w; use smaller weights or a new stream", sketches.ErrOverflow)
 	}
-	if s.buffer.footprint >= s.memory/4*3 {
+	if s.buffer.footprint >= s.room()/4*3 {
 		if err := s.fold(); err != nil {
 			return err
 		}
@@ -96,16 +99,16 @@ func weigh(b *sketches.Batch) (int64, error) {
 // cutoff goes on from there.
 func (s *synopsis) fold() error {
 	buckets := s.total / s.width
-	cutoffs, b := raise(s.floors, buckets-s.folded/s.width, 0).atLeast(buckets), s.budget
+	cutoffs, b := s.floors.raise(buckets-s.folded/s.width, 0).atLeast(buckets), s.budget
 	if s.closed {
-		cutoffs, b = raise(bySize{}, -1, 0), unlimited()
+		cutoffs, b = bySize{}.raise(-1, 0), unlimited()
 	}
 	// A query that holds this trie also reads this buffer's text.
 	inUse := s.trie.borrowed.Load() > 0
 	if err := s.rewrite(s.buffer.events(), cutoffs, b, false); err != nil {
 		return err
 	}
-	if s.folded = s.total; inUse || s.buffer.footprint > 2*s.memory {
+	if s.folded = s.total; inUse || s.buffer.footprint > 2*s.room() {
 		s.buffer = buffer{}
 	} else {
 		s.buffer.reset()
@@ -140,7 +143,7 @@ func (s *synopsis) rewrite(e *sketches.Events, cutoffs bySize, b budget, blank b
 }
 
 func (s *synopsis) newTrieWriter() *trieWriter {
-	return &trieWriter{home: sketches.Home{Scratch: s.scratch}, limit: s.memory / 4}
+	return &trieWriter{home: sketches.Home{Scratch: s.scratch}, limit: s.room() / 4}
 }
 
 // Narrow gives up the sets whose first item is outside r.
