@@ -54,7 +54,7 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 		keyBytes += int(k.End - k.Start)
 	}
 
-	out := slices.Grow(dst, 32+4*len(b.Totals)+keyBytes+b.Len()+2*(len(b.Weights)+len(b.Slack)+len(b.Clocks)))
+	out := slices.Grow(dst, 32+4*len(b.Totals)+keyBytes+keyBytes/128+b.Len()+2*(len(b.Weights)+len(b.Slack)+len(b.Clocks)))
 	out = append(out, batchVersion, flags)
 	out = binary.AppendUvarint(out, uint64(b.Count))
 	out = binary.AppendUvarint(out, uint64(b.Floor))

@@ -64,7 +64,7 @@ type gathering struct {
 }
 
 func (c *Coordinator) gather(ctx context.Context, s *stream, q sketches.Query, allowPartial bool) (_ sketches.Partial, missing []uint64, _ error) {
-	ctx, cancel := context.WithTimeout(ctx, readTimeout)
+	ctx, cancel := context.WithTimeout(ctx, s.readTimeout())
 	defer cancel()
 	g := &gathering{coordinator: c, stream: s, query: q, cancel: cancel}
 	g.ask(ctx, c.cfg.Directory.State().Shards, 0)

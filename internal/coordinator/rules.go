@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"context"
+	"time"
 
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -20,6 +21,14 @@ func (c *Coordinator) Rules(ctx context.Context, name string, q merge.RuleQuery,
 			"stream %q counts keys with %s, and rules need itemsets; make a stream with hhctl create STREAM --algorithm itemsets", name, answer.Algorithm)
 	}
 	return merge.FindRules(answer, q), nil
+}
+
+// readTimeout is longer for itemsets, whose shards mine their buffers to answer.
+func (s *stream) readTimeout() time.Duration {
+	if s.algorithm.Shape == sketches.Baskets {
+		return 3 * readTimeout
+	}
+	return readTimeout
 }
 
 // TakesBaskets reports whether the stream counts itemsets.

@@ -10,6 +10,12 @@ import (
 // maxBasketBytes bounds what one batch adds to a buffer that is nearly full.
 const maxBasketBytes = 4 * fullBytes
 
+// baskets makes smaller batches than summed, since the parts of one together
+// are several times its size.
+type baskets struct{ summed }
+
+func (s *baskets) full() bool { return s.summed.full() || s.keyBytes() >= fullBytes/4 }
+
 func checkBaskets(b *sketches.Batch) error {
 	if len(b.Data) > maxBasketBytes {
 		return fmt.Errorf("the batch has %d bytes of baskets and the limit is %d; add fewer events at a time", len(b.Data), maxBasketBytes)
@@ -26,26 +32,31 @@ func cutBaskets(b *sketches.Batch, ranges []sketches.Range) [][]byte {
 			owner[slot] = uint16(i + 1)
 		}
 	}
-	events := make([]sketches.Events, len(ranges))
+	type tail struct{ entry, length int32 }
+	tails := make([][]tail, len(ranges))
 	served := make([]int, len(ranges)) // the last basket's position plus one
 	var one basket.Basket
-	var key []byte
 	var weight int64
 	for i := range b.Len() {
 		weight += b.Weight(i)
 		one.Read(b.Key(i))
 		for first, item := range one.Items {
 			if to := int(owner[basket.Slot(item)]) - 1; to >= 0 && served[to] <= i {
-				served[to], key = i+1, one.AppendFrom(key[:0], first)
-				events[to].Append(key, b.Weight(i))
+				served[to], tails[to] = i+1, append(tails[to], tail{int32(i), int32(one.Tail(first))})
 			}
 		}
 	}
 	parts := make([][]byte, len(ranges))
-	if weight = max(weight, b.Baskets); weight > 0 {
-		for i := range parts {
-			parts[i] = encode(&sketches.Batch{Events: events[i], Count: b.Count, Baskets: weight})
+	part := sketches.Batch{Count: b.Count, Baskets: max(weight, b.Baskets)}
+	part.Data = make([]byte, 0, len(b.Data))
+	var key []byte
+	for i := 0; i < len(parts) && part.Baskets > 0; i++ {
+		part.Events.Reset()
+		for _, t := range tails[i] {
+			key = basket.AppendTail(key[:0], b.Key(int(t.entry)), int(t.length))
+			part.Append(key, b.Weight(int(t.entry)))
 		}
+		parts[i] = encode(&part)
 	}
 	return parts
 }

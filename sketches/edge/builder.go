@@ -50,6 +50,8 @@ func New(a sketches.Algorithm, c sketches.Config) *Builder {
 	switch a.Shape {
 	case sketches.Bounded:
 		b.gatherer = newBounded(c)
+	case sketches.Baskets:
+		b.gatherer = &baskets{summed{seed: c.Seed}}
 	default:
 		b.gatherer = &summed{seed: c.Seed}
 	}

@@ -41,7 +41,8 @@ func Algorithm() sketches.Algorithm {
 		Takes:    []string{"epsilon", "confidence", "memory", "max_size"},
 		Complete: complete,
 		New:      func(c sketches.Config, home sketches.Home) sketches.Synopsis { return newSynopsis(c, home) },
-		MaxSize:  func(c sketches.Config) int64 { return c.Memory },
+		// One of several shards holds a quarter, and as much again while it walks.
+		MaxSize: func(c sketches.Config) int64 { return c.Memory / 2 },
 	}
 }
 

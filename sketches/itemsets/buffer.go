@@ -65,7 +65,7 @@ func (b *buffer) within(slots sketches.Range, seed uint64) (narrow buffer) {
 	for i := range all.Len() {
 		one.Read(all.Key(i))
 		if first := slices.IndexFunc(one.Items, func(item []byte) bool { return slots.Has(basket.Slot(item)) }); first >= 0 {
-			key = one.AppendFrom(key[:0], first)
+			key = basket.AppendTail(key[:0], all.Key(i), one.Tail(first))
 			narrow.addOne(key, all.Weight(i), seed)
 		}
 	}

@@ -14,7 +14,6 @@ import (
 type Basket struct {
 	// Items are distinct and in byte order.
 	Items [][]byte
-	key   []byte
 	// verbatim means that the key ends in Items with a comma between them.
 	verbatim bool
 }
@@ -24,7 +23,7 @@ type Basket struct {
 func (b *Basket) Read(key []byte) {
 	var head [2]byte
 	text, tuple := bytes.CutPrefix(key, sketches.AppendTuple(head[:0]))
-	b.key, b.Items = key, b.Items[:0]
+	b.Items = b.Items[:0]
 	if b.verbatim = tuple && bytes.IndexByte(text, '"') < 0; b.verbatim {
 		b.split(text)
 	} else if plain, parts := sketches.DecodeKey(string(key)); tuple {
@@ -57,20 +56,25 @@ func (b *Basket) split(text []byte) {
 	b.Items = append(items, text[start:])
 }
 
-// AppendFrom appends a key that holds the items from the i'th on, and is no
-// longer than the key that was read. It may hold earlier items too.
-func (b *Basket) AppendFrom(dst []byte, i int) []byte {
-	if b.verbatim {
-		length := -1
-		for _, item := range b.Items[i:] {
-			length += len(item) + 1
-		}
-		return append(sketches.AppendTuple(dst), b.key[len(b.key)-length:]...)
+// Tail is the length of the text at the key's end that holds the items from the
+// i'th on, or 0 if they cannot be cut off so simply.
+func (b *Basket) Tail(i int) (length int) {
+	if !b.verbatim {
+		return 0
 	}
-	if out := sketches.AppendTuple(dst, b.Items[i:]...); len(out)-len(dst) <= len(b.key) {
-		return out
+	for _, item := range b.Items[i:] {
+		length += len(item) + 1
 	}
-	return append(dst, b.key...)
+	return length - 1
+}
+
+// AppendTail appends the key of a basket's Tail. With none that is the whole
+// key: earlier items do no harm.
+func AppendTail(dst, key []byte, tail int) []byte {
+	if tail == 0 {
+		return append(dst, key...)
+	}
+	return append(sketches.AppendTuple(dst), key[len(key)-tail:]...)
 }
 
 // Slot is the slot of every set that begins with item. It takes no seed: the
