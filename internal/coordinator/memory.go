@@ -22,10 +22,15 @@ func (l *Load) Size() (size int64) {
 	return size
 }
 
+// reservedShards is the most shards on a node for which a stream that exists
+// keeps memory reserved. Spread thinner, few streams have keys enough to fill
+// their tables, and a split would otherwise shut out every new stream.
+const reservedShards = 16
+
 // Reserved is the memory that the streams may come to need, with ordinary keys,
 // on the node that holds the most shards.
 func Reserved(state *meta.State) (bytes float64) {
-	shards := mostShards(state)
+	shards := min(mostShards(state), reservedShards)
 	for _, s := range state.Streams {
 		bytes += maxSize(s.Config, shards)
 	}
@@ -38,7 +43,8 @@ func maxSize(config sketches.Config, shards float64) float64 {
 	if err != nil {
 		return 0 // This release cannot run it, so it holds nothing here.
 	}
-	if algorithm.Anchor.Len() > 0 {
+	// A window lives in one shard, and concise shares its --memory among them all.
+	if algorithm.Anchor.Len() > 0 || algorithm.Name == "concise" {
 		shards = min(shards, 1)
 	}
 	return float64(algorithm.MaxSize(config)) * shards

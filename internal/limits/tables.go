@@ -37,7 +37,7 @@ func (t *Tables) Held() int64 { return t.held.Load() }
 // Admit says whether a stream that needs so many bytes fits beside the others.
 // They are floats because a product of sizes may pass any integer.
 func (t *Tables) Admit(needs, reserved float64) error {
-	if reserved+needs <= float64(t.Reservable()) {
+	if reserved = max(reserved, float64(t.Held())); reserved+needs <= float64(t.Reservable()) {
 		return nil
 	}
 	size := func(bytes float64) bytesize.Size { return bytesize.Size(min(bytes, 1<<62)) }
