@@ -53,6 +53,28 @@ func TestProducer(t *testing.T) {
 		}
 	})
 
+	t.Run("feeds every kind of stream", func(t *testing.T) {
+		for i, config := range []sketches.Config{
+			{Algorithm: "lossy"},
+			{Algorithm: "grouptest", Epsilon: 0.1},
+			{Algorithm: "itemsets"},
+			{Window: sketches.Window{Duration: time.Hour}},
+			{Window: sketches.Window{Events: 1000}},
+		} {
+			name := "kind" + strconv.Itoa(i)
+			_, _, err := c.CreateStream(t.Context(), name, config)
+			check(t, err)
+			p, err := c.NewProducer(t.Context(), name, often)
+			check(t, err)
+			check(t, errors.Join(p.Add("7", 1), p.Add("7", 1), p.Add("8", 1), p.Close()))
+			answer, err := c.Top(t.Context(), name, sketches.Query{K: 1})
+			check(t, err)
+			if len(answer.Items) != 1 || answer.Items[0].Key != "7" || answer.Items[0].Count != 2 {
+				t.Errorf("%+v gives %+v", config, answer)
+			}
+		}
+	})
+
 	t.Run("takes events while the cluster stalls", func(t *testing.T) {
 		var stalled atomic.Int64
 		resume := make(chan struct{})

@@ -2,7 +2,6 @@ package dashboard_test
 
 import (
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -52,6 +51,8 @@ func TestPage(t *testing.T) {
 		{"keys are text", keysAreText},
 		{"on a phone in the dark", onAPhoneInTheDark},
 		{"error ranges", errorRanges},
+		{"windows", windows},
+		{"other kinds of key", otherKindsOfKey},
 		{"moves, behind a proxy", movesBehindAProxy},
 		{"nodes go away", nodesGoAway},
 		{"with a token", withAToken},
@@ -105,21 +106,6 @@ func byKeyboard(p page, c *clustertest.Cluster) {
 	p.shows("#found", `^GET,/" 0 exact`)
 }
 
-func keysAreText(p page, c *clustertest.Cluster) {
-	send(p.t, c.Addr(0), "POST /v1/streams/odd/events?field=1&weight=2&delimiter=tab",
-		"<img src=x onerror=alert(1)>\t9007199254740993\n\x1b[2J\u202e\u200b\t4\nbad\xff&k=1\t3\n"+strings.Repeat("long", 4000)+"\t2\n")
-	p.choose("odd")
-	p.shows("#rows button", `^<img src=x onerror=alert\(1\)>\|\\x1b\[2J\\u202e\\u200b\|bad\\xff&k=1\|longlong`)
-	p.shows("#rows .count", `^9,007,199,254,740,993\|`)
-	p.do(chromedp.Click("#rows tr:nth-child(3) button"))
-	p.shows("#found", `^bad\\xff&k=1 3 exact`)
-	p.await(`document.querySelectorAll("main img").length`, "^0$")
-	p.screenshot("odd-keys")
-
-	p.choose("<b>gone</b>")
-	p.shows("#error", "^There is no stream <b>gone</b>. Choose another.$")
-}
-
 func onAPhoneInTheDark(p page, _ *clustertest.Cluster) {
 	const background = "getComputedStyle(document.body).backgroundColor"
 	p.choose("odd")
@@ -132,21 +118,6 @@ func onAPhoneInTheDark(p page, _ *clustertest.Cluster) {
 	}
 	p.prefer("light")
 	p.await(background, `^rgb\(2\d\d, 2\d\d, 2\d\d\)$`)
-}
-
-func errorRanges(p page, c *clustertest.Cluster) {
-	var flood strings.Builder
-	for i := range 5000 {
-		fmt.Fprintln(&flood, i)
-	}
-	send(p.t, c.Addr(0), "PUT /v1/streams/flat?epsilon=0.01", "")
-	send(p.t, c.Addr(0), "POST /v1/streams/flat/events", flood.String())
-	p.choose("flat")
-	p.shows("#warnings, #no-rows", "No row is certain|No key stands out")
-	send(p.t, c.Addr(0), "POST /v1/streams/flat/events", strings.Repeat("late\n", 100))
-	p.shows("#rows tr", `^1 late 1\d\d [±+−]\d+`)
-	p.await(`[".sure", ".maybe"].map(part => document.querySelector("#rows " + part).style.width)`, `^\d\d(\.\d+)?%,100%$`)
-	p.screenshot("ranges")
 }
 
 // A real move is over too soon to be seen for sure, so the proxy adds one.

@@ -35,14 +35,17 @@ func (v *View) Text(s render.Screen, height int) string {
 		return head
 	}
 	now, changes := v.history.latest().Answer, v.history.changes()
-	listed := len(now.Items)
+	listed, rates := len(now.Items), "RATE/S"
+	if now.Window != nil {
+		rates = "CHANGE/S" // what enters the window, less what leaves it
+	}
 	for rows := listed; ; {
 		// A row that is left out becomes one of the unlisted keys.
 		for _, item := range now.Items[rows:] {
 			now.UnlistedMax = max(now.UnlistedMax, item.Upper)
 		}
 		now.Items = now.Items[:rows]
-		text := head + "\n" + render.Live(now, changes[:rows], "RATE/S", s)
+		text := head + "\n" + render.Live(now, changes[:rows], rates, s)
 		if rows < listed {
 			text += s.Wrap(fmt.Sprintf("%d of %d rows fit.", rows, listed)) + "\n"
 		}
@@ -59,7 +62,7 @@ func (v *View) heading(s render.Screen) string {
 	if len(v.history) > 0 {
 		now := v.history.latest()
 		lines[0] += " at " + now.at.Format(time.TimeOnly)
-		if rate, ok := v.history.totalRate(); ok && v.err == nil {
+		if rate, ok := v.history.totalRate(); ok && v.err == nil && now.Window == nil {
 			lines[0] += ", " + s.Rate(rate) + " a second"
 		}
 		for _, warning := range now.Warnings {
