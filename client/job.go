@@ -1,5 +1,20 @@
 package client
 
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"unicode/utf8"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/hhcluster/hhcluster/internal/version"
+	"github.com/hhcluster/hhcluster/internal/wire"
+)
+
 // Job is the cluster's record of one input that is ingested under an id, so that
 // sending it again counts only what is missing.
 type Job struct {
@@ -20,4 +35,67 @@ type Job struct {
 	// Expired means that it is not done, and that the cluster no longer
 	// remembers all that was counted.
 	Expired bool `json:"expired"`
+}
+
+// jobBatchEvents ends a job's batch where no timer may, so that its events show
+// up as it goes.
+const jobBatchEvents = 1 << 21
+
+// Errors of BeginJob, which then also returns the job as it was first begun.
+var (
+	// ErrJobChanged means that the id belongs to another fingerprint.
+	ErrJobChanged = errors.New("the id was used for another input")
+	// ErrJobExpired means that the job is unfinished, and can no longer be finished.
+	ErrJobExpired = errors.New("it began too long ago to tell which of its events were counted")
+)
+
+// BeginJob records a job with j's ID, Fingerprint and Lanes, or finds the one of
+// that ID. Unless the job that it returns is Done, give it to a Writer, make its
+// number of lanes, and give each the same calls of Add as in every earlier run.
+func (c *Client) BeginJob(ctx context.Context, s Stream, j Job) (Job, error) {
+	j = Job{ID: j.ID, Fingerprint: j.Fingerprint, Lanes: j.Lanes, Release: fmt.Sprintf("%.60s", version.String())}
+	got, err := c.postJob(ctx, s, j)
+	switch {
+	case err != nil:
+	case got.Fingerprint != j.Fingerprint:
+		err = ErrJobChanged
+	case got.Expired:
+		err = ErrJobExpired
+	case !got.Done && got.Release != j.Release:
+		err = fmt.Errorf("it was begun by release %s, and %s might cut the input elsewhere; finish it with that release", got.Release, j.Release)
+	}
+	return got, err
+}
+
+func (c *Client) postJob(ctx context.Context, s Stream, j Job) (Job, error) {
+	body, err := json.Marshal(j)
+	if err = errors.Join(err, wire.CheckStreamName(s.Name)); err != nil {
+		return Job{}, err
+	}
+	if !utf8.ValidString(j.ID) { // JSON would make such ids alike.
+		return Job{}, errors.New("a job's id must be UTF-8")
+	}
+	j, _, err = call[Job](ctx, c, request{
+		method: http.MethodPost,
+		path:   streamsPath + "/" + s.Name + "/jobs",
+		header: http.Header{"Content-Type": {"application/json"}, wire.StreamIDHeader: {strconv.FormatUint(s.ID, 10)}},
+		body:   body,
+	})
+	return j, err
+}
+
+// batchHeader names a lane's n'th batch.
+func (j *Job) batchHeader(lane, n int) http.Header {
+	return http.Header{
+		wire.IdempotencyHeader: {fmt.Sprintf("job %x %d %d", xxh3.HashString128(j.ID).Bytes(), lane, n)},
+		wire.SinceHeader:       {strconv.FormatInt(j.Since, 10)},
+	}
+}
+
+// finishJob records that every batch of the writer's job is acknowledged.
+func (w *Writer) finishJob() error {
+	p, j := w.pipeline, *w.job
+	j.Done = true
+	_, err := p.client.postJob(p.ctx, p.stream, j)
+	return err
 }

@@ -42,8 +42,8 @@ func newPipeline(ctx context.Context, c *Client, s Stream) *pipeline {
 }
 
 // send starts b on its way, once the window has room. It keeps no reference to
-// b, and drops it if the pipeline has failed.
-func (p *pipeline) send(b *sketches.Batch) {
+// b, and drops it if the pipeline has failed. Without an id it takes a number.
+func (p *pipeline) send(b *sketches.Batch, id http.Header) {
 	body, err := b.AppendBinary(nil)
 	count := b.Count
 
@@ -61,8 +61,11 @@ func (p *pipeline) send(b *sketches.Batch) {
 	p.inFlight = append(p.inFlight, p.last)
 	p.tally.Unconfirmed += count
 	sequence := wire.Sequence{Session: p.session, Seq: p.last, Oldest: p.inFlight[0]}
+	if id == nil {
+		id = http.Header{wire.SequenceHeader: {sequence.String()}}
+	}
 	go func() {
-		missed, err := p.post(sequence, body, count)
+		missed, err := p.post(id, body, count)
 		p.land(sequence.Seq, count, missed, err)
 	}()
 }
@@ -78,15 +81,13 @@ func (p *pipeline) hasRoom() bool {
 	return !p.full()
 }
 
-func (p *pipeline) post(sequence wire.Sequence, body []byte, count int64) (sketches.Missed, error) {
+func (p *pipeline) post(header http.Header, body []byte, count int64) (sketches.Missed, error) {
+	header.Set("Content-Type", wire.BatchType)
+	header.Set(wire.StreamIDHeader, strconv.FormatUint(p.stream.ID, 10))
 	receipt, _, err := call[Receipt](p.ctx, p.client, request{
 		method: http.MethodPost,
 		path:   streamsPath + "/" + p.stream.Name + "/events",
-		header: http.Header{
-			"Content-Type":      {wire.BatchType},
-			wire.StreamIDHeader: {strconv.FormatUint(p.stream.ID, 10)},
-			wire.SequenceHeader: {sequence.String()},
-		},
+		header: header,
 		body: body,
 	})
 	if err == nil && receipt.Accepted != count {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -27,6 +28,10 @@ type WriterOptions struct {
 	// cluster keeps up. The default is a quarter of a second. A short time
 	// window lowers it to a fiftieth of its length.
 	FlushInterval time.Duration
+	// Job, if set, is one that BeginJob returned. Only the events then decide
+	// where a batch ends: there is no timer, and Flush sends nothing new. Close
+	// marks the job done, so end an incomplete run with Abort.
+	Job *Job
 }
 
 // Tally says what became of the events that a Writer sent. Events in neither
@@ -51,6 +56,7 @@ type Writer struct {
 	config    sketches.Config
 	pipeline  *pipeline
 	stopTimer func()
+	job *Job
 
 	mu     sync.Mutex
 	lanes  []*Lane
@@ -73,10 +79,12 @@ func (c *Client) NewWriter(ctx context.Context, s Stream, o WriterOptions) (*Wri
 	if length := config.Window.Duration; length > 0 {
 		o.FlushInterval = min(o.FlushInterval, max(length/50, minFlushInterval))
 	}
-	w := &Writer{algorithm: algorithm, config: config, pipeline: newPipeline(ctx, c, s)}
+	w := &Writer{algorithm: algorithm, config: config, pipeline: newPipeline(ctx, c, s), job: o.Job}
 	timer, stop := context.WithCancel(ctx)
 	w.stopTimer = stop
-	go w.flushEvery(timer, o.FlushInterval)
+	if o.Job == nil {
+		go w.flushEvery(timer, o.FlushInterval)
+	}
 	return w, nil
 }
 
@@ -103,7 +111,7 @@ func (w *Writer) flushEvery(ctx context.Context, interval time.Duration) {
 func (w *Writer) NewLane() *Lane {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	lane := &Lane{pipeline: w.pipeline}
+	lane := &Lane{pipeline: w.pipeline, job: w.job, number: len(w.lanes)}
 	if !w.closed {
 		lane.builder = edge.New(w.algorithm, w.config)
 		w.lanes = append(w.lanes, lane)
@@ -113,16 +121,25 @@ func (w *Writer) NewLane() *Lane {
 
 // Flush returns nil once every event added before the call is acknowledged.
 func (w *Writer) Flush() error {
-	w.eachLane((*Lane).send)
+	if w.job == nil {
+		w.eachLane((*Lane).send)
+	}
 	return w.pipeline.wait()
 }
 
 // Close ends the writer, and returns nil once every event is acknowledged.
 func (w *Writer) Close() error {
-	return w.end(func(l *Lane) {
+	w.mu.Lock()
+	finishes := w.job != nil && !w.closed
+	w.mu.Unlock()
+	err := w.end(func(l *Lane) {
 		l.send()
 		l.builder = nil
 	})
+	if err == nil && finishes {
+		return w.finishJob()
+	}
+	return err
 }
 
 // Abort ends the writer and forgets the events that it has not sent. It waits
@@ -161,9 +178,12 @@ func (w *Writer) eachLane(f func(*Lane)) {
 // depends on their order, one lane's events reach it in the order of Add.
 type Lane struct {
 	pipeline *pipeline
+	job *Job
+	number int
 
 	mu      sync.Mutex
 	builder *edge.Builder // nil once the writer has ended
+	sent int
 }
 
 // Add takes all of the events or, with an error, none. It keeps no reference
@@ -175,7 +195,7 @@ func (l *Lane) Add(e *sketches.Events) error {
 	if l.builder == nil {
 		return errClosed
 	}
-	if l.builder.Full() || !l.builder.Takes(e) {
+	if l.builder.Full() || !l.builder.Takes(e) || l.job != nil && l.builder.Count() >= jobBatchEvents {
 		l.send()
 	}
 	if err := l.pipeline.failure(); err != nil {
@@ -186,6 +206,10 @@ func (l *Lane) Add(e *sketches.Events) error {
 
 func (l *Lane) send() {
 	if l.builder != nil && l.builder.Count() > 0 {
-		l.pipeline.send(l.builder.Flush())
+		var name http.Header
+		if l.sent++; l.job != nil {
+			name = l.job.batchHeader(l.number, l.sent)
+		}
+		l.pipeline.send(l.builder.Flush(), name)
 	}
 }
