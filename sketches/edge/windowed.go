@@ -33,9 +33,19 @@ func (o *ordered) add(e *sketches.Events) {
 // take appends e's events from one on. e may share memory with o.events, as
 // long as it is ahead in it.
 func (o *ordered) take(e *sketches.Events, from int) {
-	for i := from; i < e.Len(); i++ {
-		o.events.Append(e.Key(i), e.Weight(i))
+	if len(e.Weights)+len(o.events.Weights) > 0 {
+		for i := from; i < e.Len(); i++ {
+			o.events.Append(e.Key(i), e.Weight(i))
+		}
+		return
 	}
+	data, keys := o.events.Data, o.events.Keys
+	for _, k := range e.Keys[from:] {
+		start := len(data)
+		data = append(data, e.Data[k.Start:k.End]...)
+		keys = append(keys, sketches.Span{Start: uint32(start), End: uint32(len(data))})
+	}
+	o.events.Data, o.events.Keys = data, keys
 }
 
 func (o *ordered) trim() {

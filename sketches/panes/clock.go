@@ -17,7 +17,7 @@ const (
 	minTime, maxTime = -30610224000000, 253402300799999
 
 	// These stand in place of the time of an event that is not to be counted.
-	future, setAside = maxTime + 1, maxTime + 2
+	late, future, setAside = maxTime + 1, maxTime + 2, maxTime + 3
 )
 
 type mode uint8
@@ -49,6 +49,10 @@ type event struct {
 	key          []byte
 	weight, time int64
 }
+
+// horizon is the time up to which events are forgotten. An answer may reach a
+// part of a pane further back than the window.
+func (c *clock) horizon() int64 { return c.head - c.length - c.length/fineness }
 
 // idle reports whether a replay has had no event for a whole window.
 func (c *clock) idle(wall int64) bool { return !c.offline && wall != 0 && wall-c.written >= c.length }

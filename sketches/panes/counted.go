@@ -47,7 +47,8 @@ type stretch struct {
 	// entries has each event in order or, once condensed, a table's keys.
 	condensed bool
 	entries   table.Packed
-	// runs say where the table's weights lie. Those of one key are in order.
+	// runs say where the table's weights lie and, if they are uneven, where all
+	// weight does. Those of one key are in order.
 	runs []run
 }
 
@@ -72,9 +73,9 @@ func (c *counted) maxSize() int64 {
 	if c.length <= block {
 		return perEntry * (c.length + block)
 	}
-	// A pane has a run for each key, and 10/ε more for the keys and for the whole.
+	// A pane has a run for each key, and at most 10/ε more.
 	panes := 2 * int64(bits.Len64(uint64(c.length/block)))
-	return perEntry*2*block + panes*capacity*(perEntry+5*perRun)
+	return perEntry*2*block + panes*capacity*(perEntry+3*perRun)
 }
 
 func (c *counted) Apply(b *sketches.Batch) error {
@@ -85,11 +86,13 @@ func (c *counted) Apply(b *sketches.Batch) error {
 	}
 	c.panes = slices.Delete(c.panes, 0, c.firstAfter(head-c.length))
 	next := int(max(0, int64(b.Len())-c.length))
-	for c.head = head - int64(b.Len()-next); next < b.Len(); c.tidy() {
+	var work condenser
+	for c.head = head - int64(b.Len()-next); next < b.Len(); c.tidy(&work) {
 		if n := len(c.panes); n == 0 || c.closed(&c.panes[n-1]) {
 			c.panes = append(c.panes, stretch{from: c.head})
 		}
 		s := &c.panes[len(c.panes)-1]
+		s.entries.Grow(min(b.Len()-next, c.block-s.entries.Len()) * min(2+len(b.Data)/b.Len(), blockBytes/c.block))
 		for ; next < b.Len() && !c.closed(s); next++ {
 			weight := b.Weight(next)
 			s.entries.Add(b.Key(next), weight, 0)
@@ -122,7 +125,7 @@ func weightOf(panes []stretch) (weight int64) {
 }
 
 // tidy condenses and merges whatever is old enough, each time a block is full.
-func (c *counted) tidy() {
+func (c *counted) tidy(work *condenser) {
 	last := len(c.panes) - 1
 	if !c.closed(&c.panes[last]) {
 		return
@@ -135,7 +138,7 @@ func (c *counted) tidy() {
 		}
 		if weight <= newer && (from < i || !c.panes[i].condensed) {
 			// The capacity is 5/ε.
-			c.panes = slices.Replace(c.panes, from, i+1, c.condense(c.panes[from:i+1], newer/int64(c.capacity)))
+			c.panes = slices.Replace(c.panes, from, i+1, work.condense(c, c.panes[from:i+1], newer/int64(c.capacity)))
 		}
 		i, newer = from, newer+weight
 	}

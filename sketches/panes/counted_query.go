@@ -48,6 +48,9 @@ func (s *stretch) addAfter(position int64, t *window.Tally, seed uint64) {
 		}
 	})
 	t.Floor, t.Total, t.Leeway = s.entries.Floor, shares[0].sure, shares[0].doubtful
+	if !s.uneven {
+		t.Total = s.to - position
+	}
 	s.entries.Each(func(key []byte, _, debt int64) {
 		shares = shares[1:]
 		if share := shares[0]; share.sure+share.doubtful > 0 || debt > 0 {

@@ -29,6 +29,7 @@ func TestEverySuffixIsWithinEpsilon(t *testing.T) {
 		"even":    func(int, *rand.Rand) int64 { return 1 },
 		"falling": func(i int, _ *rand.Rand) int64 { return 1 << (45 - i/100) },
 		"rising":  func(i int, _ *rand.Rand) int64 { return 1 << (i / 100) },
+		"mixed":   func(i int, _ *rand.Rand) int64 { return 1 + int64(i/450%2) },
 		"rare":    func(_ int, random *rand.Rand) int64 { return int64(random.IntN(40)/39) << random.IntN(40) },
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -12,8 +12,9 @@ import (
 type counter interface {
 	deletes() bool
 	// fold adds up a pane's entries and brings it down to paneSize. It writes
-	// into none of the pane's bytes, which a query may be reading.
-	fold(p *pane)
+	// into none of the pane's bytes, which a query may be reading. t is an empty
+	// table to work in.
+	fold(p *pane, t *table.Table)
 	paneSize() int64
 	answer(panes []pane, q sketches.Query) (sketches.Partial, error)
 	// check says what is wrong with a loaded pane, if anything.
@@ -33,8 +34,7 @@ func (tables) deletes() bool { return false }
 
 func (c tables) paneSize() int64 { return perEntry * int64(c.capacity) * 3 / 2 }
 
-func (c tables) fold(p *pane) {
-	var t table.Table
+func (c tables) fold(p *pane, t *table.Table) {
 	t.Unpack(&p.entries, c.seed)
 	t.Trim(c.capacity)
 	p.entries = t.Pack()

@@ -13,10 +13,8 @@ type dating struct {
 	*clock
 	batch *sketches.Batch
 	wall  int64
-	// times has the time at which each entry counts, or future or setAside.
+	// times has the time at which each entry counts, or late, future or setAside.
 	times []int64
-	// late is whether it was older than the window at its turn.
-	late []bool
 	// waiting is the entry that is set aside, or -1, and waitingTime its time.
 	waiting     int
 	waitingTime int64
@@ -28,7 +26,7 @@ type dating struct {
 // date runs the clock over a batch, in order.
 func (c *clock) date(b *sketches.Batch, wall int64) *dating {
 	n := b.Len()
-	d := &dating{clock: c, batch: b, wall: wall, times: make([]int64, n+1), late: make([]bool, n+1), waiting: -1}
+	d := &dating{clock: c, batch: b, wall: wall, times: make([]int64, n+1), waiting: -1}
 	if c.mode == replay && c.idle(wall) && slices.Max(b.Clocks) <= c.head-c.length {
 		c.mode, c.aside, d.restart = unset, nil, true
 	}
@@ -56,7 +54,7 @@ func (d *dating) take(i int, time int64) {
 		time = min(time, max(d.wall, d.head))
 	}
 	if d.times[i] = time; time < minTime || d.mode != unset && time <= d.head-d.length {
-		d.late[i] = true
+		d.times[i] = late
 		return
 	}
 	switch {

@@ -29,15 +29,15 @@ func (g grids) paneSize() int64 {
 	return perEntry*int64(g.capacity)*3/2 + hcount.Algorithm().MaxSize(g.config)/5
 }
 
-func (g grids) fold(p *pane) {
-	var sums table.Table
+func (g grids) fold(p *pane, sums *table.Table) {
 	sums.Unpack(&p.entries, g.config.Seed)
-	if p.entries = sums.Pack(); sums.Len() <= g.capacity && len(p.grids) <= 1 {
+	if sums.Len() <= g.capacity && len(p.grids) <= 1 {
+		p.entries = sums.Pack()
 		return
 	}
 	sketch, err := g.merge(p.grids)
 	if err == nil {
-		err = applySums(sketch, &sums)
+		err = applySums(sketch, sums)
 	}
 	var saved bytes.Buffer
 	// The window's volume rules out an overflow. Should a sketch refuse all the

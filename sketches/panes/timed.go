@@ -2,6 +2,7 @@ package panes
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 	"sort"
 	"time"
@@ -15,20 +16,17 @@ import (
 // its start to the nearer edge of a pane, so by at most 1/56 of its span.
 const fineness = 28
 
-// maxPanes bounds the panes of a window. No two neighbours can merge, so the
-// age grows by a factor of 1+1/fineness at least with every second pane.
+// maxPanes bounds the panes of a window: there are so many for each doubling of
+// their age.
 func maxPanes(length time.Duration) int64 {
-	panes, age := int64(2), int64(0)
-	for ; age < length.Milliseconds(); panes += 2 {
-		age += max(2, age/fineness)
-	}
-	return panes
+	return (fineness + 1) * int64(1+bits.Len64(uint64(length.Milliseconds()/fineness)))
 }
 
 // timed is a time window.
 type timed struct {
-	clock   clock
-	counter counter
+	clock    clock
+	counter  counter
+	capacity int
 	// panes are disjoint, the oldest first.
 	panes []*pane
 }
@@ -47,7 +45,7 @@ type pane struct {
 }
 
 func newTimed(c sketches.Config, home sketches.Home, counter counter) *timed {
-	return &timed{clock: clock{length: c.Window.Duration.Milliseconds(), offline: home.Offline}, counter: counter}
+	return &timed{clock: clock{length: c.Window.Duration.Milliseconds(), offline: home.Offline}, counter: counter, capacity: table.Capacity(c.Epsilon)}
 }
 
 func (t *timed) Apply(b *sketches.Batch) error {
@@ -61,7 +59,7 @@ func (t *timed) Apply(b *sketches.Batch) error {
 		clock.goLive(wall)
 		clock.aside = nil
 	}
-	kept := t.panes[firstAfter(t.panes, clock.head-clock.length-step):]
+	kept := t.panes[firstAfter(t.panes, clock.horizon()-step):]
 	if dated != nil && dated.restart {
 		kept = nil
 	}
@@ -104,28 +102,24 @@ func firstAfter(panes []*pane, time int64) int {
 
 // addDated puts each entry straight into a pane as wide as its age allows.
 func (t *timed) addDated(d *dating) (missed sketches.Missed) {
-	// An answer may reach back to the start of the oldest pane.
-	start := t.clock.head - t.clock.length + 1
-	if len(t.panes) > 0 {
-		start = min(start, t.panes[0].first)
-	}
+	horizon := t.clock.horizon()
 	var p *pane
 	b := d.batch
 	for i := range b.Len() {
 		switch time := d.times[i]; {
 		case time == setAside && t.clock.mode == unset:
+		case time == late:
+			missed.Late += b.Repeats[i]
 		case time > maxTime:
 			missed.Future += b.Repeats[i]
-		case time >= max(start, minTime):
+		case time > horizon:
 			if p == nil || time < p.first || time > p.last {
 				p = t.paneAt(time)
 			}
 			p.add(b.Key(i), b.Weight(i))
-		case d.late[i]:
-			missed.Late += b.Repeats[i]
 		}
 	}
-	if time := d.times[b.Len()]; time >= start && time <= maxTime {
+	if time := d.times[b.Len()]; time > horizon && time <= maxTime {
 		t.paneAt(time).add(d.earlier.key, d.earlier.weight)
 	}
 	return missed
@@ -138,8 +132,13 @@ func (p *pane) add(key []byte, weight int64) {
 	}
 }
 
-// fits reports whether one pane may hold both times.
-func (t *timed) fits(first, last int64) bool { return last-first < (t.clock.head-last)/fineness }
+// fits reports whether one pane may hold both times. Panes keep to aligned cells
+// of 1, 2, 4 and more milliseconds, so their edges do not depend on how the
+// events were batched.
+func (t *timed) fits(first, last int64) bool {
+	cell := int64(1) << min(bits.Len64(uint64(first^last)), 62)
+	return cell <= (t.clock.head-(last|(cell-1)))/fineness
+}
 
 // paneAt finds, stretches or makes the pane for a time.
 func (t *timed) paneAt(time int64) *pane {
@@ -170,11 +169,18 @@ func (t *timed) tidy() {
 	}
 	t.panes = slices.Delete(t.panes, n, len(t.panes))
 	const few = 32
+	var work table.Table
 	for _, p := range t.panes {
-		if p.entries.Len() > p.folded+p.folded/2+few || len(p.grids) > 1 {
-			t.counter.fold(p)
-			p.folded = p.entries.Len()
+		size := p.entries.Len()
+		if size <= p.folded+p.folded/2+few && len(p.grids) <= 1 {
+			continue
 		}
+		// A new pane's keys were mostly added up at the edge.
+		if p.folded > 0 || size > t.capacity || len(p.grids) > 1 {
+			t.counter.fold(p, &work)
+			work.Reset()
+		}
+		p.folded = p.entries.Len()
 	}
 }
 

@@ -179,7 +179,7 @@ func TestOverflowLastsOnlyAsLongAsTheWeight(t *testing.T) {
 		if _, err := r.apply(&e); !errors.Is(err, sketches.ErrOverflow) || !bytes.Equal(before, r.save()) {
 			r.t.Fatalf("got %v, or the window changed", err)
 		}
-		r.wall += hour
+		r.wall += 2 * hour
 		_, err = r.apply(&e)
 		must(r.t, err)
 		r.expect(0, "a=4611686018427387904")
@@ -220,5 +220,52 @@ func TestRefusals(t *testing.T) {
 	}
 	if _, err := HCount().Complete(counted); err == nil || !strings.Contains(err.Error(), "--algorithm frequent --window 1000") {
 		t.Errorf("got %v, want the nearest definition", err)
+	}
+}
+
+// log is n dated events, a thousand to the second, of skewed keys.
+func log(n int) (e sketches.Events) {
+	zipf := rand.NewZipf(rand.New(rand.NewPCG(1, 2)), 1.1, 1, 1<<24)
+	for i := range int64(n) {
+		e.Append(strconv.AppendUint([]byte("user-"), 1e6+zipf.Uint64(), 10), 1)
+		e.Clocks = append(e.Clocks, today-year+i/1000*second)
+	}
+	return e
+}
+
+func TestSpansDoNotDependOnBatches(t *testing.T) {
+	all := log(1000)
+	for i := range all.Clocks {
+		all.Clocks[i] += int64(i) * 7777
+	}
+	whole, pieces := newRig(t, Frequent(), anHour(), true), newRig(t, Frequent(), anHour(), true)
+	_, err := whole.apply(&all)
+	must(t, err)
+	for i := 0; i < all.Len(); i += 8 {
+		_, err := pieces.apply(&sketches.Events{Data: all.Data, Keys: all.Keys[i : i+8], Clocks: all.Clocks[i : i+8]})
+		must(t, err)
+	}
+	for last := int64(hour); last > 0; last -= 37 * second {
+		if a, b := whole.ask(last), pieces.ask(last); *a.Window != *b.Window || a.Total != b.Total {
+			t.Fatalf("the last %d ms are %d in %+v, and %d in %+v", last, a.Total, a.Window, b.Total, b.Window)
+		}
+	}
+}
+
+func BenchmarkDated(b *testing.B) {
+	e := log(1 << 16)
+	for _, a := range []sketches.Algorithm{Frequent(), HCount()} {
+		b.Run(a.Name, func(b *testing.B) {
+			r := newRig(b, a, anHour(), true)
+			for b.Loop() {
+				for i := range e.Clocks {
+					e.Clocks[i] += 66 * second
+				}
+				_, err := r.apply(&e)
+				must(b, err)
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N*e.Len()), "ns/event")
+			b.ReportMetric(float64(r.window.Size())/1e6, "MB")
+		})
 	}
 }

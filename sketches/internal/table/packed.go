@@ -22,6 +22,9 @@ type Packed struct {
 	data []byte
 }
 
+// entryBytes is about what an entry takes besides its key.
+const entryBytes = 4
+
 // Len is the number of entries.
 func (p *Packed) Len() int { return p.n }
 
@@ -34,17 +37,27 @@ func (p *Packed) Size() int64 { return int64(cap(p.data)) }
 // Add appends an entry, copying its key.
 func (p *Packed) Add(key []byte, weight, debt int64) {
 	p.n++
-	if weight == 1 && debt == 0 {
-		p.data = append(binary.AppendUvarint(p.data, 2*uint64(len(key))), key...)
-		return
+	start := len(p.data)
+	if most := len(key) + 3*binary.MaxVarintLen64; most > cap(p.data)-start {
+		p.data = slices.Grow(p.data, max(most, start/2))
 	}
-	p.data = append(binary.AppendUvarint(p.data, 2*uint64(len(key))+1), key...)
-	p.data = binary.AppendVarint(binary.AppendVarint(p.data, weight), debt)
+	entry := p.data[start:]
+	if weight == 1 && debt == 0 {
+		entry = append(binary.AppendUvarint(entry, 2*uint64(len(key))), key...)
+	} else {
+		entry = append(binary.AppendUvarint(entry, 2*uint64(len(key))+1), key...)
+		entry = binary.AppendVarint(binary.AppendVarint(entry, weight), debt)
+	}
+	p.data = p.data[:start+len(entry)] // Only the length is stored, which the collector need not see.
 }
+
+// Grow makes room for that many more bytes.
+func (p *Packed) Grow(bytes int) { p.data = slices.Grow(p.data, bytes) }
 
 // AddBatch appends all of a batch, with its floor.
 func (p *Packed) AddBatch(b *sketches.Batch) {
 	p.Floor += b.Floor
+	p.Grow(len(b.Data) + entryBytes*b.Len())
 	for i := range b.Len() {
 		p.Add(b.Key(i), b.Weight(i), debtOf(b, i))
 	}
@@ -103,7 +116,7 @@ func (p *Packed) Load(r *codec.Reader, volume int64, deletes bool) {
 
 // Pack returns the table's packed form.
 func (t *Table) Pack() Packed {
-	p := Packed{Floor: t.Floor, data: make([]byte, 0, len(t.arena)+4*len(t.entries))}
+	p := Packed{Floor: t.Floor, data: make([]byte, 0, len(t.arena)+entryBytes*len(t.entries)+3*binary.MaxVarintLen64)}
 	for i := range t.entries {
 		e := &t.entries[i]
 		p.Add(t.Key(e), e.Weight, e.Debt)
@@ -114,7 +127,19 @@ func (t *Table) Pack() Packed {
 // Unpack merges p into the table.
 func (t *Table) Unpack(p *Packed, seed uint64) {
 	t.Floor += p.Floor
+	t.Expect(p)
 	p.Each(func(key []byte, weight, debt int64) { t.credit(key, sketches.Hash(key, seed), weight, debt) })
+}
+
+// Expect gives an empty table room for p's keys, which spares it growing in steps.
+func (t *Table) Expect(p *Packed) {
+	if t.Len() > 0 {
+		return
+	}
+	t.entries, t.arena = slices.Grow(t.entries, p.n), slices.Grow(t.arena, len(p.data)+stride)
+	if p.n > t.indexRoom() {
+		t.reindex(p.n)
+	}
 }
 
 // Place is the index in Entries of the key's entry, which it makes if need be.
