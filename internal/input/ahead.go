@@ -29,7 +29,8 @@ func (j *job) readAhead(ctx context.Context, r io.Reader, fill bool) error {
 		d.queues[i] = make(chan *block, blocksPerWorker)
 	}
 	j.start(dealing, &d.cutter, r, fill)
-	d.cutter.live = j.plan.Live && !fill
+	j.live = j.plan.Live && !fill
+	d.cutter.live = j.live
 	go d.deal(dealing)
 
 	var group sync.WaitGroup

@@ -2,7 +2,6 @@ package input
 
 import (
 	"bytes"
-	"regexp"
 	"strings"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -88,18 +87,24 @@ func (g grid) beats(other grid) bool {
 		return a > b
 	}
 	// Commas between digits may be decimal; other delimiters show by their number.
-	return g.quoted > other.quoted || g.quoted == other.quoted && g.width > other.width && g.share(`\d,\d`) < 0.5
+	return g.quoted > other.quoted || g.quoted == other.quoted && g.width > other.width && !g.mostly("0,0")
 }
 
-// share is the share of rows that match.
-func (g grid) share(pattern string) float64 {
-	re, n := regexp.MustCompile(pattern), 0
+// mostly reports whether most rows hold the pattern, in which 0 is any digit.
+func (g grid) mostly(pattern string) bool {
+	n := 0
 	for _, r := range g.rows {
-		if re.Match(r.text) {
+		shape := bytes.Clone(r.text)
+		for i, b := range shape {
+			if b-'0' <= 9 {
+				shape[i] = '0'
+			}
+		}
+		if bytes.Contains(shape, []byte(pattern)) {
 			n++
 		}
 	}
-	return float64(n) / float64(max(1, len(g.rows)))
+	return 2*n > len(g.rows)
 }
 
 // isRectangle reports whether, below a few titles, nearly all rows are regular.
@@ -111,14 +116,18 @@ func (g grid) isRectangle() bool {
 // isTable reports whether the delimiter is there to delimit, not as part of
 // prose or of a log's time.
 func (g grid) isTable() bool {
-	if g.delimited == 0 || g.dialect == "," && g.width == 2 && g.share(`:\d\d,\d{3}\b.* `) > 0.5 {
+	if g.delimited == 0 || g.dialect == "," && g.width == 2 && (g.mostly(":00,000 ") || g.mostly(":00,000]")) {
 		return false
 	}
-	var delimiters, spaced, blanks int
+	var delimiters, spaced, blanks, filled int
 	for _, r := range g.rows[g.titles:] {
+		filled = max(filled, r.filled)
 		delimiters += len(r.cells) - 1
 		spaced += bytes.Count(r.text, []byte(g.dialect+" "))
 		blanks += r.blanks()
+	}
+	if filled < 2 && g.dialect == "\t" {
+		return false // The tabs only indent.
 	}
 	prose := spaced*2 > delimiters && blanks > 2*delimiters && g.quoted == 0
 	if g.isRectangle() {

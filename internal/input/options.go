@@ -50,6 +50,9 @@ type Options struct {
 	// its format is certain, Read then goes on with the likeliest one, and fails
 	// if later lines prove that wrong.
 	Live bool
+	// Warn, if set, is told the first few of a Live pipe's warnings as they
+	// arise. Calls may be concurrent. The report has them too.
+	Warn func(warning string) `json:"-"`
 	// Progress, if set, is told how many more bytes of the source were
 	// consumed, before decompression. Calls may be concurrent, and end before
 	// Read returns.

@@ -32,15 +32,19 @@ func Read(ctx context.Context, src Source, o Options, sinks ...Sink) (Report, er
 
 // job is one call of Read.
 type job struct {
+	name     string
 	plan     plan
 	hint     hint
 	decoding decoding
+	sizes    sizes
+	workers  []*worker
 	// reading is nil while it depends on content that has not been seen.
 	reading *reading
 	// made counts the bytes of subsets.
-	made    atomic.Int64
-	sizes   sizes
-	workers []*worker
+	made atomic.Int64
+	// live means that warnings go out early; warned counts them.
+	live   bool
+	warned atomic.Int64
 }
 
 func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Report, error) {
@@ -51,7 +55,7 @@ func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Re
 	if err != nil {
 		return Report{}, err
 	}
-	j := &job{plan: p, hint: src.hint(), sizes: s}
+	j := &job{name: src.label(), plan: p, hint: src.hint(), sizes: s}
 	j.reading = j.plan.fixedReading()
 	j.decoding = decoding{charset: p.charset, told: p.Encoding != "", msgpack: j.hint.msgpack, limit: p.MaxBytes, longest: s.record}
 	if p.Encoding == "" && j.hint.charset != "" {
@@ -60,7 +64,7 @@ func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Re
 	for _, sink := range sinks {
 		j.workers = append(j.workers, newWorker(ctx, j, sink))
 	}
-	report, err := j.conclude(src.label(), j.run(ctx, src))
+	report, err := j.conclude(j.run(ctx, src))
 	for _, w := range j.workers {
 		w.release()
 	}
@@ -103,7 +107,7 @@ func (j *job) start(ctx context.Context, c *cutter, r io.Reader, fill bool) {
 
 // conclude puts the workers' results together. A sink's error comes before all
 // others, which it may have caused.
-func (j *job) conclude(name string, readErr error) (Report, error) {
+func (j *job) conclude(readErr error) (Report, error) {
 	var (
 		report         Report
 		problems       []problem
@@ -128,20 +132,20 @@ func (j *job) conclude(name string, readErr error) (Report, error) {
 	}
 	slices.SortStableFunc(problems, func(a, b problem) int { return cmp.Compare(a.line, b.line) })
 	for _, p := range problems[:min(len(problems), maxProblems)] {
-		report.Problems = append(report.Problems, p.in(name))
+		report.Problems = append(report.Problems, p.in(j.name))
 	}
 	for _, p := range [...]problem{doubt, foreign} {
 		if p.line > 0 {
-			report.Doubts = append(report.Doubts, p.in(name))
+			report.Doubts = append(report.Doubts, p.in(j.name))
 		}
 	}
 	switch {
 	case sinkErr != nil:
-		return report, fmt.Errorf("%s: %w", name, sinkErr)
+		return report, fmt.Errorf("%s: %w", j.name, sinkErr)
 	case j.plan.Strict && len(problems) > 0:
 		return report, malformed("%s; without --strict such records are skipped", report.Problems[0])
 	case readErr != nil:
-		return report, fmt.Errorf("%s: %w", name, readErr)
+		return report, fmt.Errorf("%s: %w", j.name, readErr)
 	case report.Records+passed == 0 && report.Skipped > 0:
 		return report, malformed("no record fits (%d skipped), read as %s; check --field, --weight and --format: %s", report.Skipped, report.Format, report.Problems[0])
 	}

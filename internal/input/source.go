@@ -13,7 +13,7 @@ import (
 type Source struct {
 	// Name stands for the source in messages.
 	Name string
-	// Reader gives the bytes, plain or gzip. A regular *os.File is read from
+	// Reader gives the bytes, plain or compressed. A regular *os.File is read from
 	// its present offset, maybe in parallel.
 	Reader io.Reader
 	// ContentType is the media type that the sender declared, if any.

@@ -24,6 +24,7 @@ type worker struct {
 
 	textLen int // of the block at hand
 	records int64
+	told    [2]problem
 	sinkErr error
 	readErr error
 }
@@ -72,6 +73,7 @@ func (w *worker) drain() bool {
 // handle gives the events of b to the sink, and reports whether to go on.
 func (w *worker) handle(b *block) bool {
 	w.events.Reset()
+	known := len(w.problems)
 	if b.reading != nil {
 		w.reading = b.reading
 	}
@@ -89,10 +91,28 @@ func (w *worker) handle(b *block) bool {
 	if !w.flush() {
 		return false
 	}
+	if w.job.live && w.plan.Warn != nil && w.reading != nil {
+		w.warn(w.problems[known:])
+	}
 	if w.plan.Progress != nil && b.consumed > 0 {
 		w.plan.Progress(b.consumed)
 	}
 	return true
+}
+
+// warn tells of new problems, and of doubts that it has not yet told of.
+func (w *worker) warn(problems []problem) {
+	for i, doubt := range [...]problem{w.reading.doubt, w.foreign} {
+		if doubt != w.told[i] && doubt.line > 0 {
+			w.told[i] = doubt
+			w.plan.Warn(doubt.in(w.job.name))
+		}
+	}
+	for _, p := range problems {
+		if w.job.warned.Add(1) <= maxProblems {
+			w.plan.Warn(p.in(w.job.name))
+		}
+	}
 }
 
 // flush gives the sink the events so far, and reports whether to go on.
