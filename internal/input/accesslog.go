@@ -71,6 +71,7 @@ func (p *plan) accessLog() *reading {
 
 func (a *accessLog) parse(text []byte, out *collector) int {
 	ends := out.lineEnds(text)
+	out.checkEarlyLines(text, ends)
 	start := uint32(0)
 	for i, end := range ends {
 		if line := trimSpan(text, lineAt(text, start, end)); line.Start < line.End && !out.drops(line) {

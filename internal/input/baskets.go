@@ -11,56 +11,59 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// baskets is the format in which each line is a set of items.
-type baskets struct {
-	linePerRecord
-	dialect dialect // empty for runs of blanks
+// basket makes a set of items of a record's cells.
+type basket struct {
+	// csv means that cells may have quotes and padding.
+	csv bool
 	// measures are the columns, from 0, that are the weight and the time.
 	measures []int
 }
 
+// baskets reads sets of items in that dialect, or if it is empty, between blanks.
 func (p *plan) baskets(d dialect) *reading {
-	b := &baskets{dialect: d}
+	b := basket{csv: d != ""}
 	for _, f := range p.measures() {
 		b.measures = append(b.measures, f.column-1)
 	}
-	return &reading{format: b, name: "baskets of items between " + d.plural()}
+	r := &reading{format: &words{basket: b}, name: "baskets of items between " + d.plural()}
+	if b.csv {
+		r.format = &table{dialect: d, basket: &b}
+	}
+	return r
 }
 
-func (b *baskets) parse(text []byte, out *collector) int {
+// words is the format in which each line is a set of items between blanks.
+type words struct {
+	linePerRecord
+	basket
+}
+
+func (w *words) parse(text []byte, out *collector) int {
 	out.checkEncoding(text)
-	quotes := b.dialect != "" && bytes.IndexByte(text, '"') >= 0
 	ends := out.lineEnds(text)
 	start := uint32(0)
 	for i, end := range ends {
 		line := lineAt(text, start, end)
+		if out.cells = splitBlanks(out.cells[:0], text, line, math.MaxInt); len(out.cells) > 0 && !out.drops(line) {
+			w.add(i, out)
+		}
 		start = end + 1
-		flaw := sound
-		switch {
-		case b.dialect == "":
-			out.cells = splitBlanks(out.cells[:0], text, line, math.MaxInt)
-		case quotes:
-			out.cells, _, flaw = b.dialect.row(out.cells[:0], text[:start], line.Start)
-		default:
-			out.cells = splitAt(out.cells[:0], text, line, math.MaxInt, string(b.dialect))
-		}
-		switch {
-		case isBlankRow(text, out.cells) || out.drops(line):
-		case b.dialect.refuses(flaw):
-			out.rejectQuote(i, line)
-		default:
-			b.add(i, out)
-		}
 	}
 	return len(ends)
 }
 
-func (b *baskets) add(line int, out *collector) {
+// add adds the basket in out.cells.
+func (b *basket) add(line int, out *collector) {
+	if !b.csv && len(b.measures) == 0 && !out.suspect {
+		out.addBasket(line, out.distinct(out.cells))
+		return
+	}
 	cells := out.cells
 	out.values = out.values[:0]
 	for i, cell := range cells {
-		if b.dialect != "" {
-			cells[i] = out.content(cell)
+		if b.csv {
+			cell = out.content(cell)
+			cells[i] = trimSpan(out.events.Data, cell)
 		}
 		if cells[i].Start < cells[i].End && !slices.Contains(b.measures, i) {
 			out.values = append(out.values, cells[i])

@@ -2,7 +2,6 @@ package input
 
 import (
 	"fmt"
-	"unicode/utf8"
 
 	"github.com/hhcluster/hhcluster/internal/input/jsonfield"
 	"github.com/hhcluster/hhcluster/internal/input/scan"
@@ -30,10 +29,9 @@ type collector struct {
 	// skipped records were bad; passed ones were not, yet made no event.
 	skipped, passed int64
 	problems        []problem // the first maxProblems
-	// suspect means that the block is text that is not UTF-8, and foreign is
-	// the first key in which that showed.
+	doubts          doubts
+	// suspect means that the block is not UTF-8.
 	suspect bool
-	foreign problem
 
 	scratch
 }
@@ -109,23 +107,9 @@ func (c *collector) measure(line int, values []sketches.Span) (key []sketches.Sp
 		values = values[:len(values)-1]
 	}
 	if c.suspect {
-		c.findForeign(line, values)
+		c.doubtEncoding(line, values...)
 	}
 	return values, true
-}
-
-// checkEncoding has the keys of this block looked at, if it is not UTF-8.
-func (c *collector) checkEncoding(text []byte) {
-	c.suspect = c.foreign.line == 0 && c.plan.Encoding == "" && !utf8.Valid(text)
-}
-
-func (c *collector) findForeign(line int, values []sketches.Span) {
-	for _, v := range values {
-		if text := c.bytes(v); c.suspect && !utf8.Valid(text) {
-			c.suspect = false
-			c.foreign = problem{c.line + int64(line) + 1, quote(text) + " is not UTF-8, and is counted as the bytes it is; " + nameTheEncoding}
-		}
-	}
 }
 
 // add adds an event whose key is one field.
@@ -180,8 +164,12 @@ func (c *collector) addStored(line int, key sketches.Span) bool {
 func (c *collector) reject(line int, cause func() string) {
 	c.skipped++
 	if len(c.problems) < maxProblems {
-		c.problems = append(c.problems, problem{c.line + int64(line) + 1, cause()})
+		c.problems = append(c.problems, c.problemAt(line, cause()))
 	}
+}
+
+func (c *collector) problemAt(line int, cause string) problem {
+	return problem{c.line + int64(line) + 1, cause}
 }
 
 func (c *collector) rejectValue(line int, what string, text []byte, err error) {

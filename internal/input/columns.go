@@ -31,7 +31,8 @@ func (p *plan) columns() *reading {
 
 func (c *columns) parse(text []byte, out *collector) int {
 	ends := out.lineEnds(text)
-	simple := len(c.wanted) == 1 && out.plan.plain()
+	out.checkEarlyLines(text, ends)
+	simple := len(c.wanted) == 1 && out.plan.plain() && !out.suspect
 	start := uint32(0)
 	for i, end := range ends {
 		line := lineAt(text, start, end)

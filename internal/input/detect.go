@@ -8,8 +8,6 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input/value"
 )
 
-const nameTheEncoding = "if the file is in a code page, name it, as in --encoding windows-1252"
-
 // fixedReading is the reading that the options alone settle, if they do.
 func (p *plan) fixedReading() *reading {
 	if p.Header {
@@ -51,15 +49,34 @@ func (p *plan) settle(r *reading) *reading {
 // detect chooses how to read a source, or returns nil to ask for more of it.
 // What it decides from part of a sample it would decide from the whole.
 func (p *plan) detect(s sample, h hint) (*reading, error) {
+	declared := 0
+	if first, _, _ := bytes.Cut(s.text, []byte{'\n'}); p.lineReading() == nil && declaredDelimiter(first) != "" {
+		told := *p
+		told.Delimiter, declared = cmp.Or(p.Delimiter, declaredDelimiter(first)), len(first)+1
+		p, s.text = &told, append(bytes.Repeat([]byte{' '}, len(first)), s.text[len(first):]...)
+	}
 	if len(bytes.TrimSpace(s.text)) == 0 && !s.complete {
 		return nil, nil
 	}
 	r, err := p.choose(s, h)
-	if r != nil && p.Header && r.start == 0 && r.splitsAtLines() {
+	if r == nil {
+		return nil, err
+	}
+	if p.Header && r.start == 0 {
 		blank := len(s.text) - len(bytes.TrimLeft(s.text, " \t\r\n"))
 		r.start = blank + bytes.IndexByte(s.text[blank:], '\n') + 1
 	}
-	return p.settle(r), err
+	r.start = max(r.start, declared)
+	return p.settle(r), nil
+}
+
+// declaredDelimiter reads a first line such as sep=; which Excel obeys.
+func declaredDelimiter(line []byte) string {
+	d, ok := bytes.CutPrefix(bytes.Trim(line, "\"\r"), []byte("sep="))
+	if ok && slices.Contains(usualDialects(), dialect(d)) {
+		return string(d)
+	}
+	return ""
 }
 
 func (p *plan) choose(s sample, h hint) (*reading, error) {
@@ -78,33 +95,7 @@ func (p *plan) choose(s sample, h hint) (*reading, error) {
 	if !s.complete {
 		return nil, nil
 	}
-	g := p.likeliestGrid(s.text, h)
-	switch {
-	case p.named:
-		return p.namedTable(s.text, g)
-	case p.Format == formatBaskets && g.delimited*8 < len(g.rows) && h.dialect == "":
-		return p.baskets(""), nil
-	case p.Format == formatBaskets:
-		return p.baskets(g.dialect), nil
-	}
-	told := p.Format != formatAuto || p.Delimiter != "" || h.dialect != ""
-	switch isTable := told || g.isTable() && !p.fitsLinesBetter(s.text, g); {
-	case p.wantsItems() && !isTable:
-		return p.baskets(""), nil
-	case p.wantsItems() && p.Format == formatAuto && !g.isRectangle() && !p.Header:
-		return p.baskets(g.dialect), nil
-	case !isTable:
-		return p.columns(), nil
-	}
-	header, doubt := p.findHeader(g)
-	r, err := p.table(g, header)
-	if err == nil {
-		r.doubt = doubt
-		if !told && header < 0 && g.mayBeLines() {
-			r.doubt = problem{g.rows[0].line, "read as " + r.name + "; --format csv confirms that, and --format lines splits at blanks instead"}
-		}
-	}
-	return r, err
+	return p.byGrid(s.text, h)
 }
 
 // byLine looks for the first line that gives its format away. Once one has, the
@@ -145,64 +136,6 @@ func (p *plan) byLine(s sample) (r *reading, decided bool, err error) {
 		r = p.json(true)
 	}
 	return r, p.Format == formatJSON, nil
-}
-
-func usualDialects() []dialect { return []dialect{"\t", ";", ",", "|"} }
-
-// dialects are those that the options allow, the least likely to occur by
-// chance first.
-func (p *plan) dialects() []dialect {
-	switch {
-	case p.Delimiter != "":
-		return []dialect{dialect(p.Delimiter)}
-	case p.Format == formatTSV:
-		return []dialect{"\t"}
-	}
-	return usualDialects()
-}
-
-// likeliestGrid splits the sample in the dialect that gives the most regular rows.
-func (p *plan) likeliestGrid(text []byte, h hint) grid {
-	var best grid
-	for _, d := range p.dialects() {
-		if g := newGrid(d, text); best.dialect == "" || g.beats(best) {
-			best = g
-		}
-	}
-	if len(p.dialects()) > 1 && best.delimited == 0 {
-		return newGrid(cmp.Or(h.dialect, ","), text)
-	}
-	return best
-}
-
-// fitsLinesBetter reports whether the wanted columns are there, and hold
-// weights and times, more often between blanks than in the grid.
-func (p *plan) fitsLinesBetter(text []byte, g grid) bool {
-	lines, rows := 0, 0
-	for line := range bytes.Lines(text) {
-		var cells []string
-		for cell := range bytes.FieldsSeq(line) {
-			cells = append(cells, string(cell))
-		}
-		if p.fits(cells) {
-			lines++
-		}
-	}
-	for _, r := range g.rows {
-		if p.fits(r.cells) {
-			rows++
-		}
-	}
-	return rows == 0 && lines > 0
-}
-
-func (p *plan) fits(cells []string) bool {
-	for _, f := range p.wanted {
-		if f.column > len(cells) || f.flag != "field" && !isMeasure(cells[f.column-1]) {
-			return false
-		}
-	}
-	return true
 }
 
 // nothing is the format of a source whose sample is blank. Should records

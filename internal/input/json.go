@@ -79,6 +79,7 @@ type jsonLines struct {
 
 func (j *jsonLines) parse(text []byte, out *collector) int {
 	out.json.Reset(j.paths)
+	out.checkEncoding(text)
 	ends := out.lineEnds(text)
 	start := 0
 	for i, end := range ends {
@@ -130,6 +131,7 @@ func (*jsonStream) tail() tail {
 
 func (j *jsonStream) parse(text []byte, out *collector) int {
 	out.json.Reset(j.paths)
+	out.checkEncoding(text)
 	ends := out.lineEnds(text)
 	line := 0
 	for at := jsonfield.SkipPunctuation(text, 0); at < len(text); {

@@ -11,10 +11,11 @@ type wholeLines struct{ linePerRecord }
 
 func (wholeLines) parse(text []byte, out *collector) int {
 	ends := out.lineEnds(text)
-	if !out.plan.plain() {
+	if out.checkEarlyLines(text, ends); out.suspect || !out.plan.plain() {
 		start := uint32(0)
 		for i, end := range ends {
 			if line := lineAt(text, start, end); line.Start < line.End && !out.drops(line) {
+				out.doubtEncoding(i, line)
 				out.add(i, line)
 			}
 			start = end + 1

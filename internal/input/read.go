@@ -109,11 +109,11 @@ func (j *job) start(ctx context.Context, c *cutter, r io.Reader, fill bool) {
 // others, which it may have caused.
 func (j *job) conclude(readErr error) (Report, error) {
 	var (
-		report         Report
-		problems       []problem
-		sinkErr        error
-		passed         int64
-		doubt, foreign problem
+		report   Report
+		problems []problem
+		sinkErr  error
+		passed   int64
+		doubted  doubts
 	)
 	for _, w := range j.workers {
 		report.Records += w.records
@@ -121,11 +121,9 @@ func (j *job) conclude(readErr error) (Report, error) {
 		passed += w.passed
 		problems = append(problems, w.problems...)
 		if w.reading != nil {
-			report.Format, doubt = w.reading.name, w.reading.doubt
+			report.Format = w.reading.name
 		}
-		if w.foreign.line > 0 && (foreign.line == 0 || w.foreign.line < foreign.line) {
-			foreign = w.foreign
-		}
+		doubted.merge(w.doubts)
 		if w.sinkErr != nil && (sinkErr == nil || errors.Is(sinkErr, context.Canceled)) {
 			sinkErr = w.sinkErr
 		}
@@ -134,7 +132,7 @@ func (j *job) conclude(readErr error) (Report, error) {
 	for _, p := range problems[:min(len(problems), maxProblems)] {
 		report.Problems = append(report.Problems, p.in(j.name))
 	}
-	for _, p := range [...]problem{doubt, foreign} {
+	for _, p := range doubted {
 		if p.line > 0 {
 			report.Doubts = append(report.Doubts, p.in(j.name))
 		}

@@ -36,7 +36,7 @@ func (j *job) splitsAtLines(ctx context.Context, x extent) bool {
 	if c.reading == nil {
 		_ = c.next(new(block)) // Reading in earnest reports any failure.
 	}
-	if c.reading == nil || c.reading.start > 0 || !c.reading.splitsAtLines() {
+	if c.reading == nil || c.reading.start > 0 || c.reading.doubt.line > 0 || !c.reading.splitsAtLines() {
 		return false
 	}
 	j.reading = c.reading
@@ -96,13 +96,15 @@ func (j *job) readSections(ctx context.Context, x extent, starts []int64) error 
 		for p := range w.problems {
 			w.problems[p].line += lines
 		}
-		if w.foreign.line > 0 {
-			w.foreign.line += lines
+		for kind, p := range w.doubts {
+			if p.line > 0 {
+				w.doubts[kind].line += lines
+			}
 		}
 		lines += w.line
 		if !whole[i] {
 			for _, later := range workers[i+1:] {
-				later.problems = nil // Their line numbers are unknown.
+				later.problems, later.doubts = nil, doubts{} // Their line numbers are unknown.
 			}
 			return w.readErr
 		}

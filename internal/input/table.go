@@ -18,6 +18,8 @@ type table struct {
 	// holds a delimiter, which has moved the later ones.
 	width  int
 	header []byte
+	// basket, if set, takes the cells of each row as a set of items.
+	basket *basket
 }
 
 func (*table) splitsAtLines() bool { return false }
@@ -87,7 +89,12 @@ func (t *table) add(line int, row sketches.Span, f flaw, out *collector) {
 		})
 	case len(t.header) > 0 && bytes.Equal(bytes.TrimPrefix(text, []byte(utf8Mark)), t.header):
 		out.reject(line, func() string { return "the header comes again" })
+	case t.basket != nil:
+		t.basket.add(line, out)
 	default:
+		if out.plan.Weight != "" {
+			out.doubtTotal(line, cells[0], row)
+		}
 		out.values = out.values[:0]
 		for _, column := range t.columns {
 			out.values = append(out.values, out.content(cells[column]))

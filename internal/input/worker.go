@@ -24,7 +24,7 @@ type worker struct {
 
 	textLen int // of the block at hand
 	records int64
-	told    [2]problem
+	told    doubts
 	sinkErr error
 	readErr error
 }
@@ -75,7 +75,7 @@ func (w *worker) handle(b *block) bool {
 	w.events.Reset()
 	known := len(w.problems)
 	if b.reading != nil {
-		w.reading = b.reading
+		w.reading, w.doubts[doubtLayout] = b.reading, b.reading.doubt
 	}
 	if b.tooLong {
 		w.reject(0, func() string {
@@ -91,7 +91,7 @@ func (w *worker) handle(b *block) bool {
 	if !w.flush() {
 		return false
 	}
-	if w.job.live && w.plan.Warn != nil && w.reading != nil {
+	if w.job.live && w.plan.Warn != nil {
 		w.warn(w.problems[known:])
 	}
 	if w.plan.Progress != nil && b.consumed > 0 {
@@ -102,7 +102,7 @@ func (w *worker) handle(b *block) bool {
 
 // warn tells of new problems, and of doubts that it has not yet told of.
 func (w *worker) warn(problems []problem) {
-	for i, doubt := range [...]problem{w.reading.doubt, w.foreign} {
+	for i, doubt := range w.doubts {
 		if doubt != w.told[i] && doubt.line > 0 {
 			w.told[i] = doubt
 			w.plan.Warn(doubt.in(w.job.name))

@@ -37,9 +37,15 @@ func Weight(text []byte, d Decimal) (int64, error) {
 		return n, nil
 	}
 	text, negative := cutSign(bytes.TrimSpace(text))
+	size := len(text)
 	text, exponent, ok := cutExponent(text)
 	if !ok {
 		return 0, errNotInteger
+	}
+	if len(text) < size { // Nobody groups the digits before an exponent.
+		if d = Point; bytes.IndexByte(text, ',') >= 0 {
+			d = Comma
+		}
 	}
 	whole, fraction, err := d.cutFraction(text)
 	if err != nil {
