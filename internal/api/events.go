@@ -85,7 +85,7 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	s.metrics.Ingested(accepted, report.Skipped, len(body.data))
-	warnings := append(report.Problems, req.Missed.Warnings()...)
+	warnings := append(report.Warnings(), req.Missed.Warnings()...)
 	return writeJSON(w, http.StatusOK, client.Receipt{Accepted: accepted, Skipped: report.Skipped, Warnings: warnings, Missed: req.Missed})
 }
 

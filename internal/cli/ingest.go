@@ -78,6 +78,7 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 		return in.fail(err, to)
 	}
 	defer onSignal(func() { stopReading(errInterrupted) })()
+	warn := in.warnEarly(&in.input)
 	report, err := in.read(reading, sources, in.input, in.ordered(to, to.sinks()))
 	interrupted := errors.Is(err, errInterrupted)
 	if err != nil && (!interrupted || report.Records == 0) {
@@ -90,7 +91,7 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	receipt := client.Receipt{Accepted: to.tally().Acknowledged, Skipped: report.Skipped, Warnings: skipWarnings(report)}
 	receipt.Missed = to.tally().Missed
 	receipt.Warnings = slices.Concat(receipt.Warnings, receipt.Missed.Warnings(), idleTime(in.input.Time, to.window))
-	in.warn(receipt.Warnings)
+	warn(receipt.Warnings)
 	if err := in.show(ingestResult{stream, receipt, to.created}); err != nil {
 		return in.account(err, to)
 	}

@@ -77,6 +77,7 @@ func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []
 	var reading sync.WaitGroup
 	var skipped []string
 	reading.Go(func() {
+		t.input.Live = true
 		report, err := t.read(ctx, sources, t.input, counter.Sinks())
 		if skipped = skipWarnings(report); err == nil {
 			err = errInputEnded
