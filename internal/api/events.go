@@ -69,6 +69,7 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 			return l.AddEncoded(body.data)
 		}
 		options := options
+		options.Keys = l.KeyRule()
 		if l.TakesBaskets() {
 			if options, err = options.ForItemsets(); err != nil {
 				return err

@@ -43,6 +43,7 @@ type destination struct {
 	algorithm string
 	deletes   bool
 	window    sketches.Window
+	keys      sketches.KeyRule
 	// config defines the stream if there is none.
 	config sketches.Config
 
@@ -70,6 +71,7 @@ func findDestination(ctx context.Context, c *client.Client, name string, o clien
 	}
 	algorithm, _, err := catalog.Resolve(stream.Config)
 	d.algorithm, d.deletes, d.window = algorithm.Name, algorithm.Deletes, stream.Window
+	d.keys = algorithm.KeyRule(stream.Config)
 	return d, err
 }
 

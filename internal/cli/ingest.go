@@ -71,6 +71,7 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	if err != nil {
 		return err
 	}
+	in.input.Keys = to.keys
 	if err := in.suit(to); err != nil {
 		return in.fail(err, to)
 	}

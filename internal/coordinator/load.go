@@ -38,6 +38,9 @@ type piece struct {
 	part []byte
 }
 
+// KeyRule is the stream's, for a reader that skips the keys which Add would refuse.
+func (l *Load) KeyRule() sketches.KeyRule { return l.stream.algorithm.KeyRule(l.stream.Config) }
+
 // Add takes events. It makes Load an input.Sink.
 func (l *Load) Add(e *sketches.Events) error {
 	if l.builder == nil {
