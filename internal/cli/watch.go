@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -75,6 +76,7 @@ func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []
 	t.stderr.noProgress = true
 
 	var reading sync.WaitGroup
+	defer reading.Wait() // The caller closes the counter.
 	var skipped []string
 	reading.Go(func() {
 		t.input.Live = true
@@ -87,7 +89,7 @@ func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []
 	w.last = func() (merge.Answer, error) {
 		reading.Wait()
 		answer, err := counter.Answer(t.query)
-		answer.Warnings = append(skipped, answer.Warnings...)
+		answer.Warnings = slices.Concat(skipped, t.windowWarnings(sources), answer.Warnings)
 		return answer, err
 	}
 	return w.run(ctx, end, keys, func(context.Context) (merge.Answer, error) { return counter.Answer(t.query) })
@@ -115,7 +117,10 @@ func (t *top) newWatcher(title string) *watcher {
 
 // run shows what ask answers until ctx ends, which a signal or a key does too.
 func (w *watcher) run(ctx context.Context, end context.CancelCauseFunc, keys *os.File, ask func(context.Context) (merge.Answer, error)) error {
+	var polling sync.WaitGroup
+	defer polling.Wait()
 	quit := func() { end(errInterrupted) }
+	defer quit()
 	defer onSignal(quit)()
 	first, err := ask(ctx)
 	if err != nil && ctx.Err() == nil {
@@ -126,7 +131,7 @@ func (w *watcher) run(ctx context.Context, end context.CancelCauseFunc, keys *os
 	if err == nil {
 		w.apply(watch.Update{Answer: first, At: time.Now()})
 	}
-	go watch.Poll(ctx, w.interval, ask, w.updates)
+	polling.Go(func() { watch.Poll(ctx, w.interval, ask, w.updates) })
 	if live {
 		// A second signal must not end the process with the terminal taken over.
 		_, release := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
