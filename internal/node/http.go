@@ -61,7 +61,7 @@ func (s *httpServer) serveEarly(w http.ResponseWriter, r *http.Request) {
 	case <-time.After(grace):
 	}
 	w.Header().Set("Content-Type", "application/json")
-	body := `{"status":"ok"}`
+	body := `{"alive":true}`
 	if r.URL.Path != "/healthz" {
 		w.Header().Set("Retry-After", "1")
 		w.WriteHeader(http.StatusServiceUnavailable)
