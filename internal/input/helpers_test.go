@@ -3,9 +3,13 @@ package input
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
+	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -26,12 +30,14 @@ type event struct {
 type recorder struct {
 	events []event
 	blocks []int
+	clocks []int64
 }
 
 func (r *recorder) Add(e *sketches.Events) error {
 	for i := range e.Len() {
 		r.events = append(r.events, event{string(e.Key(i)), e.Weight(i)})
 	}
+	r.clocks = append(r.clocks, e.Clocks...)
 	r.blocks = append(r.blocks, e.Len())
 	return nil
 }
@@ -70,6 +76,20 @@ func zipped(t testing.TB, members ...string) string {
 	return buf.String()
 }
 
+func zstdOf(text string) string {
+	// A frame of raw blocks costs no encoder. The window is 128 KiB.
+	frame := zstdMagic + "\x00\x38"
+	for last := 0; last == 0; {
+		size := min(len(text), 1<<17)
+		if size == len(text) {
+			last = 1
+		}
+		frame += string(binary.LittleEndian.AppendUint32(nil, uint32(size<<3|last))[:3]) + text[:size]
+		text = text[size:]
+	}
+	return frame
+}
+
 func fileOf(t testing.TB, text string) *os.File {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "data")
@@ -103,8 +123,14 @@ func ways() []way {
 		{"file in sections", 3, file},
 		{"pipe", 1, pipe},
 		{"pipe dealt out", 3, pipe},
+		{"slow pipe", 2, func(_ testing.TB, text string) Source {
+			return Source{Reader: iotest.OneByteReader(strings.NewReader(text))}
+		}},
 		{"body", 1, func(_ testing.TB, text string) Source {
 			return Source{Reader: iotest.OneByteReader(strings.NewReader(text)), Direct: true}
+		}},
+		{"zstd", 1, func(t testing.TB, text string) Source {
+			return pipe(t, zstdOf(text[:len(text)/2])+zstdOf(text[len(text)/2:]))
 		}},
 		{"gzip", 2, func(t testing.TB, text string) Source {
 			return file(t, zipped(t, text[:len(text)/2], "", text[len(text)/2:]))
@@ -137,5 +163,61 @@ func wantError(t testing.TB, err error, parts ...string) {
 		if err == nil || !strings.Contains(err.Error(), part) {
 			t.Fatalf("got error %v, want one with %q", err, part)
 		}
+	}
+}
+
+// keys are the texts of events, sorted, with any weight but 1 after a star.
+func keys(events []event) []string {
+	var texts []string
+	for _, e := range events {
+		text, _ := sketches.DecodeKey(e.key)
+		if e.weight != 1 {
+			text += fmt.Sprint("*", e.weight)
+		}
+		texts = append(texts, text)
+	}
+	slices.Sort(texts)
+	return texts
+}
+
+// example is a text, and what must come of it in every way.
+type example struct {
+	name, flags, text string
+	// want is the keys, in any order, with | between them.
+	want string
+	// warning is part of the only warning, if there is one; failure, of the error.
+	warning, failure string
+}
+
+func checkExamples(t *testing.T, examples []example) {
+	t.Helper()
+	for _, c := range examples {
+		t.Run(c.name, func(t *testing.T) {
+			for _, w := range ways() {
+				c.check(t, w)
+			}
+		})
+	}
+}
+
+func (c example) check(t *testing.T, w way) {
+	t.Helper()
+	events, report, err := w.read(t, c.text, options(t, c.flags), sizes{block: 32, record: 4096, section: 16})
+	if c.failure != "" {
+		wantError(t, err, c.failure)
+		if !errors.Is(err, ErrMalformed) {
+			t.Fatalf("%s: %v is not ErrMalformed", w.name, err)
+		}
+		return
+	}
+	want := slices.Sorted(strings.SplitSeq(c.want, "|"))
+	if c.want == "" {
+		want = nil
+	}
+	if got := keys(events); err != nil || !slices.Equal(got, want) {
+		t.Fatalf("%s: got %q, %+v, %v; want %q", w.name, got, report, err, want)
+	}
+	if got := report.Warnings(); len(got) != min(len(c.warning), 1) || len(got) == 1 && !strings.Contains(got[0], c.warning) {
+		t.Fatalf("%s: got the warnings %q, want %q", w.name, got, c.warning)
 	}
 }

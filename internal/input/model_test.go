@@ -106,7 +106,7 @@ func agree(t *testing.T, w way, text string, o Options, s sizes) {
 			t.Fatalf("%s: got %q, want bad lines %v", about, report.Problems, bad)
 		}
 	}
-	if w.name != "gzip" && progress.Load() != int64(len(text)) {
+	if w.name != "gzip" && w.name != "zstd" && progress.Load() != int64(len(text)) {
 		t.Fatalf("%s: progress adds up to %d of %d bytes", about, progress.Load(), len(text))
 	}
 }

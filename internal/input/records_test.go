@@ -86,6 +86,11 @@ func TestWrongUsage(t *testing.T) {
 		{"delimiter", "\n", "ends no line"},
 		{"delimiter", "", "one character"},
 		{"format", "xml", "use one of auto, lines"},
+		{"subsets", "0", "a size from 1"},
+		{"match", "(", "not a regular expression"},
+		{"encoding", "klingon", "such as utf-8"},
+		{"decimal", "dot", "point or comma"},
+		{"date-order", "ymd", "dmy or mdy"},
 		{"strict", "maybe", "true or false"},
 		{"feild", "1", "format, field, weight"},
 	} {
@@ -95,6 +100,23 @@ func TestWrongUsage(t *testing.T) {
 			err = o.Check()
 		}
 		wantError(t, err, c.want)
+	}
+}
+
+func TestFlagsThatConflict(t *testing.T) {
+	for flags, want := range map[string]string{
+		"format=lines field=ip":       `--field "ip" is not a column number`,
+		"format=access-log field=url": "its fields are ip,",
+		"format=baskets field=1":      "no use for --field",
+		"format=json subsets=2":       "need --field",
+		"header no-header":            "not both",
+		"cube subsets=2":              "not both",
+		"subsets=3 field=1,2":         "at least that many fields",
+		"cube field=1,1":              "twice",
+		"cube field=1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17,18,19,20,21": "the limit of 1048576",
+	} {
+		o := options(t, flags)
+		wantError(t, o.Check(), want)
 	}
 }
 

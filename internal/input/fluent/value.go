@@ -77,7 +77,9 @@ func (r *Reader) members(n int, named bool, depth int) error {
 // name appends a map's key, which JSON wants to be a string.
 func (r *Reader) name(depth int) error {
 	quote := ""
-	if code, _ := r.decoder.PeekCode(); !isText(code) {
+	if code, _ := r.decoder.PeekCode(); isMap(code) || isArray(code) {
+		return errors.New("a map's key is not a string or a number")
+	} else if !isText(code) && !msgpcode.IsExt(code) {
 		quote = `"`
 	}
 	r.line = append(r.line, quote...)
