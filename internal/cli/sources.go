@@ -150,10 +150,10 @@ func (a *app) readOne(ctx context.Context, s source, o input.Options, sinks []in
 	return input.Read(ctx, src, o, sinks...)
 }
 
-// skipWarnings tells of the records that were skipped, if any.
+// skipWarnings tells of the reader's doubts and of skipped records, if any.
 func skipWarnings(r input.Report) []string {
 	if r.Skipped == 0 {
-		return nil
+		return r.Warnings()
 	}
-	return append(slices.Clone(r.Problems), fmt.Sprintf("skipped %s; --strict makes that an error", render.Screen{}.Plural(r.Skipped, "bad record")))
+	return append(r.Warnings(), fmt.Sprintf("skipped %s; --strict makes that an error", render.Screen{}.Plural(r.Skipped, "bad record")))
 }

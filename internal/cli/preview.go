@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/render"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// maxPreview bounds the memory that a preview takes.
+const maxPreview = 10_000
+
+var errSeenEnough = errors.New("seen enough")
+
+// preview is a sink that keeps the first events, and the result that shows them.
+type preview struct {
+	Format   string         `json:"format"`
+	Events   []previewEvent `json:"events"`
+	Warnings []string       `json:"warnings"`
+
+	limit int
+	timed bool
+}
+
+type previewEvent struct {
+	Key       string   `json:"key"`
+	KeyBase64 []byte   `json:"key_base64,omitempty"`
+	Parts     []string `json:"parts,omitempty"`
+	Weight    int64    `json:"weight"`
+	Time      string   `json:"time,omitempty"`
+}
+
+func (a *app) previewCommand() *cobra.Command {
+	options, p := input.Options{Live: true}, &preview{Events: []previewEvent{}}
+	cmd := &cobra.Command{
+		Use:        "preview [FILE...]",
+		SuggestFor: []string{"keys", "head", "dry-run"},
+		Short:      "Show the first keys that the input flags extract, and send nothing",
+		Example: `  hhctl preview access.log --field path --weight bytes
+  tail -F app.jsonl | hhctl preview --field client.ip -n 3`,
+		Long: "With no FILE, or with -, preview reads stdin. It needs no cluster.",
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			if p.limit < 1 || p.limit > maxPreview {
+				return usagef("-n takes a number from 1 to %d", maxPreview)
+			}
+			if err := checkInput(options); err != nil {
+				return err
+			}
+			sources, err := a.findSources(paths)
+			if err != nil {
+				return err
+			}
+			report, err := a.read(cmd.Context(), sources, options, []input.Sink{p})
+			if err != nil && !errors.Is(err, errSeenEnough) {
+				return err
+			}
+			p.Format, p.timed = report.Format, options.Time != ""
+			p.Warnings = append([]string{}, report.Warnings()...)
+			defer a.warn(p.Warnings)
+			return a.show(p)
+		},
+	}
+	cmd.Flags().IntVarP(&p.limit, "events", "n", 10, "how many `events` to show")
+	addInputFlags(cmd, &options)
+	return cmd
+}
+
+func (p *preview) Add(e *sketches.Events) error {
+	for i := range e.Len() {
+		event := previewEvent{Weight: e.Weight(i)}
+		if event.Key, event.Parts = sketches.DecodeKey(string(e.Key(i))); !utf8.ValidString(event.Key) {
+			event.KeyBase64 = []byte(event.Key)
+		}
+		if len(e.Clocks) > 0 {
+			event.Time = time.UnixMilli(e.Clocks[i]).UTC().Format("2006-01-02T15:04:05.000Z")
+		}
+		if p.Events = append(p.Events, event); len(p.Events) == p.limit {
+			return errSeenEnough
+		}
+	}
+	return nil
+}
+
+func (p *preview) table(s render.Screen) string {
+	if len(p.Events) == 0 {
+		return "The input gives no events.\n"
+	}
+	columns := []render.Column{{Title: "KEY"}, {Title: "WEIGHT", Right: true}, {Title: "TIME"}}
+	rows := p.rows()
+	for _, row := range rows[1:] {
+		row[0] = render.Key(row[0])
+		for i, cell := range row {
+			columns[i].Cells = append(columns[i].Cells, cell)
+		}
+	}
+	return render.Table(columns[:len(rows[0])]...) + "\n" + s.Wrap(render.Message("Read as "+p.Format+".")) + "\n"
+}
+
+func (p *preview) rows() [][]string {
+	rows := [][]string{{"key", "weight", "time"}}
+	for _, e := range p.Events {
+		rows = append(rows, []string{e.Key, strconv.FormatInt(e.Weight, 10), e.Time})
+	}
+	for i := range rows {
+		if !p.timed {
+			rows[i] = slices.Delete(rows[i], 2, 3)
+		}
+	}
+	return rows
+}
