@@ -95,6 +95,8 @@ func cut(c sketches.Config, q sketches.Query, p *sketches.Partial) {
 		advice := "raise the threshold, or count with a smaller --epsilon"
 		if c.Above > 0 {
 			advice = fmt.Sprintf("only keys from %d up are sought (--above), each with a recall of %v", c.Above, c.Recall)
+		} else if c.MaxSize > 0 && len(p.Warnings) > 0 {
+			advice = "raise the threshold" // a finer count would only meet the cap sooner
 		}
 		warn(p, fmt.Sprintf("keys may be missing: the threshold is %d and an unlisted key can have up to %d; %s", threshold, p.Unlisted, advice))
 	}

@@ -53,7 +53,8 @@ func (b *Basket) split(text []byte) {
 			items, start = append(items, text[start:i]), i+1
 		}
 	}
-	b.Items = append(items, text[start:])
+	items = append(items, text[start:])
+	b.Items = items
 }
 
 // Tail is the length of the text at the key's end that holds the items from the
