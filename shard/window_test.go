@@ -1,0 +1,71 @@
+package shard
+
+import (
+	"testing"
+	"time"
+
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/edge"
+)
+
+func TestWindowsCountOnce(t *testing.T) {
+	now := at(0).UnixMilli()
+	for name, c := range map[string]struct {
+		config sketches.Config
+		total  int64
+		missed sketches.Missed
+	}{
+		"time":       {sketches.Config{Window: sketches.Window{Duration: time.Hour}}, 1, sketches.Missed{Late: 2, Future: 1}},
+		"count":      {sketches.Config{Window: sketches.Window{Events: 100}}, 4, sketches.Missed{}},
+		"subwindows": {sketches.Config{Algorithm: "subwindows", Window: sketches.Window{Events: 100}}, 4, sketches.Missed{}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			d, err := Define(1, c.config)
+			if err != nil {
+				t.Fatal(err)
+			}
+			e := sketches.Events{Clocks: []int64{now, 1, 2, 2 * now}}
+			for _, key := range []string{"a", "b", "c", "d"} {
+				e.Append([]byte(key), 1)
+			}
+			b := edge.New(d.algorithm, d.config)
+			if err := b.Add(&e); err != nil {
+				t.Fatal(err)
+			}
+			whole := edge.Cut(d.algorithm, b.Flush(), []sketches.Range{sketches.AllSlots()})[0]
+
+			// Each try finds the shard as it was, restarted, or split down to the anchor.
+			s := New(sketches.AllSlots())
+			for try := range uint64(3) {
+				for _, id := range []BatchID{numbered(1, 5, try), named(1, 2)} {
+					result := s.Apply(at(0), WriteCommand(d, id, whole))
+					if err := Outcome(result); err != nil || MissedIn(result) != c.missed {
+						t.Fatalf("try %d: missed %+v, want %+v; error %v", try, MissedIn(result), c.missed, err)
+					}
+				}
+				expectTotal(t, s, d, 2*c.total)
+				if s = reload(t, s); try == 1 {
+					s = child(t, s, d.algorithm.Anchor)
+				}
+			}
+
+			parent := New(sketches.AllSlots())
+			expect(t, parent, 0, WriteCommand(d, numbered(1, 1, 1), whole), nil)
+			slot := (d.algorithm.Anchor.Start + 1) % sketches.Slots
+			other := child(t, parent, sketches.Range{Start: slot, End: slot + 1})
+			expect(t, other, 0, WriteCommand(d, numbered(1, 2, 1), whole), ErrInvalid)
+			if p, err := reload(t, other).Query(d, sketches.Query{}); err != nil || p.Total != 0 || p.Slots != 0 {
+				t.Fatalf("away from the anchor: %+v, %v", p, err)
+			}
+		})
+	}
+}
+
+func child(t *testing.T, s *Shard, slots sketches.Range) *Shard {
+	t.Helper()
+	c, err := s.Child(slots)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
