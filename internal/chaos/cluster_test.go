@@ -3,10 +3,8 @@
 package chaos_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"math/rand/v2"
-	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -111,31 +109,10 @@ func (c *cluster) settle() (status client.Status) {
 	return status
 }
 
-// compareDigests returns nil if each shard has three copies, all alike.
 func (c *cluster) compareDigests() error {
-	copies := map[string][]string{}
+	var addrs []string
 	for _, n := range c.nodes {
-		resp, err := http.Get("http://" + n.Addr + "/v1/digests")
-		if err != nil {
-			return err
-		}
-		var reply struct{ Digests map[string]string }
-		err = json.NewDecoder(resp.Body).Decode(&reply)
-		resp.Body.Close()
-		if err != nil {
-			return err
-		}
-		for shard, digest := range reply.Digests {
-			copies[shard] = append(copies[shard], digest)
-		}
+		addrs = append(addrs, n.Addr)
 	}
-	for shard, digests := range copies {
-		if len(digests) != 3 || slices.Min(digests) != slices.Max(digests) {
-			return fmt.Errorf("shard %s has the digests %q", shard, digests)
-		}
-	}
-	if len(copies) != c.shards {
-		return fmt.Errorf("there are copies of %d shards, want %d", len(copies), c.shards)
-	}
-	return nil
+	return clustertest.CompareDigests(c.shards, addrs...)
 }

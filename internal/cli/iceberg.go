@@ -3,8 +3,10 @@ package cli
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/hhcluster/hhcluster/internal/iceberg"
 	"github.com/hhcluster/hhcluster/internal/input"
@@ -39,13 +41,19 @@ included, goes to scratch files in $TMPDIR. With no FILE, or -, it reads stdin.`
 		RunE: q.run,
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&q.method, "method", "", "the `method`: one-pass (default) stores only a sample; sort makes a scratch copy")
+	flags.StringVar(&q.method, "method", "", "the `method`: one-pass (default) stores only a sample; sort (default with --exact) makes a scratch copy")
 	flags.BoolVar(&q.inPlace, "in-place", false, "sort the file itself instead of a copy; its lines must be of equal length")
 	flags.BoolVar(&q.refine, "refine", false, "sort, and print an answer after each pass with the confidence reached")
 	flags.BoolVar(&q.exact, "exact", false, "list just the keys that reach --above, with their true counts")
 	_ = cmd.RegisterFlagCompletionFunc("method", cobra.FixedCompletions([]string{methodOnePass, methodSort}, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
 	addInputFlags(cmd, &q.input, "delete", "time")
 	addSynopsisFlags(cmd, &q.config, append(concise.Algorithm().Takes, "seed")...)
+	flags.VisitAll(func(f *pflag.Flag) { // There is no choice of algorithm here.
+		if _, usage, ok := strings.Cut(f.Usage, ": "); ok && strings.HasPrefix(f.Usage, "concise") {
+			f.Usage = usage
+		}
+	})
+	flags.Lookup("above").Usage = "list the keys that weigh `N` or more; only --exact does without it"
 	return cmd
 }
 
@@ -93,7 +101,7 @@ func (q *icebergQuery) run(cmd *cobra.Command, paths []string) error {
 		if err = job.SortInPlace(ctx, paths[0], q.input); errors.Is(err, context.Canceled) {
 			err = context.Cause(ctx)
 		}
-	case q.method == methodSort || q.refine || q.exact:
+	case q.method == methodSort || q.refine || q.exact && q.method == "":
 		err = job.Sort(cmd.Context())
 	default:
 		err = job.OnePass(cmd.Context())

@@ -107,6 +107,9 @@ func (p *Process) WaitServing() {
 	})
 }
 
+// Pid is the id of the process that was last started.
+func (p *Process) Pid() int { return p.cmd.Process.Pid }
+
 // Signal signals the process, if it runs.
 func (p *Process) Signal(sig syscall.Signal) {
 	if p.cmd == nil {

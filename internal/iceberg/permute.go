@@ -21,10 +21,14 @@ type permutation struct {
 	signed uint64
 }
 
+// stepLines is how many lines a step has the memory for.
+func (s *sorter) stepLines() int { return min(s.share()*s.workers/2, maxStep) / (s.lines.width + 1) }
+
 func (p *stretch) split(ctx context.Context, level int) ([]part, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	m := &permutation{sorter: p.sorter, level: level, left: make([]span, p.fanoutFor(p.count*int64(tallyCost+p.lines.width)))}
+	fanout := min(p.fanoutFor(p.count*int64(tallyCost+p.lines.width)), max(p.stepLines(), 2))
+	m := &permutation{sorter: p.sorter, level: level, left: make([]span, fanout)}
 	err := p.lines.scan(ctx, p.span, func(text []byte) error {
 		m.homes = m.homes[:0]
 		err := m.classify(ctx, text)
@@ -78,8 +82,7 @@ func (m *permutation) classify(ctx context.Context, text []byte) error {
 }
 
 func (m *permutation) permute(ctx context.Context, lines int64) error {
-	width := m.lines.width
-	room := int64(min(m.share()*m.workers/2, maxStep) / (width + 1))
+	width, room := m.lines.width, m.stepLines()
 	var text, sorted []byte
 	for lines > 0 {
 		// Each part gets a window in proportion to what it has left, so that they end together.
