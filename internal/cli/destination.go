@@ -53,6 +53,7 @@ type destination struct {
 	timer   *time.Timer
 	err     error // why the stream will never be opened
 	created bool
+	stream  client.Stream
 	writer  *client.Writer
 	lanes   []*client.Lane
 	ended   chan struct{}
@@ -80,8 +81,8 @@ func (d *destination) open(stream client.Stream) error {
 	if err != nil {
 		return err
 	}
-	d.writer = w
-	for range lanes() {
+	d.stream, d.writer, d.lanes = stream, w, nil
+	for range d.width() {
 		d.lanes = append(d.lanes, w.NewLane())
 	}
 	go func() {
@@ -151,7 +152,7 @@ type sink struct {
 }
 
 func (d *destination) sinks() []input.Sink {
-	sinks := make([]input.Sink, lanes())
+	sinks := make([]input.Sink, d.width())
 	for i := range sinks {
 		sinks[i] = &sink{to: d, index: i}
 	}

@@ -28,6 +28,7 @@ var errInterrupted = errors.New("interrupted")
 type ingest struct {
 	*app
 	input input.Options
+	id    string
 }
 
 func (a *app) ingestCommand() *cobra.Command {
@@ -37,12 +38,14 @@ func (a *app) ingestCommand() *cobra.Command {
 		Short: "Add the records of files or of a pipe to a stream",
 		Example: `  hhctl ingest hits access.log access.log.1.gz --field 1
   hhctl ingest traffic access.log --field 7 --weight 10
+  hhctl ingest hits monday.log --id monday   # safe to run again
   tail -F access.log | hhctl ingest hits --field 1`,
 		Long: `With no FILE, or with -, ingest reads stdin. A stream that does not exist is
 created with the defaults. When ingest succeeds, every event is on disk.`,
 		Args: streamArgs(1, unlimited),
 		RunE: a.withClient(in.run),
 	}
+	in.addIDFlag(cmd)
 	addInputFlags(cmd, &in.input)
 	return cmd
 }
@@ -75,14 +78,29 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	if err := in.suit(to); err != nil {
 		return in.fail(err, to)
 	}
+	var content string
+	if in.id != "" {
+		pinned, err := in.pin(sources)
+		defer pinned.close()
+		if content = pinned.hash; err != nil {
+			return in.fail(err, to)
+		}
+	}
 	if err := in.check(cmd.Context(), to, sources); err != nil {
 		return in.fail(err, to)
+	}
+	if in.id != "" {
+		if done, err := in.beginJob(cmd.Context(), to, sources, content); err != nil {
+			return in.fail(err, to)
+		} else if done {
+			return errors.Join(to.close(), in.show(ingestResult{Stream: stream, Repeat: true}))
+		}
 	}
 	defer onSignal(func() { stopReading(errInterrupted) })()
 	warn := in.warnEarly(&in.input)
 	report, err := in.read(reading, sources, in.input, in.ordered(to, to.sinks()))
 	interrupted := errors.Is(err, errInterrupted)
-	if err != nil && (!interrupted || report.Records == 0) {
+	if err != nil && (!interrupted || report.Records == 0 || in.id != "") {
 		return in.fail(err, to)
 	}
 	if err := to.close(); err != nil {
@@ -93,7 +111,7 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	receipt.Missed = to.tally().Missed
 	receipt.Warnings = slices.Concat(receipt.Warnings, receipt.Missed.Warnings(), idleTime(in.input.Time, to.window))
 	warn(receipt.Warnings)
-	if err := in.show(ingestResult{stream, receipt, to.created}); err != nil {
+	if err := in.show(ingestResult{Stream: stream, Receipt: receipt, created: to.created}); err != nil {
 		return in.account(err, to)
 	}
 	if interrupted {
@@ -136,6 +154,10 @@ func explainDeletes(err error, to *destination) error {
 // account adds to a failure what became of the events.
 func (in *ingest) account(err error, to *destination) error {
 	switch t := to.tally(); {
+	case in.id != "" && t.Acknowledged+t.Unconfirmed > 0:
+		return fmt.Errorf("%w; acknowledged: %s; run the same command again to count the rest, and none twice", err, in.events(t.Acknowledged))
+	case in.id != "":
+		return fmt.Errorf("%w; nothing was counted by this run", err)
 	case t.Unconfirmed > 0:
 		return fmt.Errorf("%w; acknowledged: %s; sent but not confirmed, so maybe counted: %s; the rest is not counted",
 			err, in.events(t.Acknowledged), in.events(t.Unconfirmed))
@@ -163,10 +185,15 @@ func onSignal(f func()) (stop func()) {
 type ingestResult struct {
 	Stream string `json:"stream"`
 	client.Receipt
+	// Repeat means that an earlier run with this --id counted everything.
+	Repeat  bool `json:"repeat,omitempty"`
 	created bool
 }
 
 func (r ingestResult) table(s render.Screen) string {
+	if r.Repeat {
+		return "This input is already counted in " + r.Stream + " under that id; nothing was added.\n"
+	}
 	text := "Ingested " + s.Plural(r.Accepted, "event") + " into "
 	if r.created {
 		text += "the new stream "

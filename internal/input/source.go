@@ -71,7 +71,7 @@ func (s Source) prepare() (extent, error) {
 // inMemory reports whether reading never waits.
 func (s Source) inMemory() bool {
 	switch s.Reader.(type) {
-	case *bytes.Reader, *bytes.Buffer, *strings.Reader:
+	case *bytes.Reader, *bytes.Buffer, *strings.Reader, *io.SectionReader:
 		return true
 	}
 	return false

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+func (in *ingest) addIDFlag(cmd *cobra.Command) {
+	cmd.Flags().Func("id", "a `name` for this input: run again under it, ingest counts only what is missing", func(id string) error {
+		if in.id = id; id == "" || len(id) > wire.MaxJobID || !utf8.ValidString(id) {
+			return fmt.Errorf("give 1 to %d bytes of text, such as the file's name and date", wire.MaxJobID)
+		}
+		return nil
+	})
+}
+
+// beginJob points to at the job of in.id, and reports whether that is done.
+func (in *ingest) beginJob(ctx context.Context, to *destination, sources []source, content string) (done bool, err error) {
+	// Flags that fit no record must not use up the id.
+	for _, s := range sources {
+		if _, err := in.readOne(ctx, s, in.input, []input.Sink{firstBlock{}}); err != nil && !errors.Is(err, errEnough) {
+			return false, err
+		}
+	}
+	flags, err := hashFlags(in.input, sources)
+	if err != nil {
+		return false, err
+	}
+	job, err := to.beginJob(client.Job{ID: in.id, Fingerprint: content + " " + flags, Lanes: len(in.ordered(to, to.sinks()))})
+	switch began := time.UnixMilli(job.Since).Format(time.DateTime); {
+	case errors.Is(err, client.ErrJobChanged) && strings.HasPrefix(job.Fingerprint, content):
+		err = fmt.Errorf("it was used at %s with other input flags, or a file name that suggests another format; give the same, or a new id to count the input again", began)
+	case errors.Is(err, client.ErrJobChanged):
+		err = fmt.Errorf("it was used at %s for other content; give the same files unchanged and in the same order, or a new id to count these in full", began)
+	case errors.Is(err, client.ErrJobExpired):
+		err = fmt.Errorf("its ingest, of %s, was not finished, and is too old to tell which events were counted; a new id counts all of the input, some of it again", began)
+	}
+	if err != nil {
+		return false, fmt.Errorf("--id %q: %w", in.id, err)
+	}
+	return job.Done, nil
+}
+
+var errEnough = errors.New("enough was read")
+
+// firstBlock is a sink that stops the reading at the first good record.
+type firstBlock struct{}
+
+func (firstBlock) Add(*sketches.Events) error { return errEnough }
+
+// beginJob makes the stream if need be, and replaces the writer by the job's.
+func (d *destination) beginJob(j client.Job) (client.Job, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if err := d.create(); err != nil {
+		return j, err
+	}
+	j, err := d.client.BeginJob(d.ctx, d.stream, j)
+	if err != nil || j.Done {
+		return j, err
+	}
+	d.options.Job = &j
+	return j, errors.Join(d.writer.Abort(), d.open(d.stream))
+}
+
+// width is the number of lanes. A job keeps that of its first run, on whatever machine.
+func (d *destination) width() int {
+	if j := d.options.Job; j != nil {
+		return j.Lanes
+	}
+	return lanes()
+}
