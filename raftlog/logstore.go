@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
@@ -72,7 +73,10 @@ func (s *logStore) close() error {
 	if err != nil || last == s.state.get().LastIndex {
 		return err
 	}
-	return s.state.update(func(state *storedState) { state.LastIndex = last })
+	if err = s.state.update(func(state *storedState) { state.LastIndex = last }); errors.Is(err, syscall.ENOSPC) {
+		return nil // without the note, the stop only looks like a crash
+	}
+	return err
 }
 
 func (s *logStore) read(index uint64, l *raft.Log) error {

@@ -1,0 +1,42 @@
+package recovery_test
+
+import (
+	"errors"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/hhcluster/hhcluster/internal/clustertest"
+	"github.com/hhcluster/hhcluster/internal/node"
+)
+
+// refused returns nil if the n'th body is refused for lack of space.
+func (u *user) refused(n int) error {
+	err := u.post(u.streams[0], n)
+	if err != nil && strings.HasPrefix(err.Error(), "507") && strings.Contains(err.Error(), "--disk-reserve") {
+		return nil
+	}
+	return errors.Join(errors.New("not refused for lack of space"), err)
+}
+
+func TestOneShortDiskStopsIngestThroughEveryNode(t *testing.T) {
+	t.Parallel()
+	var free atomic.Int64
+	free.Store(1 << 30)
+	c := clustertest.Start(t, 2, shards(1))
+	follower := c.Add(func(c *node.Config) {
+		c.DiskReserve, c.MeasureDisk = 100<<20, func() (int64, int64) { return free.Load(), 1 << 40 }
+	})
+	c.WaitHealthy()
+	u := connect(t, c.Addrs(), "frequent").create().fill(1)
+	for bodies, relieve := range []func(){func() { free.Store(1 << 30) }, func() { c.Stop(follower) }} {
+		free.Store(99 << 20)
+		clustertest.Eventually(t, func() error { return u.refused(0) })
+		must(t, errors.Join(u.refused(bodies+1), u.problem(c.Addr(follower)+" is nearly full")))
+		u.check(bodies + 1)
+		u.backup()
+		relieve()
+		clustertest.Eventually(t, func() error { return u.post("frequent", bodies+1) })
+		u.check(bodies + 2)
+	}
+}
