@@ -47,16 +47,16 @@ func (j *job) readAhead(ctx context.Context, r io.Reader, fill bool) error {
 
 func (d *dealer) deal(ctx context.Context) {
 	var lines int64
-	for turn := 0; d.err == nil; turn = (turn + 1) % len(d.queues) {
+	for turn := int64(0); d.err == nil; turn++ {
 		b := blocks.Get().(*block)
 		d.err = d.cutter.next(b)
-		b.line = lines
+		b.line, b.turn = lines, turn
 		lines += countLines(b.text) + b.dropped
 		if ctx.Err() != nil {
 			return
 		}
 		select {
-		case d.queues[turn] <- b:
+		case d.queues[turn%int64(len(d.queues))] <- b:
 		case <-ctx.Done():
 			return
 		}
@@ -84,7 +84,7 @@ func (w *worker) serve(ctx context.Context, queue <-chan *block, stopped <-chan 
 		if b == nil {
 			return
 		}
-		w.line = b.line
+		w.line, w.turn = b.line, b.turn
 		ok := w.handle(b)
 		blocks.Put(b)
 		if !ok {

@@ -24,8 +24,8 @@ type collector struct {
 	events sketches.Events
 	// weight and clock are those of the record at hand.
 	weight, clock int64
-	// line is the number of lines before the block.
-	line int64
+	// line and turn are as in the block.
+	line, turn int64
 	// skipped records were bad; passed ones were not, yet made no event.
 	skipped, passed int64
 	problems        []problem // the first maxProblems
@@ -169,7 +169,7 @@ func (c *collector) reject(line int, cause func() string) {
 }
 
 func (c *collector) problemAt(line int, cause string) problem {
-	return problem{c.line + int64(line) + 1, cause}
+	return problem{line: c.line + int64(line) + 1, turn: c.turn, cause: cause}
 }
 
 func (c *collector) rejectValue(line int, what string, text []byte, err error) {

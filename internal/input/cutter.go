@@ -30,8 +30,9 @@ type block struct {
 	dropped int64
 	// consumed is how many bytes of the source were read for it.
 	consumed int64
-	// line is the number of lines before it, when blocks are dealt out.
-	line int64
+	// line and turn are the numbers of lines and blocks before it, when blocks
+	// are dealt out.
+	line, turn int64
 }
 
 // cutter cuts the text of a source into blocks.

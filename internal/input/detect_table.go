@@ -30,7 +30,7 @@ func (p *plan) byGrid(text []byte, h hint) (*reading, error) {
 	if err == nil {
 		r.doubt = doubt
 		if !told && header < 0 && g.mayBeLines() {
-			r.doubt = problem{g.rows[0].line, "read as " + r.name + "; --format csv confirms that, and --format lines splits at blanks instead"}
+			r.doubt = g.rows[0].doubt("read as " + r.name + "; --format csv confirms that, and --format lines splits at blanks instead")
 		}
 	}
 	return r, err

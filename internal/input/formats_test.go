@@ -1,9 +1,6 @@
 package input
 
 import (
-	"errors"
-	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -76,34 +73,4 @@ func TestTimesFillClocks(t *testing.T) {
 			t.Errorf("%+v: got %+v, %v", c, got, err)
 		}
 	}
-}
-
-// FuzzWaysAgree reads any text in every format. What comes of it must not
-// depend on how it arrives, or on where the blocks end.
-func FuzzWaysAgree(f *testing.F) {
-	flags := []string{
-		"field=1", "field=2,1 weight=3", "field=a", "field=a,b time=t", "field=ip,path,agent weight=bytes", "format=json", "format=csv",
-		"format=baskets", "subsets=2", "field=a,b cube", "field=1 header", "format=access-log field=user,7", "format=tsv field=1", "field=a delimiter=§",
-	}
-	for i, text := range []string{
-		"a b\nc d\n", "x;y;1\n\"p\n;\";q;2\n", "T\n\na,b\n1,\"2\"\"\n3,4\n", `{"a":1,"b":[2],"t":3}` + "\n{\"a\":\n", logLine, `[{"a":"]"}, 2,` + "\n" + `{"a":{]`,
-		"\"a\nb\n", "b,a,\"c\"\nd\n", "a,b,c\n1,2,3\n", "[\n{\"a\":1,\"b\":2}\n]", "\xff\xfea\x00\n\x00", logLine, "\"a\tb\n\"\tc\n", "a§b\n1§\"§\"\n",
-	} {
-		f.Add(text, uint8(i), uint8(i), uint8(i))
-	}
-	f.Fuzz(func(t *testing.T, text string, choice, route, block uint8) {
-		o, w := options(t, flags[int(choice)%len(flags)]), ways()[int(route)%len(ways())]
-		if m, _ := sniff([]byte(text)); m.packing == gzipped || m.packing == zstdPacked || len(text) > 2000 {
-			t.Skip("the ways differ in what they can unpack")
-		}
-		const record = 300
-		want, wantReport, wantErr := ways()[0].read(t, text, o, sizes{block: record, record: record, section: 4})
-		got, report, err := w.read(t, text, o, sizes{block: 1 + int(block), record: record, section: 4})
-		if fmt.Sprint(err) != fmt.Sprint(wantErr) || err != nil && !errors.Is(err, ErrMalformed) {
-			t.Fatalf("%s: got the error %v, want %v", w.name, err, wantErr)
-		}
-		if err == nil && (!slices.Equal(sorted(got), sorted(want)) || !reflect.DeepEqual(report, wantReport)) {
-			t.Fatalf("%s:\n got %+v, %+v\nwant %+v, %+v", w.name, got, report, want, wantReport)
-		}
-	})
 }

@@ -153,3 +153,5 @@ func (r row) blanks() (n int) {
 	}
 	return n
 }
+
+func (r row) doubt(cause string) problem { return problem{line: r.line, cause: cause} }

@@ -128,10 +128,10 @@ func (p *plan) findHeader(g grid) (header int, doubt problem) {
 	case p.Header, above && !data:
 		return i, problem{}
 	case above || !data && len(g.rows) > 1 && (g.isRectangle() || g.delimited == 0):
-		doubt = problem{g.rows[i].line, quote(g.rows[i].text) + " is counted, but may be a header; give --header or --no-header"}
+		doubt = g.rows[i].doubt(quote(g.rows[i].text) + " is counted, but may be a header; give --header or --no-header")
 	case !data || i == 0:
 	default:
-		doubt = problem{g.rows[0].line, quote(g.rows[0].text) + " is counted, but may be a title; --no-header confirms that, and --exclude drops it"}
+		doubt = g.rows[0].doubt(quote(g.rows[0].text) + " is counted, but may be a title; --no-header confirms that, and --exclude drops it")
 	}
 	return -1, doubt
 }

@@ -128,7 +128,7 @@ func (j *job) conclude(readErr error) (Report, error) {
 			sinkErr = w.sinkErr
 		}
 	}
-	slices.SortStableFunc(problems, func(a, b problem) int { return cmp.Compare(a.line, b.line) })
+	slices.SortStableFunc(problems, func(a, b problem) int { return cmp.Or(cmp.Compare(a.line, b.line), cmp.Compare(a.turn, b.turn)) })
 	for _, p := range problems[:min(len(problems), maxProblems)] {
 		report.Problems = append(report.Problems, p.in(j.name))
 	}

@@ -66,6 +66,7 @@ func firstFew(earlier, later []string) []string {
 // problem is a bad record.
 type problem struct {
 	line  int64 // from 1
+	turn  int64 // of its block, since a line of JSON may fill many
 	cause string
 }
 
