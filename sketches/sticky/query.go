@@ -40,7 +40,7 @@ func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 }
 
 // finish adds to every bound the most that any key has been missed by.
-func finish(c sketches.Config, _ sketches.Query, p *sketches.Partial) error {
+func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 	if len(p.Cells) == 0 {
 		return nil
 	}
@@ -62,6 +62,11 @@ func finish(c sketches.Config, _ sketches.Query, p *sketches.Partial) error {
 		r.Upper = r.Lower + min(r.Upper-r.Lower, slack)
 	}
 	p.Unlisted += min(slack, p.Total-p.Unlisted)
+	if q.Limit() == 0 && len(q.Keys) == 0 {
+		// A shard left out only what its own bounds put under the threshold, and
+		// at a low rate those are the tighter ones.
+		p.Unlisted = min(p.Unlisted, max(slack, q.Threshold(p.Total)-1))
+	}
 	p.Risk += risk
 	return nil
 }
