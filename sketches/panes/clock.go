@@ -86,9 +86,10 @@ func (c *clock) tick(wall int64) (step int64) {
 
 // goLive ties the window to the wall clock.
 func (c *clock) goLive(wall int64) {
-	if c.mode != live {
-		c.mode, c.head = live, wall
+	if c.mode == unset || wall > c.head {
+		c.head = wall
 	}
+	c.mode = live
 }
 
 func (c *clock) save(w *codec.Writer) {

@@ -269,3 +269,26 @@ func BenchmarkDated(b *testing.B) {
 		})
 	}
 }
+
+func BenchmarkArrival(b *testing.B) {
+	e := log(1 << 18)
+	e.Clocks = nil
+	for _, a := range []sketches.Algorithm{Frequent(), HCount()} {
+		r := newRig(b, a, anHour(), false)
+		b.Run(a.Name+"/add", func(b *testing.B) {
+			for b.Loop() {
+				r.wall += 250
+				_, err := r.apply(&e)
+				must(b, err)
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N*e.Len()), "ns/event")
+			b.ReportMetric(float64(r.window.Size())/1e6, "MB")
+		})
+		b.Run(a.Name+"/ask", func(b *testing.B) {
+			for b.Loop() {
+				_, err := r.window.Query(sketches.Query{Now: r.wall})
+				must(b, err)
+			}
+		})
+	}
+}
