@@ -3,7 +3,6 @@ package client_test
 import (
 	"context"
 	"fmt"
-	"log"
 	"os"
 	"strings"
 
@@ -16,26 +15,26 @@ func Example() {
 	ctx := context.Background()
 	c, err := client.New(strings.Split(os.Getenv("HH_ADDR"), ","), client.Options{})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer c.Close()
 
 	pages, err := c.NewProducer(ctx, "pages", client.WriterOptions{})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	for _, path := range []string{"/", "/cart", "/", "/login", "/", "/cart"} {
 		if err := pages.Add(path, 1); err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 	}
 	if err := pages.Close(); err != nil { // nil means that every event is on disk
-		log.Fatal(err)
+		panic(err)
 	}
 
 	answer, err := c.Top(ctx, "pages", sketches.Query{K: 2})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	for _, item := range answer.Items {
 		fmt.Printf("%s: from %d to %d\n", item.Key, item.Lower, item.Upper)
@@ -52,31 +51,31 @@ func ExampleWriter() {
 	ctx := context.Background()
 	c, err := client.New(strings.Split(os.Getenv("HH_ADDR"), ","), client.Options{})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer c.Close()
 
 	stock, _, err := c.CreateStream(ctx, "stock", sketches.Config{Algorithm: "hcount", Epsilon: 0.01})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	w, err := c.NewWriter(ctx, stock, client.WriterOptions{})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	var block sketches.Events
 	block.Append([]byte("bolts"), 500)
 	block.Append([]byte("bolts"), -120)
 	if err := w.NewLane().Add(&block); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	if err := w.Close(); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 
 	answer, err := c.Count(ctx, "stock", "bolts")
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	fmt.Println(answer.Items[0].Count)
 	// Output: 380

@@ -88,7 +88,7 @@ func (p *pipeline) post(header http.Header, body []byte, count int64) (sketches.
 		method: http.MethodPost,
 		path:   streamsPath + "/" + p.stream.Name + "/events",
 		header: header,
-		body: body,
+		body:   body,
 	})
 	if err == nil && receipt.Accepted != count {
 		err = fmt.Errorf("the node acknowledged %d events of a batch of %d; check that the address is an hhcluster node's", receipt.Accepted, count)

@@ -56,7 +56,7 @@ type Writer struct {
 	config    sketches.Config
 	pipeline  *pipeline
 	stopTimer func()
-	job *Job
+	job       *Job
 
 	mu     sync.Mutex
 	lanes  []*Lane
@@ -178,12 +178,12 @@ func (w *Writer) eachLane(f func(*Lane)) {
 // depends on their order, one lane's events reach it in the order of Add.
 type Lane struct {
 	pipeline *pipeline
-	job *Job
-	number int
+	job      *Job
+	number   int
 
 	mu      sync.Mutex
 	builder *edge.Builder // nil once the writer has ended
-	sent int
+	sent    int
 }
 
 // Add takes all of the events or, with an error, none. It keeps no reference

@@ -57,6 +57,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			return node.Run(ctx, config)
 		},
 	}
+	cmd.SetVersionTemplate("hhnode {{.Version}}\n")
 	cmd.Flags().SortFlags = false
 	bind(cmd.Flags(), &config)
 	bindGuard(cmd.Flags(), &config)

@@ -156,7 +156,9 @@ func (l Long) longTable(w io.Writer, s Screen) error {
 		}
 		return dst
 	}
-	right := func(cell string, width int) string { return gap + string(pad(nil, width-uniseg.StringWidth(cell))) + cell }
+	right := func(cell string, width int) string {
+		return gap + string(pad(nil, width-uniseg.StringWidth(cell))) + cell
+	}
 	numbers := func(count, off, share string) string {
 		cells := right(count, countWidth)
 		if l.Confidence < 1 {
@@ -185,5 +187,7 @@ func (l Long) longTable(w io.Writer, s Screen) error {
 		func(item *merge.Item) string {
 			return numbers(s.Number(item.Count), errorOf(*item, s), shareOf(item.Count, l.Total))
 		},
-		func() string { return "\n" + paragraphs(s, summary(l.Answer, s), doubts(doubtful, rank), caveats(l.Answer)) })
+		func() string {
+			return "\n" + paragraphs(s, summary(l.Answer, s), doubts(doubtful, rank), caveats(l.Answer))
+		})
 }
