@@ -73,3 +73,13 @@ func otherKindsOfKey(p page, c *clustertest.Cluster) {
 		p.shows("#found", `^(milk|192.0.2.1) 2 `)
 	}
 }
+
+// After hours of answers, the trend still spans them all in few samples.
+func aLongVisit(p page, _ *clustertest.Cluster) {
+	p.await(`import("/assets/history.js").then(({History}) => {
+		const h = new History(false);
+		for (let s = 0; s <= 20000; s++) h.add({total: 3 * s, unlisted_max: 1, items: [{key: "a", count: 2 * s}]}, 1000 * s);
+		window.visit = [h.samples.length <= 400, h.samples[0].at, h.samples.at(-1).at, h.totalRate, h.extent(["key=a"])[1]];
+	})`, "Promise")
+	p.await("window.visit", "^true,1000,20000000,3,2$")
+}

@@ -2,6 +2,7 @@ package dashboard_test
 
 import (
 	"encoding/json"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -16,6 +17,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/dashboard"
 	"github.com/hhcluster/hhcluster/internal/node"
 	"github.com/hhcluster/hhcluster/internal/secure"
+	"github.com/hhcluster/hhcluster/merge"
 )
 
 func TestHeaders(t *testing.T) {
@@ -53,6 +55,7 @@ func TestPage(t *testing.T) {
 		{"error ranges", errorRanges},
 		{"windows", windows},
 		{"other kinds of key", otherKindsOfKey},
+		{"a long visit", aLongVisit},
 		{"moves, behind a proxy", movesBehindAProxy},
 		{"nodes go away", nodesGoAway},
 		{"with a token", withAToken},
@@ -120,17 +123,27 @@ func onAPhoneInTheDark(p page, _ *clustertest.Cluster) {
 	p.await(background, `^rgb\(2\d\d, 2\d\d, 2\d\d\)$`)
 }
 
-// A real move is over too soon to be seen for sure, so the proxy adds one.
+// A real move is over too soon to be seen for sure, and an answer that lacks a
+// shard is slow to come, so the proxy makes up both.
 func movesBehindAProxy(p page, c *clustertest.Cluster) {
 	status := c.WaitHealthy()
 	status.Healthy, status.Moves = false, []string{"shard 2 is moving"}
 	mux := http.NewServeMux()
 	mux.Handle("/hh/", http.StripPrefix("/hh", httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: c.Addr(0)})))
 	mux.HandleFunc("/hh/v1/status", func(w http.ResponseWriter, _ *http.Request) { _ = json.NewEncoder(w).Encode(status) })
+	mux.HandleFunc("/hh/v1/streams/pairs/", func(w http.ResponseWriter, _ *http.Request) {
+		_ = json.NewEncoder(w).Encode(merge.Answer{
+			Total: 1, Confidence: 1, MissingShards: []uint64{2}, Items: []merge.Item{{Key: "lost", Upper: math.MaxInt64}},
+		})
+	})
 	proxy := httptest.NewServer(mux)
 	defer proxy.Close()
 	p.do(chromedp.Navigate(proxy.URL + "/hh/#stream=hits"))
 	p.shows("#health, #moves, #total", `^2,000\|Moving\|Under way: shard 2 is moving$`)
+	p.choose("pairs")
+	p.shows("#warnings", "^Incomplete: .* shards: 2")
+	p.do(chromedp.Click("#rows button"))
+	p.shows("#found", "^lost Unknown: its shard does not answer")
 }
 
 func nodesGoAway(p page, c *clustertest.Cluster) {
