@@ -34,11 +34,13 @@ func (s *Sample) flush(p *partition) (added []*partition, err error) {
 	t := &p.updates
 	defer func() { *t = table.Table{} }()
 	if p.region.cost > 0 && p.region.cost+cost(t) <= s.room {
-		return nil, s.write(&p.region, t, t.Entries())
+		return nil, s.places.write(&p.region, t, t.Entries())
 	}
-	if err := s.read(p.region, t); err != nil {
+	if err := p.region.addTo(t, s.seed); err != nil {
 		return nil, err
 	}
+	s.places.use(p.region, -1)
+	p.region = region{}
 	entries := t.Entries()
 	pieces := (cost(t) + s.room/2 - 1) / (s.room / 2)
 	if pieces > 1 {
@@ -46,11 +48,7 @@ func (s *Sample) flush(p *partition) (added []*partition, err error) {
 	}
 	for into := p; len(entries) > 0; {
 		n := fitting(t, entries, cost(t)/pieces)
-		if into.region.cost == 0 {
-			into.region.at, s.end = s.end, s.end+s.room
-		}
-		into.region = region{at: into.region.at}
-		if err := s.write(&into.region, t, entries[:n]); err != nil {
+		if err := s.places.write(&into.region, t, entries[:n]); err != nil {
 			return nil, err
 		}
 		if entries = entries[n:]; len(entries) > 0 {

@@ -14,8 +14,17 @@ const minRowBytes = 1 << 20
 
 // Query reads the whole sample. It lists only keys that the plan reports, so
 // that the rejection holds whatever is asked, unless q names its keys.
-func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
-	plan, total, risk := s.plan(), s.totals.Total(), (1-s.config.Confidence)*s.part()
+func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) { return s.Detach(q)() }
+
+// Detach implements sketches.Detacher.
+func (s *synopsis) Detach(q sketches.Query) func() (sketches.Partial, error) {
+	settings := synopsis{config: s.config, home: s.home, plan: s.plan}
+	sample, total := s.sample.view(), s.totals.Total()
+	return func() (sketches.Partial, error) { return settings.answer(q, sample, total) }
+}
+
+func (s *synopsis) answer(q sketches.Query, sample view, total int64) (sketches.Partial, error) {
+	plan, risk := s.plan(), (1-s.config.Confidence)*s.part()
 	bounds := func(points int64) (count, lower, upper int64) { return plan.Bounds(points, total, risk) }
 	best := ranking{limit: q.Limit(), room: max(s.memory()/2, minRowBytes), least: plan.Least}
 	if _, _, upper := bounds(best.least); upper < q.Threshold(total) {
@@ -28,7 +37,7 @@ func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 	for _, key := range q.Keys {
 		named[key] = 0
 	}
-	err := s.sample.Each(func(key []byte, _ uint64, points int64) error {
+	err := sample.drain(false, func(key []byte, _ uint64, points int64) error {
 		if len(named) == 0 {
 			best.offer(key, points)
 		} else if _, asked := named[string(key)]; asked {

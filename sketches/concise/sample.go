@@ -15,7 +15,7 @@ const (
 	minRoom = 4 * sketches.MaxKeyLen
 	maxRoom = 16 << 20
 	// statusCost is the size of a partition with no updates.
-	statusCost = 192
+	statusCost = 224
 )
 
 // Sample counts sample points by key, exactly and in bounded memory. Keys are
@@ -27,15 +27,13 @@ const (
 // must be dropped.
 type Sample struct {
 	seed uint64
-	home sketches.Home
 	// budget is the memory for updates, of which held is in use.
 	budget, held int64
 	// room is the most that one partition on disk may cost in memory, and so
 	// also the length of its region of the file.
 	room       int64
 	partitions []*partition // in order; the first starts at nothing
-	file       sketches.File
-	end        int64 // of the last region
+	places     *places
 }
 
 // position orders keys: by hash, and by their bytes where hashes are equal.
@@ -61,10 +59,8 @@ type partition struct {
 // NewSample returns an empty sample for keys hashed with seed. It takes about
 // that many bytes of memory, and a file of home's for the rest.
 func NewSample(seed uint64, memory int64, home sketches.Home) *Sample {
-	return &Sample{
-		seed: seed, home: home, budget: memory / 2, room: min(max(memory/8, minRoom), maxRoom),
-		partitions: []*partition{{}},
-	}
+	room := min(max(memory/8, minRoom), maxRoom)
+	return &Sample{seed: seed, budget: memory / 2, room: room, partitions: []*partition{{}}, places: &places{home: home, room: room}}
 }
 
 // Add gives a key more points. The caller sees to it that no sum wraps.
@@ -94,32 +90,7 @@ func (s *Sample) Add(key []byte, hash uint64, points int64) error {
 // Each visits every key once, in no fixed order, until visit fails. The key is
 // borrowed for the call. Several calls of Each may run together.
 func (s *Sample) Each(visit func(key []byte, hash uint64, points int64) error) error {
-	return s.each(false, visit)
-}
-
-func (s *Sample) each(ordered bool, visit func(key []byte, hash uint64, points int64) error) error {
-	var whole table.Table
-	for _, p := range s.partitions {
-		t := &p.updates
-		if ordered || p.region.cost > 0 {
-			t = &whole
-			t.Reset()
-			t.Merge(&p.updates)
-			if err := s.read(p.region, t); err != nil {
-				return err
-			}
-		}
-		if ordered {
-			sortEntries(t)
-		}
-		entries := t.Entries()
-		for i := range entries {
-			if err := visit(t.Key(&entries[i]), entries[i].Hash, entries[i].Weight); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	return s.view().drain(false, visit)
 }
 
 // Size is about how many bytes of memory s holds.
@@ -127,7 +98,7 @@ func (s *Sample) Size() int64 { return s.held + statusCost*int64(len(s.partition
 
 // Close frees the file.
 func (s *Sample) Close() {
-	if s.file != nil {
-		_ = s.file.Close() // nothing in it is wanted
+	if f := s.places.file; f != nil {
+		_ = f.Close() // nothing in it is wanted
 	}
 }

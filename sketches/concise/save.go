@@ -53,7 +53,7 @@ func (s *synopsis) Save(to io.Writer) error {
 		return err
 	}
 	var sum, size int64
-	err := s.sample.each(true, func(key []byte, _ uint64, points int64) error {
+	err := s.sample.view().drain(true, func(key []byte, _ uint64, points int64) error {
 		w.Count(points)
 		w.Bytes(key)
 		sum += points

@@ -6,8 +6,10 @@ import (
 	"maps"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -90,7 +92,7 @@ func TestStateDoesNotDependOnTheDisk(t *testing.T) {
 		}
 		must(t, restarted.Load(bytes.NewReader(saved(t, restarted))))
 	}
-	if spilled.sample.file == nil || roomy.sample.file != nil || spilled.plan().Exact() {
+	if spilled.sample.places.file == nil || roomy.sample.places.file != nil || spilled.plan().Exact() {
 		t.Fatal("the test does not compare what it means to")
 	}
 	for _, slots := range []sketches.Range{sketches.AllSlots(), {Start: 300, End: 700}} {
@@ -106,6 +108,31 @@ func TestStateDoesNotDependOnTheDisk(t *testing.T) {
 				t.Errorf("slots %v: the saved bytes differ", slots)
 			}
 		}
+	}
+}
+
+func TestDetachedQueriesSeeTheirMoment(t *testing.T) {
+	s, q := whole(t, sketches.Config{Memory: minMemory}), sketches.Query{MinCount: 1}
+	var ends []int64
+	for round := range uint64(6) {
+		must(t, feed(t, s, round, 10_000, 3000))
+		want, err := s.Query(q)
+		must(t, err)
+		before, during := s.Detach(q), s.Detach(q)
+		check := func(finish func() (sketches.Partial, error)) {
+			if got, err := finish(); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("round %d: the answer changed, or failed: %v", round, err)
+			}
+		}
+		var reading sync.WaitGroup
+		reading.Go(func() { check(during) })
+		must(t, feed(t, s, round+100, 10_000, 3000))
+		reading.Wait()
+		check(before)
+		ends = append(ends, s.sample.places.end)
+	}
+	if most := 2 * int64(len(s.sample.partitions)) * s.sample.room; slices.Max(ends) > most {
+		t.Errorf("the file grows to %d, past two places for each partition (%d)", ends, most)
 	}
 }
 
@@ -134,7 +161,7 @@ func TestAnswerLargerThanMemoryIsCutHonestly(t *testing.T) {
 func TestDamagedScratchIsNoticed(t *testing.T) {
 	s := whole(t, sketches.Config{Memory: minMemory})
 	must(t, feed(t, s, 1, 5000, 10_000))
-	_, err := s.sample.file.WriteAt([]byte("damage"), 10)
+	_, err := s.sample.places.file.WriteAt([]byte("damage"), 10)
 	must(t, err)
 	_, querying := s.Query(sketches.Query{})
 	for _, err := range []error{querying, s.Save(new(bytes.Buffer)), feed(t, s, 2, 50_000, 10_000)} {
