@@ -3,6 +3,7 @@ package sketches
 import (
 	"errors"
 	"io"
+	"sync"
 )
 
 // ErrScratch marks every failure of a scratch file. It is the one error after
@@ -19,7 +20,7 @@ type Scratch interface {
 }
 
 // File is a scratch file. Its errors wrap ErrScratch, but for the io.EOF of a
-// read past its end. Reads may run together.
+// read past its end. Reads and writes may run together.
 type File interface {
 	io.ReaderAt
 	io.WriterAt
@@ -35,10 +36,15 @@ func (h Home) Create() (File, error) {
 	return h.Scratch.Create()
 }
 
-type memoryFile []byte
+type memoryFile struct {
+	mu   sync.RWMutex
+	data []byte
+}
 
 func (f *memoryFile) ReadAt(p []byte, at int64) (int, error) {
-	n := copy(p, (*f)[min(at, int64(len(*f))):])
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	n := copy(p, f.data[min(at, int64(len(f.data))):])
 	if n < len(p) {
 		return n, io.EOF
 	}
@@ -46,13 +52,17 @@ func (f *memoryFile) ReadAt(p []byte, at int64) (int, error) {
 }
 
 func (f *memoryFile) WriteAt(p []byte, at int64) (int, error) {
-	if short := int(at) + len(p) - len(*f); short > 0 {
-		*f = append(*f, make([]byte, short)...)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if short := int(at) + len(p) - len(f.data); short > 0 {
+		f.data = append(f.data, make([]byte, short)...)
 	}
-	return copy((*f)[at:], p), nil
+	return copy(f.data[at:], p), nil
 }
 
 func (f *memoryFile) Close() error {
-	*f = nil
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.data = nil
 	return nil
 }
