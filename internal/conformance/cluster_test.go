@@ -36,6 +36,7 @@ type cluster struct {
 // TestMain spares the collector: the heap is tiny, and every query copies tables.
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(1000)
+	debug.SetMemoryLimit(512 << 20)
 	m.Run()
 }
 

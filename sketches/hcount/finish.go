@@ -19,8 +19,8 @@ func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 		return nil
 	}
 	sum := &grid.Table{Family: familyOf(c), Cells: p.Cells}
-	if len(p.Cells) != sum.Family.Len() {
-		return fmt.Errorf("%w: the summed table has %d cells, and the stream's has %d", sketches.ErrCorrupt, len(p.Cells), sum.Family.Len())
+	if len(p.Cells) != sum.Len() {
+		return fmt.Errorf("%w: the summed table has %d cells, and the stream's has %d", sketches.ErrCorrupt, len(p.Cells), sum.Len())
 	}
 	keys, lowers := make([]uint64, len(p.Rows)), make([]int64, len(p.Rows))
 	for i, r := range p.Rows {
