@@ -1,7 +1,6 @@
 package sketches
 
-// IntKeys, as Config.Keys, says that every key is a 64-bit integer or an IPv4
-// address.
+// IntKeys is the Config.Keys of a stream of 64-bit integers and IPv4 addresses.
 const IntKeys = "int"
 
 // Config defines a synopsis. A zero field takes the algorithm's default.
