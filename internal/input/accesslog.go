@@ -32,7 +32,7 @@ func logFields() []string {
 
 // logField is the number of the field with that name, or -1.
 func logField(name string) int {
-	if name = strings.ToLower(name); name == "referer" { //nolint:misspell // HTTP spells it so.
+	if name = strings.ToLower(name); name == "referer" { // as HTTP spells it
 		return logReferrer
 	}
 	return slices.Index(logFields(), name)

@@ -86,6 +86,7 @@ func (c *collector) addBasket(line int, items []sketches.Span) {
 	case len(items) == 0:
 		c.passed++
 	case c.plan.expands():
+		c.encodeParts(items)
 		c.addSubsets(line, items)
 	default:
 		data := sketches.AppendTuple(c.events.Data)

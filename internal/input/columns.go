@@ -18,8 +18,8 @@ type columns struct {
 	delimiter string // empty for runs of blanks
 }
 
-func (p *plan) columns() *reading {
-	c := &columns{labels: p.labels()}
+func (p *plan) columns(labels []string) *reading {
+	c := &columns{labels: labels}
 	for _, f := range p.wanted {
 		c.wanted, c.need = append(c.wanted, f.column-1), max(c.need, f.column)
 	}

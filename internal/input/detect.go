@@ -28,7 +28,7 @@ func (p *plan) lineReading() *reading {
 	case d != "" && p.Format == formatBaskets, lines && p.wantsItems():
 		return p.baskets(d)
 	case lines:
-		return p.columns()
+		return p.columns(p.labels())
 	case p.Format == formatLog:
 		return p.accessLog()
 	}
@@ -116,7 +116,7 @@ func (p *plan) byLine(s sample) (r *reading, decided bool, err error) {
 			}
 			return r, true, nil
 		case isLog && !p.named:
-			return p.columns(), true, nil
+			return p.columns(p.labels()), true, nil
 		case isLog:
 			if err := p.checkLogFields(); err != nil {
 				return nil, true, malformed("no record fits: %v", err)

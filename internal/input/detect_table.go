@@ -23,7 +23,11 @@ func (p *plan) byGrid(text []byte, h hint) (*reading, error) {
 	case p.wantsItems() && p.Format == formatAuto && !g.isRectangle() && !p.Header:
 		return p.baskets(g.dialect), nil
 	case !isTable:
-		return p.columns(), nil
+		r := p.columns(p.labels())
+		if g.isRectangle() && g.isWordy() && !g.mostly(string(g.dialect)+" ") && !g.isLogTime() && !p.fitsLinesBetter(text, g) {
+			r.doubt = g.rows[0].doubt("read as " + r.name + "; --format lines confirms that, and --format csv splits at " + g.dialect.plural() + " instead")
+		}
+		return r, nil
 	}
 	header, doubt := p.findHeader(g)
 	r, err := p.table(g, header)

@@ -116,7 +116,7 @@ func (g grid) isRectangle() bool {
 // isTable reports whether the delimiter is there to delimit, not as part of
 // prose or of a log's time.
 func (g grid) isTable() bool {
-	if g.delimited == 0 || g.dialect == "," && g.width == 2 && (g.mostly(":00,000 ") || g.mostly(":00,000]")) {
+	if g.delimited == 0 || g.isLogTime() || g.isWordy() {
 		return false
 	}
 	var delimiters, spaced, blanks, filled int
@@ -134,6 +134,24 @@ func (g grid) isTable() bool {
 		return !prose || g.regular >= 8
 	}
 	return g.delimited*2 > len(g.rows) && !prose && (blanks <= 2*delimiters || g.quoted > 0 || g.dialect == "\t")
+}
+
+// isLogTime reports whether the only comma is that before a time's milliseconds.
+func (g grid) isLogTime() bool {
+	return g.dialect == "," && g.width == 2 && (g.mostly(":00,000 ") || g.mostly(":00,000]"))
+}
+
+// isWordy reports whether nearly every cell is a phrase. A table has some
+// column of numbers or single words.
+func (g grid) isWordy() bool {
+	var cells, phrases, blanks int
+	for _, r := range g.rows {
+		cells, blanks = cells+len(r.cells), blanks+r.blanks()
+		for _, cell := range r.cells {
+			phrases += min(1, strings.Count(cell, " "))
+		}
+	}
+	return g.dialect != "\t" && g.quoted == 0 && phrases*10 >= cells*9 && blanks > cells
 }
 
 // mayBeLines reports whether every row could as well be columns between blanks.

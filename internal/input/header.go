@@ -18,7 +18,7 @@ const maxTitles = 16
 // cells and all the wanted names are among them.
 func (p *plan) headerIn(line []byte, offset int) (best grid, found bool) {
 	for _, d := range p.dialects() {
-		if !bytes.Contains(line, []byte(d)) {
+		if d == " " || !bytes.Contains(line, []byte(d)) {
 			continue
 		}
 		r := d.rows(line, true)[0]
@@ -72,13 +72,18 @@ func (p *plan) namedTable(text []byte, g grid) (*reading, error) {
 	if len(g.rows) == 0 {
 		return &reading{format: nothing{}, name: "blank lines"}, nil
 	}
-	if g.isRectangle() && g.titles == 0 && p.missingFrom(g.rows[0].cells) == nil && !p.NoHeader {
+	if g.dialect != " " && g.isRectangle() && g.titles == 0 && p.missingFrom(g.rows[0].cells) == nil && !p.NoHeader {
 		return p.table(g, 0) // It holds a line break.
 	}
 	single := newGrid(oneColumn, text)
 	for i, r := range single.rows {
 		if p.missingFrom(r.cells) == nil && !p.NoHeader {
 			return p.table(single, i)
+		}
+	}
+	if len(single.rows) > 0 && (p.Delimiter == " " || p.Format == formatAuto && p.Delimiter == "" && !g.isTable()) {
+		if r := p.namedColumns(single.rows[0]); r != nil {
+			return r, nil
 		}
 	}
 	header := g.rows[g.firstFull()]
@@ -94,6 +99,27 @@ func (p *plan) namedTable(text []byte, g grid) (*reading, error) {
 		advice = nameTheEncoding
 	}
 	return nil, malformed("no record fits: there is no %v; the fields of line %d are %s; %s", *missing, header.line, quoteAll(header.cells), advice)
+}
+
+// namedColumns reads columns between blanks, as ps prints them, if header has
+// the wanted names among several.
+func (p *plan) namedColumns(header row) *reading {
+	names := strings.Fields(string(header.text))
+	if p.NoHeader || len(names) < 2 || p.wantsItems() {
+		return nil
+	}
+	numbered := *p
+	numbered.wanted = slices.Clone(p.wanted)
+	for i, f := range p.wanted {
+		if found := findColumns(names, f.name); f.column == 0 && len(found) == 1 {
+			numbered.wanted[i].column = found[0] + 1
+		} else if f.column == 0 {
+			return nil
+		}
+	}
+	r := numbered.columns(p.labels())
+	r.name, r.start = r.name+", under the header "+quote(header.text), header.end
+	return r
 }
 
 // firstFull is the first row that is no title. A spreadsheet pads a title with
@@ -140,12 +166,13 @@ func (p *plan) findHeader(g grid) (header int, doubt problem) {
 // numbers or times. And for signs that it is data: a number, or a cell that
 // recurs in its column.
 func judge(first row, below []row) (header, data bool) {
+	below = slices.DeleteFunc(slices.Clone(below), func(r row) bool { return slices.Equal(r.cells, first.cells) })
 	years := 0
 	for i, cell := range first.cells {
 		measures, words := 0, 0
 		for _, r := range below {
 			switch {
-			case i >= len(r.cells) || isMissing(r.cells[i]) || slices.Equal(r.cells, first.cells):
+			case i >= len(r.cells) || isMissing(r.cells[i]):
 			case isMeasure(r.cells[i]):
 				measures++
 			default:

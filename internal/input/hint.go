@@ -21,9 +21,11 @@ func (s Source) hint() (h hint) {
 	}
 	kind := path.Ext(name)
 	if s.ContentType != "" {
-		if mediaType, parameters, err := mime.ParseMediaType(s.ContentType); err == nil {
-			kind, h.charset = mediaType, parameters["charset"]
-		}
+		kind = strings.ToLower(s.ContentType)
+	}
+	if strings.Contains(kind, ";") {
+		mediaType, parameters, _ := mime.ParseMediaType(kind) // One that is malformed is no hint.
+		kind, h.charset = mediaType, parameters["charset"]
 	}
 	switch kind {
 	case ".csv", "text/csv", "application/csv":

@@ -8,6 +8,13 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input/value"
 )
 
+const (
+	// maxLabel is the longest name that stands for a column in its subsets.
+	maxLabel = 256
+	// maxColumns is the widest table of which all columns make subsets.
+	maxColumns = 4096
+)
+
 // table reads the rows below that row of the grid, or all if header is -1.
 func (p *plan) table(g grid, header int) (*reading, error) {
 	t := &table{dialect: g.dialect}
@@ -40,6 +47,9 @@ func (p *plan) table(g grid, header int) (*reading, error) {
 		if t.width == 0 {
 			t.width = g.width
 		}
+		if t.width > maxColumns {
+			return nil, malformed("it has %d columns, and subsets take at most %d; choose some with --field", t.width, maxColumns)
+		}
 		t.columns = append(otherColumns(t.width, t.columns), t.columns...)
 		if n := len(t.columns) - len(p.wanted); p.tooManySubsets(n) {
 			return nil, malformed("its %d columns %s", n, overSubsetLimit())
@@ -70,7 +80,7 @@ func columnName(header []string, column int) string {
 	if column < len(header) {
 		name := header[column]
 		n, err := strconv.Atoi(name)
-		if name != "" && slices.Index(header, name) == column && (err != nil || n > len(header)) {
+		if name != "" && len(name) <= maxLabel && slices.Index(header, name) == column && (err != nil || n > len(header)) {
 			return name
 		}
 	}

@@ -165,6 +165,9 @@ func (p *plan) plain() bool {
 func (p *plan) labels() []string {
 	labels := make([]string, len(p.Fields))
 	for i, name := range p.Fields {
+		if column := p.wanted[i].column; column > 0 {
+			name = strconv.Itoa(column)
+		}
 		labels[i] = label(name)
 	}
 	return labels

@@ -49,13 +49,27 @@ func label(name string) string {
 
 // addFieldSubsets adds the subsets of a record's fields, as column=value.
 func (c *collector) addFieldSubsets(line int, values []sketches.Span, labels []string) {
+	keep := len(c.events.Data)
 	for i, v := range values {
 		values[i] = c.extend(append(append(c.events.Data, labels[i]...), c.bytes(v)...))
 	}
+	c.encodeParts(values)
+	c.events.Data = c.events.Data[:keep]
 	c.addSubsets(line, values)
 }
 
-// addSubsets adds the subsets of parts, or none if the record is bad.
+// encodeParts moves parts to c.encoded, which outlasts the handing on of
+// events, each as it stands in a tuple and with its comma.
+func (c *collector) encodeParts(parts []sketches.Span) {
+	c.encoded = sketches.AppendTuple(c.encoded[:0])
+	for i, part := range parts {
+		start := len(c.encoded)
+		c.encoded = append(appendPart(c.encoded, c.bytes(part)), ',')
+		parts[i] = span(start, len(c.encoded))
+	}
+}
+
+// addSubsets adds the subsets of the encoded parts, or none if the record is bad.
 func (c *collector) addSubsets(line int, parts []sketches.Span) {
 	least, most := c.plan.Subsets, c.plan.Subsets
 	if c.plan.Cube {
@@ -68,13 +82,6 @@ func (c *collector) addSubsets(line int, parts []sketches.Span) {
 	if len(parts) < least || c.stopped {
 		c.passed++
 		return
-	}
-	// Encode each part once, outside the data that is emptied on the way.
-	c.encoded = sketches.AppendTuple(c.encoded[:0])
-	for i, part := range parts {
-		start := len(c.encoded)
-		c.encoded = append(appendPart(c.encoded, c.bytes(part)), ',')
-		parts[i] = sketches.Span{Start: uint32(start), End: uint32(len(c.encoded))}
 	}
 	if size := c.longestSubset(parts, most); size > c.plan.MaxKeyLen {
 		c.rejectKey(line, size)

@@ -97,6 +97,10 @@ func TestTables(t *testing.T) {
 		{name: "nor a log's time", flags: "field=1", text: "2026-01-01 10:00:00,123 up\n2026-01-02 10:00:01,456 down\n", want: "2026-01-01|2026-01-02"},
 		{name: "nor an indent", flags: "field=1", text: "\ta b\n\tc d\n", want: "a|c"},
 		{name: "nor what cannot fit", flags: "field=1 weight=2", text: "a,b 5\nc,d 7\n", want: "a,b*5|c,d*7"},
+		{name: "nor a browser's name", flags: "field=1", text: strings.Repeat("a GET (X11; Linux x86)\n", 9), want: strings.Repeat("|a", 9)[1:]},
+		{name: "likely lines", flags: "field=1", text: "a GET /x,y 200\nb GET /y,z 404\n", want: "a|b", warning: "--format csv splits at commas"},
+		{name: "names between blanks", flags: "field=user weight=rss", text: "USER   PID  RSS\nroot     1  100\n", want: "root*100"},
+		{name: "names between spaces", flags: "field=b delimiter=space", text: "a  b\n1 2\n", want: "2"},
 		{name: "either", flags: "field=1", text: "a b,1\nc d,2\n", want: "a b|c d", warning: "--format lines"},
 	})
 }

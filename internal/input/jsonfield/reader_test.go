@@ -114,7 +114,7 @@ func TestAgreesWithEncodingJSON(t *testing.T) {
 		for range 4 {
 			check(t, &r, record)
 			at := random.IntN(len(record))
-			check(t, &r, record[:at]+string(noise[random.IntN(len(noise)):][:1])+record[at+random.IntN(2):])
+			check(t, &r, record[:at]+noise[random.IntN(len(noise)):][:1]+record[at+random.IntN(2):])
 			check(t, &r, record[:at])
 		}
 	}
