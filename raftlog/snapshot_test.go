@@ -59,6 +59,24 @@ func TestLogAndReplayStayBounded(t *testing.T) {
 	c.converge()
 }
 
+func TestCompactLeavesNoLog(t *testing.T) {
+	c := newCluster(t, 3)
+	for range 2 {
+		c.write(3, worthAWrite)
+		c.converge()
+		for _, n := range c.nodes {
+			eventually(t, "an empty log", func() bool {
+				return n.host.Compact(false) == nil && n.group.log.bytesBetween(0, n.group.Status().LastIndex) == 0
+			})
+		}
+		old := c.leader()
+		c.stop(old)
+		c.start(old)
+	}
+	c.write(1, 10)
+	c.converge()
+}
+
 func TestLaggingFollowerInstallsASnapshot(t *testing.T) {
 	c := newCluster(t, 3, smallLog, largeState)
 	c.write(2, 10)

@@ -96,7 +96,22 @@ func (g *Group) routineSnapshot() {
 }
 
 // Snapshot saves the state and trims the log now. Groups also do so by themselves.
-func (g *Group) Snapshot() error {
+func (g *Group) Snapshot() error { return g.snapshot(g.host.snapshotBytes() / trailingShare) }
+
+// Compact frees disk by replacing with a snapshot each log that is larger than
+// one. With all, it does so wherever the state has changed, and may have shrunk.
+func (h *Host) Compact(all bool) (err error) {
+	for _, g := range h.open() {
+		progress := g.fsm.progress.Load()
+		if g.log.bytesBetween(0, progress) > g.snapshots.current().Size+worthAWrite || all && progress > g.base.Load() {
+			err = errors.Join(err, g.snapshot(0))
+		}
+	}
+	return err
+}
+
+// snapshot keeps at most trailing bytes of the log that it covers.
+func (g *Group) snapshot(trailing int64) error {
 	g.replacing.Lock()
 	defer g.replacing.Unlock()
 	in := g.instance.Load()
@@ -107,7 +122,6 @@ func (g *Group) Snapshot() error {
 		if g.snapshots.damaged.Load() {
 			return errors.Join(ErrCorrupt, g.awaitBarrier(g.ctx)) // gives the next try something new
 		}
-		return nil
 	} else if err != nil {
 		return err
 	}
@@ -115,7 +129,7 @@ func (g *Group) Snapshot() error {
 	g.base.Store(index)
 	g.state.noteSnapshot(index)
 	first, _ := g.log.bounds()
-	through, trailing := index, g.host.snapshotBytes()/trailingShare
+	through := index
 	for through >= max(first, 1) && index-through < snapshotEntries/trailingShare && g.log.bytesBetween(through-1, index) <= trailing {
 		through--
 	}

@@ -28,7 +28,7 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	if before.Restoring() {
 		return rpc.Errorf(rpc.Conflict, "a restore into this cluster has not finished, so it has nothing to back up; run hhctl restore again")
 	}
-	err = k.eachShard(ctx, sketches.AllSlots(), func(s meta.Shard) (again bool, err error) {
+	err = k.eachShard(ctx, sketches.AllSlots(), stepTimeout/3, func(s meta.Shard) (again bool, err error) {
 		err = k.copyShard(ctx, s, w)
 		if errors.Is(err, route.ErrGone) {
 			err = rpc.Errorf(rpc.Unavailable, "shard %d: %w", s.ID, err)

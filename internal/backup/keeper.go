@@ -53,8 +53,9 @@ func (k *Keeper) sync(ctx context.Context) (*meta.State, error) {
 }
 
 // eachShard calls f, in order, for shards that together own slots. Where f asks
-// to go again, it is given whichever shard then begins at that slot.
-func (k *Keeper) eachShard(ctx context.Context, slots sketches.Range, f func(meta.Shard) (again bool, err error)) error {
+// to go again, it is given whichever shard then begins at that slot, for
+// as long as patience lasts.
+func (k *Keeper) eachShard(ctx context.Context, slots sketches.Range, patience time.Duration, f func(meta.Shard) (again bool, err error)) error {
 	var attempt int
 	var giveUp time.Time
 	for next := slots.Start; next < slots.End; {
@@ -65,7 +66,7 @@ func (k *Keeper) eachShard(ctx context.Context, slots sketches.Range, f func(met
 			continue
 		}
 		if attempt++; attempt == 1 {
-			giveUp = time.Now().Add(stepTimeout)
+			giveUp = time.Now().Add(patience)
 		}
 		if !again || time.Now().After(giveUp) || route.Pause(ctx, attempt) != nil {
 			return err

@@ -98,7 +98,7 @@ func (k *Keeper) fill(ctx context.Context, u *upload, attempt meta.Restore) erro
 			return err
 		}
 		from.ReopenJobs(time.UnixMilli(u.Taken).Add(-clockSlack))
-		err = k.eachShard(ctx, part.Slots, func(to meta.Shard) (again bool, err error) {
+		err = k.eachShard(ctx, part.Slots, stepTimeout, func(to meta.Shard) (again bool, err error) {
 			err = from.Transplant(to.Slots, attempt.Base, attempt.End-attempt.Base, live, func(command []byte) error { return k.propose(ctx, to, command) })
 			if errors.Is(err, shard.ErrMoved) || errors.Is(err, route.ErrGone) {
 				return true, rpc.Errorf(rpc.Unavailable, "shard %d is still being split; see hhctl status", to.ID)

@@ -16,6 +16,10 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
+// jobLanes does not follow the cores, so that batches are cut alike even where a
+// restore or a recovery has kept some of them and not the job's record.
+const jobLanes = 4
+
 func (in *ingest) addIDFlag(cmd *cobra.Command) {
 	cmd.Flags().Func("id", "a `name` for this input: run again under it, ingest counts only what is missing", func(id string) error {
 		if in.id = id; id == "" || len(id) > wire.MaxJobID || !utf8.ValidString(id) {
@@ -37,7 +41,7 @@ func (in *ingest) beginJob(ctx context.Context, to *destination, sources []sourc
 	if err != nil {
 		return false, err
 	}
-	job, err := to.beginJob(client.Job{ID: in.id, Fingerprint: content + " " + flags, Lanes: len(in.ordered(to, to.sinks()))})
+	job, err := to.beginJob(client.Job{ID: in.id, Fingerprint: content + " " + flags, Lanes: len(in.ordered(to, make([]input.Sink, jobLanes)))})
 	switch began := time.UnixMilli(job.Since).Format(time.DateTime); {
 	case errors.Is(err, client.ErrJobChanged) && strings.HasPrefix(job.Fingerprint, content):
 		err = fmt.Errorf("it was used at %s with other input flags, or a file name that suggests another format; give the same, or a new id to count the input again", began)
@@ -74,7 +78,7 @@ func (d *destination) beginJob(j client.Job) (client.Job, error) {
 	return j, errors.Join(d.writer.Abort(), d.open(d.stream))
 }
 
-// width is the number of lanes. A job keeps that of its first run, on whatever machine.
+// width is the number of lanes. A job keeps that of its first run.
 func (d *destination) width() int {
 	if j := d.options.Job; j != nil {
 		return j.Lanes

@@ -17,7 +17,10 @@ import (
 func (c *Config) disk() space.Disk { return space.Disk{Dir: c.Data, Measure: c.MeasureDisk} }
 
 func (n *node) watchSpace() *space.Watch {
-	return space.New(space.Config{Disk: n.disk(), Reserve: n.DiskReserve, Self: n.self, Book: &n.book, Endpoint: n.endpoint, Logger: n.Logger})
+	return space.New(space.Config{
+		Disk: n.disk(), Reserve: n.DiskReserve, Compact: n.host.Compact, Holds: func() bool { return len(n.replicas.IDs()) > 0 },
+		Self: n.self, Book: &n.book, Endpoint: n.endpoint, Logger: n.Logger,
+	})
 }
 
 func (n *node) keeper(dir *directory.Directory, router *route.Router, room *space.Watch) *backup.Keeper {

@@ -2,6 +2,10 @@ package recovery_test
 
 import (
 	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -39,4 +43,35 @@ func TestOneShortDiskStopsIngestThroughEveryNode(t *testing.T) {
 		clustertest.Eventually(t, func() error { return u.post("frequent", bodies+1) })
 		u.check(bodies + 2)
 	}
+}
+
+func TestDroppingAStreamMakesRoom(t *testing.T) {
+	t.Parallel()
+	// The disk has 2 MiB for the groups.
+	const reserve, size = 1 << 20, 3 << 20
+	c := clustertest.Start(t, 1, shards(2), func(c *node.Config) {
+		groups := filepath.Join(c.Data, "groups")
+		c.DiskReserve, c.MeasureDisk = reserve, func() (int64, int64) { return size - bytesIn(groups), size }
+	})
+	connect(t, c.Addrs(), "concise").create()
+	u := connect(t, c.Addrs(), "frequent").create().fill(1)
+	var lines strings.Builder
+	for i := range 40_000 {
+		fmt.Fprintf(&lines, "%0100d\n", i)
+	}
+	_, err := u.request(http.MethodPost, "/v1/streams/concise/events", "", lines.String())
+	must(t, errors.Join(err, u.refused(1), u.DropStream(t.Context(), "concise")))
+	clustertest.Eventually(t, func() error { return u.post("frequent", 1) })
+	c.Restart(0)
+	u.check(2)
+}
+
+func bytesIn(dir string) (sum int64) {
+	_ = filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
+		if err == nil { // Files come and go under the walk.
+			sum += info.Size()
+		}
+		return nil
+	})
+	return sum
 }

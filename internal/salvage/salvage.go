@@ -149,7 +149,7 @@ func (r *remains) describe(parts []part) (notes, losses []string) {
 	}
 	add("metadata", r.metadata, "the streams lose their names")
 	for _, p := range parts {
-		share := fmt.Sprintf("%.1f%% of every stream's keys start again from zero", 100*float64(p.slots.Len())/sketches.Slots)
+		share := fmt.Sprintf("%.1f%% of every stream's keys start again from zero, as does each windowed stream that lived there", 100*float64(p.slots.Len())/sketches.Slots)
 		add(fmt.Sprintf("slots %d-%d", p.slots.Start, p.slots.End-1), p.from, share)
 	}
 	return notes, losses

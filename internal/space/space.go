@@ -25,8 +25,9 @@ const (
 	// The default reserve is a tenth of a small disk.
 	defaultReserve = 512 << 20
 
-	checkEvery  = 100 * time.Millisecond
-	repeatEvery = time.Second
+	checkEvery   = 100 * time.Millisecond
+	repeatEvery  = time.Second
+	compactAgain = 5 * time.Second
 	// A node that has gone silent holds up ingest no longer than this.
 	noticeLasts = 3 * repeatEvery
 )
@@ -35,7 +36,11 @@ const (
 type Config struct {
 	Disk Disk
 	// Reserve is in bytes; zero is the default.
-	Reserve  int64
+	Reserve int64
+	// Holds reports whether the node has any copy. One that has none holds nothing up.
+	Holds func() bool
+	// Compact frees what it can cheaply or, with all, at any cost.
+	Compact  func(all bool) error
 	Self     peers.Peer
 	Book     *peers.Book
 	Endpoint *rpc.Endpoint
@@ -71,11 +76,15 @@ func New(cfg Config) *Watch {
 	return w
 }
 
+func (w *Watch) measure() (free, reserve int64) {
+	free, size := w.cfg.Disk.measure()
+	return free, cmp.Or(w.cfg.Reserve, min(defaultReserve, size/10))
+}
+
 // shortage looks at this node's disk now. It is "" if there is room.
 func (w *Watch) shortage() string {
-	free, size := w.cfg.Disk.measure()
-	reserve := cmp.Or(w.cfg.Reserve, min(defaultReserve, size/10))
-	if free >= reserve {
+	free, reserve := w.measure()
+	if free >= reserve || !w.cfg.Holds() {
 		return ""
 	}
 	return fmt.Sprintf("the disk of node %s at %s is nearly full: %v is free, and --disk-reserve keeps %v; free some space there, and ingest resumes",
@@ -115,8 +124,9 @@ func (w *Watch) Check() error {
 
 // Run watches this node's disk until ctx ends.
 func (w *Watch) Run(ctx context.Context) {
-	var telling sync.WaitGroup
-	defer telling.Wait()
+	var background sync.WaitGroup
+	defer background.Wait()
+	background.Go(func() { w.compact(ctx) })
 	var wasShort bool
 	var told time.Time
 	for ticks := time.Tick(checkEvery); ; {
@@ -131,7 +141,7 @@ func (w *Watch) Run(ctx context.Context) {
 		if short != wasShort || short && time.Since(told) >= repeatEvery {
 			told = time.Now()
 			for _, p := range w.cfg.Book.All() {
-				telling.Go(func() { w.notify(ctx, p.ID, text) })
+				background.Go(func() { w.notify(ctx, p.ID, text) })
 			}
 		}
 		wasShort = short
@@ -148,5 +158,24 @@ func (w *Watch) notify(ctx context.Context, to rpc.NodeID, text string) {
 	defer cancel()
 	if self := w.cfg.Self.ID; to != self {
 		_, _ = tell.Call(ctx, w.cfg.Endpoint, to, &notice{Node: self, Text: text}) // It is repeated, or it expires.
+	}
+}
+
+// compact keeps the node's own logs from being what fills the disk. It also
+// frees what a drop has left, since no ingest will cause the next snapshot.
+func (w *Watch) compact(ctx context.Context) {
+	for pause := checkEvery; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+		pause = checkEvery
+		if free, reserve := w.measure(); free/2 < reserve {
+			if err := w.cfg.Compact(free < reserve); err != nil {
+				w.cfg.Logger.Debug("the logs were not compacted", "error", err)
+				pause = compactAgain
+			}
+		}
 	}
 }
