@@ -1,37 +1,62 @@
-package api
+package api_test
 
 import (
+	"bufio"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net"
 	"net/http"
-	"net/http/httptest"
-	"strings"
+	"runtime"
 	"testing"
 
-	"github.com/hhcluster/hhcluster/internal/limits"
-	"github.com/hhcluster/hhcluster/internal/metrics"
-	"github.com/hhcluster/hhcluster/internal/secure"
+	"github.com/hhcluster/hhcluster/internal/clustertest"
+	"github.com/hhcluster/hhcluster/internal/node"
 )
 
-// BenchmarkGuards is what the checks, limits and metrics add to each request.
-func BenchmarkGuards(b *testing.B) {
-	const token = "write-token-0123456789"
-	tokens, _ := secure.ParseSecrets("the benchmark", token)
-	for name, policy := range map[string]secure.Policy{"loopback": {}, "token": {WriteTokens: tokens}} {
-		b.Run(name, func(b *testing.B) {
-			s := &server{metrics: metrics.New(), access: secure.NewAccess(policy), connections: limits.NewConnections(limits.Defaults(), nil)}
-			front := &http.Server{Handler: s.serve(methods{{"POST", "/", secure.Write, func(http.ResponseWriter, *http.Request) error {
-				s.metrics.Ingested(1, 0, 2)
-				return nil
-			}}})}
-			s.connections.Configure(front)
-			w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(b.Context(), http.MethodPost, "http://127.0.0.1:7400/", strings.NewReader("a\n"))
-			r.RemoteAddr = "127.0.0.1:50000"
-			r.Header.Set("Authorization", "Bearer "+token)
-			for b.Loop() {
-				front.Handler.ServeHTTP(w, r)
+// BenchmarkSmallRequests has 50 clients post to one node, for a profile of both.
+func BenchmarkSmallRequests(b *testing.B) {
+	addr := clustertest.Start(b, 1, func(c *node.Config) { c.Shards = 8 }).Addr(0)
+	for _, lines := range []int{1, 1000} {
+		r, requests := rand.New(rand.NewPCG(1, 1)), make([][]byte, 1000)
+		for i := range requests {
+			var body []byte
+			for range lines {
+				body = fmt.Appendf(body, "k:%010x\n", int(math.Pow(1-0.8*r.Float64(), -10)))
 			}
-			if w.Code != http.StatusOK {
-				b.Fatal(w.Body)
-			}
+			requests[i] = fmt.Appendf(nil, "POST /v1/streams/s/events HTTP/1.1\r\nHost: %s\r\nContent-Length: %d\r\n\r\n%s", addr, len(body), body)
+		}
+		b.Run(fmt.Sprint(lines, " lines"), func(b *testing.B) {
+			b.ReportAllocs()
+			b.SetParallelism(max(1, 50/runtime.GOMAXPROCS(0)))
+			b.RunParallel(func(pb *testing.PB) {
+				if err := postAll(addr, requests, pb); err != nil {
+					b.Error(err)
+				}
+			})
 		})
 	}
+}
+
+func postAll(addr string, requests [][]byte, pb *testing.PB) error {
+	conn, err := net.Dial("tcp", addr)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	for replies := bufio.NewReader(conn); pb.Next(); {
+		if _, err := conn.Write(requests[rand.IntN(len(requests))]); err != nil {
+			return err
+		}
+		resp, err := http.ReadResponse(replies, nil)
+		if err != nil {
+			return err
+		}
+		body, _ := io.ReadAll(resp.Body)
+		if resp.Body.Close(); resp.StatusCode != http.StatusOK {
+			return fmt.Errorf("%s: %s", resp.Status, body)
+		}
+	}
+	return nil
 }

@@ -111,7 +111,7 @@ func (c *Coordinator) fill(s *stream, r *Request) (*Load, error) {
 		return nil, rpc.Errorf(rpc.Conflict,
 			"the batch was built for stream id %d, but %q was dropped and made anew with id %d; start the ingest again", r.StreamID, s.Name, s.ID)
 	}
-	l := &Load{stream: s, shards: c.cfg.Directory.State().Shards, named: r.Name != ""}
+	l := &Load{stream: s, shards: c.cfg.Directory.State().Shards, named: r.Name != "", shares: s.mayShare(r)}
 	err := r.Fill(l)
 	if err == nil {
 		err = l.finish()
@@ -124,6 +124,9 @@ func (c *Coordinator) fill(s *stream, r *Request) (*Load, error) {
 
 // send delivers the batches in order, and stops at the first that fails.
 func (c *Coordinator) send(ctx context.Context, r *Request, l *Load) error {
+	if l.held != nil {
+		return c.sendShared(ctx, r, l)
+	}
 	if l.isHeavy() {
 		release, err := c.admitHeavy(ctx, r, l)
 		if err != nil {

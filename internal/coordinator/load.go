@@ -12,9 +12,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/edge"
 )
 
-// maxPooled is the most events after which a builder is still worth keeping:
-// a larger one would make every small request clear its table.
-const maxPooled = 1 << 13
+// maxPooled is the most events after which a builder is small enough to keep.
+const maxPooled = 1 << 16
 
 // Load is the events of one request, checked and cut for the shards. None is
 // sent until all are in.
@@ -22,6 +21,9 @@ type Load struct {
 	stream  *stream
 	shards  []meta.Shard
 	builder *edge.Builder
+	// While shares is set, the events are in held, for a batch with others'.
+	shares bool
+	held   *sketches.Events
 	// batches has the pieces of each batch, in the order of the events.
 	batches [][]piece
 	events  int64
@@ -43,6 +45,14 @@ func (l *Load) KeyRule() sketches.KeyRule { return l.stream.algorithm.KeyRule(l.
 
 // Add takes events. It makes Load an input.Sink.
 func (l *Load) Add(e *sketches.Events) error {
+	if l.shares {
+		if l.hold(e) {
+			return nil
+		}
+		if err := l.moveHeld(l); err != nil {
+			return err
+		}
+	}
 	if l.builder == nil {
 		if l.builder, _ = l.stream.builders.Get().(*edge.Builder); l.builder == nil {
 			l.builder = edge.New(l.stream.algorithm, l.stream.Config)

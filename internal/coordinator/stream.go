@@ -20,6 +20,7 @@ type stream struct {
 	algorithm  sketches.Algorithm
 	definition *shard.Definition
 	builders   sync.Pool
+	sharing    sharing
 	// nearLimit is set once the total has been seen close to overflowing.
 	nearLimit atomic.Bool
 	// heavy is held by the one batch that is checked against the total.

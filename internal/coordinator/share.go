@@ -1,0 +1,131 @@
+package coordinator
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Small requests with no id share a batch: while one is on its way, the next
+// gathers all that arrive. A request that finds the stream idle leaves at once.
+const (
+	maxSharedEvents = 1 << 12
+	maxSharedBytes  = 1 << 18
+
+	// A shard that is down would fail the whole batch, and so requests that have
+	// nothing for it. After one slow batch, each goes alone for a while.
+	slowBatch = 250 * time.Millisecond
+	aloneFor  = writeTimeout + 5*time.Second
+)
+
+// sharing is a stream's shared batches.
+type sharing struct {
+	// spares holds the *sketches.Events in which requests wait to join.
+	spares sync.Pool
+
+	mu         sync.Mutex
+	open, sent *sharedBatch
+	aloneUntil time.Time
+}
+
+type sharedBatch struct {
+	load     Load
+	requests int
+	done     chan struct{}
+	err      error
+}
+
+// mayShare reports whether a request's outcome would be its batch's. That of a
+// window is not, since it says which records were late.
+func (s *stream) mayShare(r *Request) bool {
+	return !r.hasID() && s.algorithm.Anchor.Len() == 0 && s.algorithm.Shape != sketches.Baskets && !s.nearLimit.Load()
+}
+
+// hold keeps e for a shared batch, unless that makes the request too large.
+// Weighted events go alone, so that no request is refused for another's weights.
+func (l *Load) hold(e *sketches.Events) bool {
+	if l.held == nil {
+		if l.held, _ = l.stream.sharing.spares.Get().(*sketches.Events); l.held == nil {
+			l.held = &sketches.Events{}
+		}
+	}
+	h := l.held
+	if len(e.Weights) > 0 || h.Len()+e.Len() > maxSharedEvents || len(h.Data)+len(e.Data) > maxSharedBytes {
+		return false
+	}
+	first, shift := h.Len(), uint32(len(h.Data))
+	h.Data, h.Keys = append(h.Data, e.Data...), append(h.Keys, e.Keys...)
+	for i := first; shift > 0 && i < h.Len(); i++ {
+		h.Keys[i].Start += shift
+		h.Keys[i].End += shift
+	}
+	return true
+}
+
+// moveHeld adds the events that l holds to a load, which may be l itself.
+func (l *Load) moveHeld(to *Load) (err error) {
+	held := l.held
+	if l.held, l.shares = nil, false; held != nil {
+		err = to.Add(held)
+		held.Reset()
+		l.stream.sharing.spares.Put(held)
+	}
+	return err
+}
+
+// sendShared sends the events that l holds. The request that opens a batch sends it.
+func (c *Coordinator) sendShared(ctx context.Context, r *Request, l *Load) error {
+	s := &l.stream.sharing
+	l.events = int64(l.held.Len())
+	s.mu.Lock()
+	b, before, opens := s.open, s.sent, s.open == nil
+	alone := time.Now().Before(s.aloneUntil)
+	if opens = opens || alone; opens {
+		b = &sharedBatch{load: Load{stream: l.stream, shards: l.shards}, done: make(chan struct{})}
+	}
+	if err := l.moveHeld(&b.load); err != nil {
+		s.mu.Unlock()
+		return rpc.Errorf(rpc.Invalid, "%w (nothing was counted)", err)
+	}
+	if b.requests++; !alone {
+		s.open = b
+	}
+	s.mu.Unlock()
+	if !opens {
+		<-b.done
+		return b.err
+	}
+	defer close(b.done)
+	if !alone {
+		s.closeAfter(before)
+	}
+	if b.requests > 1 {
+		ctx = context.WithoutCancel(ctx) // The others have not left with this one's sender.
+	}
+	if b.err = b.load.finish(); b.err == nil {
+		b.err = c.send(ctx, r, &b.load)
+	}
+	b.load = Load{}
+	return b.err
+}
+
+// closeAfter ends the open batch once the one before it has arrived, or is slow.
+func (s *sharing) closeAfter(before *sharedBatch) {
+	slow := false
+	if before != nil {
+		select {
+		case <-before.done:
+		case <-time.After(slowBatch):
+			slow = true
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open, s.sent = nil, s.open
+	if slow {
+		s.aloneUntil = time.Now().Add(aloneFor)
+	}
+}
