@@ -57,7 +57,18 @@ func (o *ordered) trim() {
 
 func (o *ordered) keyBytes() int { return len(o.events.Data) }
 
-func (o *ordered) full() bool { return len(o.events.Data)+entryBytes*o.events.Len() >= fullBytes }
+// wholeBytes is the largest window that a builder goes on sliding by itself. A
+// fast source then sends one window for each flush, and not every event.
+const wholeBytes = 6 * fullBytes
+
+func (o *ordered) full() bool {
+	kept := min(int64(o.events.Len()), o.window)
+	if kept == 0 {
+		return false
+	}
+	size := int64(len(o.events.Data)) - int64(o.events.Keys[int64(o.events.Len())-kept].Start) + entryBytes*kept
+	return size >= fullBytes && o.window > wholeBytes*kept/size
+}
 
 func (o *ordered) flush(b *sketches.Batch) {
 	o.trim()

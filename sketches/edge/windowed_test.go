@@ -57,3 +57,20 @@ func TestTimeWindowSumsWithinAnInstant(t *testing.T) {
 		t.Error("a batch's entries may stand for more events than it has")
 	}
 }
+
+func TestOnlyALongCountWindowFills(t *testing.T) {
+	var e sketches.Events
+	for range 1000 {
+		e.Append(make([]byte, 1000), 1)
+	}
+	for events, want := range map[int64]bool{10_000: false, 100_000: true} {
+		a, c, err := catalog.Resolve(sketches.Config{Window: sketches.Window{Events: events}})
+		builder := edge.New(a, c)
+		for i := 0; i < 30 && err == nil && !builder.Full(); i++ {
+			err = builder.Add(&e)
+		}
+		if full := builder.Full(); err != nil || full != want || builder.Flush().Len() > 10_000 {
+			t.Errorf("a window of %d: full is %v after %d events; error %v", events, full, builder.Count(), err)
+		}
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"reflect"
 	"strconv"
 	"testing"
 
@@ -136,5 +137,30 @@ func BenchmarkCountWindow(b *testing.B) {
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*e.Len()), "ns/event")
 		})
+	}
+}
+
+func TestDetachedQueryIgnoresLaterWrites(t *testing.T) {
+	coarse := anHour()
+	coarse.Epsilon = 0.1
+	short, _ := smallBlocks(t, 2000)
+	e := log(330)
+	e.Clocks = nil
+	for _, r := range []*rig{newRig(t, Frequent(), coarse, false), newRig(t, HCount(), coarse, false), short} {
+		for i := range int64(30) {
+			q := sketches.Query{K: 1000, Now: r.wall}
+			want, err := r.window.Query(q)
+			must(t, err)
+			later, answered := r.window.(sketches.Detacher).Detach(q), make(chan sketches.Partial)
+			go func() {
+				got, _ := later()
+				answered <- got
+			}()
+			r.wall += i % 3 * 4 * minute
+			_, err = r.apply(&e)
+			if got := <-answered; err != nil || !reflect.DeepEqual(got, want) {
+				t.Fatalf("%v: got %+v, want %+v; error %v", r.config, got, want, err)
+			}
+		}
 	}
 }
