@@ -6,7 +6,8 @@ LINT    ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.1
 
 # The packages in which goroutines share state.
 CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
-	./internal/api/... ./internal/coordinator/... ./internal/input/... ./internal/local/... ./internal/node/...
+	./internal/api/... ./internal/coordinator/... ./internal/input/... ./internal/local/... ./internal/node/... \
+	./internal/recovery/...
 
 .PHONY: chaos build demo test race lint bench clean
 

@@ -52,9 +52,11 @@ func (m *memory) advance(at time.Time) {
 	c, now := &m.clock, max(0, at.UnixMilli())
 	c.age += min(max(0, now-c.last), minKeep)
 	c.last, c.latest = now, max(c.latest, now)
-	for i := 0; i < sweep && m.names.forgetOne(c.age-nameKeep); i++ {
-	}
-	for i := 0; i < sweep && m.sessions.forgetOne(c.age-sessionKeep); i++ {
+	for range sweep {
+		name, session := m.names.forgetOne(c.age-nameKeep), m.sessions.forgetOne(c.age-sessionKeep)
+		if !name && !session {
+			break
+		}
 	}
 }
 

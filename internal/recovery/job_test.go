@@ -90,7 +90,7 @@ func (j job) kill(addr string, batch int32) {
 	select {
 	case <-due:
 		must(j.t, cmd.Process.Kill())
-		<-ended
+		wantError(j.t, <-ended, "killed")
 	case err := <-ended:
 		j.t.Fatalf("hhctl ended by itself: %v", err)
 	}
