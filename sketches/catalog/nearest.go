@@ -51,7 +51,9 @@ func nearest(asked sketches.Algorithm, c sketches.Config) string {
 		advice = "leave that out"
 	}
 	best := advice
-	for _, a := range algorithms() {
+	// Whoever chose an algorithm that deletes will want another that does.
+	deleting := slices.DeleteFunc(algorithms(), func(a sketches.Algorithm) bool { return !a.Deletes || !asked.Deletes })
+	for _, a := range append(deleting, algorithms()...) {
 		other, lost := fit(a, c)
 		if len(lost) >= fewest {
 			continue

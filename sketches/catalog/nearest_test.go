@@ -3,6 +3,7 @@ package catalog_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -16,6 +17,7 @@ func TestRefusalsNameWhatWorks(t *testing.T) {
 		"or use --algorithm grouptest --width 100":                      {Algorithm: "grouptest", Width: 100, Denoise: true},
 		"use --algorithm concise --above 10":                            {Above: 10},
 		"--algorithm hcount for strings":                                {Algorithm: "grouptest", Keys: "string"},
+		"use --algorithm hcount --window 1h":                            {Algorithm: "grouptest", Window: sketches.Window{Duration: time.Hour}},
 		"--keys string or --keys int":                                   {Keys: "float"},
 		"use --keys int --key-range 9":                                  {Algorithm: "hcount", KeyRange: 9},
 		"--algorithm grouptest any 64-bit key":                          {Algorithm: "hcount", Keys: "int", KeyRange: 1 << 40},
