@@ -47,8 +47,8 @@ func (c *columns) parse(text []byte, out *collector) int {
 			out.cells = fields
 		}
 		switch {
-		case simple && len(fields) == c.need:
-			out.add(i, fields[c.need-1])
+		case simple && len(fields) == c.need && isPlainKey(text, fields[c.need-1]):
+			out.events.Keys = append(out.events.Keys, fields[c.need-1])
 		case len(fields) == 0 || out.drops(line):
 		case len(fields) < c.need:
 			out.reject(i, func() string { return c.tooFew(text[line.Start:line.End], len(fields)) })

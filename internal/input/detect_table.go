@@ -3,6 +3,9 @@ package input
 import (
 	"bytes"
 	"cmp"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/input/value"
 )
 
 // byGrid chooses between a table, baskets and columns by a complete sample.
@@ -68,17 +71,16 @@ func (p *plan) likeliestGrid(text []byte, h hint) grid {
 	return best
 }
 
-// fitsLinesBetter reports whether the wanted columns are there, and hold
-// weights and times, more often between blanks than in the grid.
+// fitsLinesBetter reports whether the wanted columns, with their weights and
+// times, are between blanks rather than in the grid.
 func (p *plan) fitsLinesBetter(text []byte, g grid) bool {
-	lines, rows := 0, 0
+	lines, rows, grouped := 0, 0, 0
 	for line := range bytes.Lines(text) {
-		var cells []string
-		for cell := range bytes.FieldsSeq(line) {
-			cells = append(cells, string(cell))
-		}
-		if p.fits(cells) {
+		if cells := strings.Fields(string(line)); p.fits(cells) {
 			lines++
+			if p.Weight != "" && len(cells) > 1 && isGrouped(cells[p.measures()[0].column-1]) {
+				grouped++
+			}
 		}
 	}
 	for _, r := range g.rows {
@@ -86,7 +88,12 @@ func (p *plan) fitsLinesBetter(text []byte, g grid) bool {
 			rows++
 		}
 	}
-	return rows == 0 && lines > 0
+	return rows == 0 && lines > 0 || grouped == g.delimited && g.dialect == "," && lines >= rows
+}
+
+func isGrouped(weight string) bool {
+	_, err := value.Weight([]byte(weight), value.Point)
+	return err == nil && strings.Contains(weight, ",")
 }
 
 func (p *plan) fits(cells []string) bool {

@@ -12,12 +12,12 @@ const (
 )
 
 // detectEnds settles on CR only if the source, or as much of it as the longest
-// record, has no LF. It reports whether it rewrote the text.
+// record, has no LF but within quotes. It reports whether it rewrote the text.
 func (c *cutter) detectEnds(b *block, fresh int) bool {
-	switch {
-	case bytes.IndexByte(b.text[fresh:], '\n') >= 0:
+	switch lf := bytes.IndexByte(b.text[fresh:], '\n'); {
+	case lf >= 0 && (c.reading != nil || !endsInCell(b.text[:fresh+lf])):
 		c.ends = endLF
-	case c.err == nil && len(b.text) <= c.sizes.record:
+	case lf < 0 && c.err == nil && len(b.text) <= c.sizes.record:
 	case bytes.IndexByte(b.text, '\r') >= 0:
 		c.ends = endCR
 		b.text = b.text[:c.translate(b.text)]
@@ -26,6 +26,13 @@ func (c *cutter) detectEnds(b *block, fresh int) bool {
 		c.ends = endLF
 	}
 	return false
+}
+
+// endsInCell reports whether text is rows that end in CR, up to a quoted cell.
+// Excel for Mac writes an LF there.
+func endsInCell(text []byte) bool {
+	last := bytes.LastIndexByte(bytes.TrimSuffix(text, []byte{'\r'}), '\r')
+	return last >= 0 && bytes.Count(text[:last], []byte{'"'})%2 == 0 && bytes.Count(text[last:], []byte{'"'})%2 == 1
 }
 
 // translate turns CR and CRLF into LF in place and returns the new length.

@@ -48,13 +48,18 @@ func plainLines(keys []sketches.Span, text []byte, start uint32, ends []uint32) 
 	keys = keys[:len(ends)]
 	for i, end := range ends {
 		line := lineAt(text, start, end)
-		if line.End-start-1 >= sketches.MaxKeyLen || text[start] == sketches.KeyMark {
+		if !isPlainKey(text, line) {
 			return i
 		}
 		keys[i] = line
 		start = end + 1
 	}
 	return len(ends)
+}
+
+// isPlainKey reports whether s is a key as it stands, and not empty.
+func isPlainKey(text []byte, s sketches.Span) bool {
+	return s.End-s.Start-1 < sketches.MaxKeyLen && text[s.Start] != sketches.KeyMark
 }
 
 // lineAt is the line from start to the LF at end, without the CR of a CRLF.

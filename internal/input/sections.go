@@ -36,7 +36,7 @@ func (j *job) splitsAtLines(ctx context.Context, x extent) bool {
 	if c.reading == nil {
 		_ = c.next(new(block)) // Reading in earnest reports any failure.
 	}
-	if c.reading == nil || c.reading.start > 0 || c.reading.doubt.line > 0 || !c.reading.splitsAtLines() {
+	if c.reading == nil || c.ends == endCR || c.reading.start > 0 || c.reading.doubt.line > 0 || !c.reading.splitsAtLines() {
 		return false
 	}
 	j.reading = c.reading

@@ -101,6 +101,8 @@ func TestTables(t *testing.T) {
 		{name: "likely lines", flags: "field=1", text: "a GET /x,y 200\nb GET /y,z 404\n", want: "a|b", warning: "--format csv splits at commas"},
 		{name: "names between blanks", flags: "field=user weight=rss", text: "USER   PID  RSS\nroot     1  100\n", want: "root*100"},
 		{name: "names between spaces", flags: "field=b delimiter=space", text: "a  b\n1 2\n", want: "2"},
+		{name: "nor grouped digits", flags: "field=1 weight=2", text: "a 1,234\nb 12,345\nc 6\n", want: "a*1234|b*12345|c*6"},
+		{name: "Excel for Mac", flags: "field=k", text: "k,n\r\"a\nb\",1\rc,2\r", want: "a\nb|c"},
 		{name: "either", flags: "field=1", text: "a b,1\nc d,2\n", want: "a b|c d", warning: "--format lines"},
 	})
 }
