@@ -12,8 +12,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"testing"
 	"time"
 
@@ -64,14 +65,24 @@ func (j job) run(addr string, cores int) (string, error) {
 
 // kill runs the job on three cores, and kills it when it sends its batch of that
 // number, or would say that it is done.
-func (j job) kill(addr string, batch int32) {
-	var batches atomic.Int32
+func (j job) kill(addr string, batch int) {
+	var mu sync.Mutex
+	var seen []string
+	number := func(r *http.Request) int { // A slow node is asked twice for one batch.
+		mu.Lock()
+		defer mu.Unlock()
+		id := r.Header.Get("Idempotency-Key")
+		if id != "" && !slices.Contains(seen, id) {
+			seen = append(seen, id)
+		}
+		return slices.Index(seen, id) + 1
+	}
 	due := make(chan struct{}, 1)
 	node := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: addr})
 	node.ErrorHandler = func(http.ResponseWriter, *http.Request, error) {}
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body) // The sender may be dead.
-		if strings.HasSuffix(r.URL.Path, "/events") && batches.Add(1) >= batch || bytes.Contains(body, []byte(`"done":true`)) {
+		if number(r) >= batch || bytes.Contains(body, []byte(`"done":true`)) {
 			select {
 			case due <- struct{}{}:
 			default:
