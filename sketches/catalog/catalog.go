@@ -8,10 +8,10 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/concise"
 	"github.com/hhcluster/hhcluster/sketches/grouptest"
+	"github.com/hhcluster/hhcluster/sketches/internal/panes"
 	sliding "github.com/hhcluster/hhcluster/sketches/internal/window"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 	"github.com/hhcluster/hhcluster/sketches/lossy"
-	"github.com/hhcluster/hhcluster/sketches/panes"
 	"github.com/hhcluster/hhcluster/sketches/sticky"
 	"github.com/hhcluster/hhcluster/sketches/subwindows"
 )

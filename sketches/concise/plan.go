@@ -98,8 +98,8 @@ func (p Plan) Halved() Plan {
 	return planOf(c, chance, low)
 }
 
-// Rate is the weight that one sample point stands for: the paper's r.
-func (p Plan) Rate() float64 { return 1 / p.share() }
+// rate is the weight that one sample point stands for: the paper's r.
+func (p Plan) rate() float64 { return 1 / p.share() }
 
 // Exact reports whether all weight is drawn.
 func (p Plan) Exact() bool { return p.chance == always }

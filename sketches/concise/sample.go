@@ -93,8 +93,8 @@ func (s *Sample) Each(visit func(key []byte, hash uint64, points int64) error) e
 	return s.view().drain(false, visit)
 }
 
-// Size is about how many bytes of memory s holds.
-func (s *Sample) Size() int64 { return s.held + statusCost*int64(len(s.partitions)) }
+// size is about how many bytes of memory s holds.
+func (s *Sample) size() int64 { return s.held + statusCost*int64(len(s.partitions)) }
 
 // Close frees the file.
 func (s *Sample) Close() {

@@ -74,4 +74,4 @@ func (s *synopsis) Narrow(r sketches.Range) error {
 	})
 }
 
-func (s *synopsis) Size() int64 { return s.totals.Size() + s.sample.Size() }
+func (s *synopsis) Size() int64 { return s.totals.Size() + s.sample.size() }

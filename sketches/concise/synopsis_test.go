@@ -41,8 +41,8 @@ func TestSampleEqualsAMap(t *testing.T) {
 		points := 1 + random.Int64N(300)
 		want[key] += points
 		must(t, s.Add([]byte(key), sketches.Hash([]byte(key), 7), points))
-		if s.Size() > memory {
-			t.Fatalf("the sample holds %d bytes", s.Size())
+		if s.size() > memory {
+			t.Fatalf("the sample holds %d bytes", s.size())
 		}
 	}
 	if !maps.Equal(contents(t, s), want) {

@@ -41,7 +41,7 @@ func (a *absent) debt(hash uint64) *int64 {
 
 // consider makes an absent key a candidate, or turns its weight w away. The
 // estimate includes w, and allowed is εN.
-func (s *Sketch) consider(key []byte, hash uint64, w, estimate, allowed int64) {
+func (s *Synopsis) consider(key []byte, hash uint64, w, estimate, allowed int64) {
 	a := &s.absent
 	b := a.bounds(hash).plus(bounds{w, w})
 	if !s.deleted {
@@ -70,7 +70,7 @@ func (s *Sketch) consider(key []byte, hash uint64, w, estimate, allowed int64) {
 
 // forget makes what is known of absent keys true of a key with those bounds,
 // once the floor has reached its rank.
-func (s *Sketch) forget(hash uint64, b bounds) {
+func (s *Synopsis) forget(hash uint64, b bounds) {
 	a := &s.absent
 	if s.deleted && b.upper > a.floor {
 		a.doubtful = true
@@ -86,7 +86,7 @@ func (s *Sketch) forget(hash uint64, b bounds) {
 // fit evicts the lighter half of the candidates if there are too many. At
 // least 1/ε of them pay for each step of the floor, as in Misra-Gries, so
 // without deletions it stays within εN whatever the hashes do.
-func (s *Sketch) fit() {
+func (s *Synopsis) fit() {
 	if len(s.held.entries) <= 2*int(s.inverse) {
 		return
 	}
@@ -104,7 +104,7 @@ func (s *Sketch) fit() {
 
 // ranks gives each candidate's upper bound, or its estimate where deletions
 // have made that lower.
-func (s *Sketch) ranks() []int64 {
+func (s *Synopsis) ranks() []int64 {
 	ranks := make([]int64, len(s.held.entries))
 	for i := range ranks {
 		ranks[i] = s.held.entries[i].upper

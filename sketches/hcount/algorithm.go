@@ -1,6 +1,6 @@
 // Package hcount is hCount (Jin, Qian, Sha, Yu and Zhou, 2003), the synopsis
 // that can delete: a table of counters, which cannot list its keys. Strings
-// are listed from the candidates that a Sketch keeps beside it, and integers by
+// are listed from the candidates that a Synopsis keeps beside it, and integers by
 // the paper's eFreq, which tries them all.
 //
 // Its bounds assume that no key's net count is negative at the time of a

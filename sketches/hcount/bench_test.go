@@ -13,9 +13,9 @@ import (
 // turn to as many sketches as 8 shards of 3 replicas have.
 func BenchmarkApply(b *testing.B) {
 	const partLen, keyLen = 6250, 16
-	all := make([]*hcount.Sketch, 24)
+	all := make([]*hcount.Synopsis, 24)
 	for i := range all {
-		all[i] = newCounter(b, sketches.Config{}).Sketch
+		all[i] = newCounter(b, sketches.Config{}).Synopsis
 	}
 	part := sketches.Batch{Hashes: make([]uint64, partLen), Totals: []sketches.SlotTotal{{Weight: partLen}}}
 	for range partLen {

@@ -13,7 +13,7 @@ import (
 
 // counter is a sketch beside an exact count.
 type counter struct {
-	*hcount.Sketch
+	*hcount.Synopsis
 	t       testing.TB
 	config  sketches.Config
 	builder *edge.Builder

@@ -7,7 +7,7 @@ import (
 
 // Merge adds the events of other, which must have the same settings and slots
 // and is left as it was. On an error nothing changes.
-func (s *Sketch) Merge(other *Sketch) error {
+func (s *Synopsis) Merge(other *Synopsis) error {
 	if s.config != other.config || s.totals.Slots() != other.totals.Slots() {
 		return fmt.Errorf("cannot merge a sketch of %+v and slots %v into one of %+v and slots %v; make both with the same settings",
 			other.config, other.totals.Slots(), s.config, s.totals.Slots())
@@ -29,7 +29,7 @@ func (s *Sketch) Merge(other *Sketch) error {
 	return nil
 }
 
-func (s *Sketch) mergeTable(other *Sketch) {
+func (s *Synopsis) mergeTable(other *Synopsis) {
 	added := other.wholeTable()
 	s.table = s.wholeTable()
 	for i, cell := range added.Cells {
@@ -45,10 +45,10 @@ func (s *Sketch) mergeTable(other *Sketch) {
 
 // mergedCandidates adds up the bounds that the two sketches have for each key
 // that either holds.
-func (s *Sketch) mergedCandidates(other *Sketch) candidates {
+func (s *Synopsis) mergedCandidates(other *Synopsis) candidates {
 	exact := s.table == nil
 	var both candidates
-	for _, from := range []*Sketch{s, other} {
+	for _, from := range []*Synopsis{s, other} {
 		for i := range from.held.entries {
 			e := &from.held.entries[i]
 			if key := from.held.key(e); both.find(key, e.hash) == nil {
@@ -64,7 +64,7 @@ func (s *Sketch) mergedCandidates(other *Sketch) candidates {
 }
 
 // boundsOf is what s knows of a key without its table.
-func (s *Sketch) boundsOf(key []byte, hash uint64) bounds {
+func (s *Synopsis) boundsOf(key []byte, hash uint64) bounds {
 	if e := s.held.find(key, hash); e != nil {
 		return e.bounds
 	}

@@ -11,7 +11,7 @@ import (
 
 // Query answers with bounds that involve no chance, and with this sketch's
 // share of the stream's table. merge.Finish narrows them to εN.
-func (s *Sketch) Query(q sketches.Query) (sketches.Partial, error) {
+func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 	v := s.view()
 	if s.tainted && q.Limit() > 0 {
 		// Other shards' stale weight blurs the ranks, so leave room for finish
@@ -33,7 +33,7 @@ func (s *Sketch) Query(q sketches.Query) (sketches.Partial, error) {
 }
 
 // cells returns a copy of this sketch's share of the stream's table.
-func (s *Sketch) cells() []int64 {
+func (s *Synopsis) cells() []int64 {
 	switch {
 	case s.table != nil:
 		cells := slices.Clone(s.table.Cells)
@@ -47,7 +47,7 @@ func (s *Sketch) cells() []int64 {
 
 // view is a sketch as one query sees it.
 type view struct {
-	*Sketch
+	*Synopsis
 	// rest is the choosing rows less each candidate's lower bound: the weight
 	// that is not known to be anyone's. It is nil if there is no table.
 	rest *grid.Table
@@ -58,8 +58,8 @@ type view struct {
 	known bool
 }
 
-func (s *Sketch) view() *view {
-	v := &view{Sketch: s, unsound: s.totals.Negative()}
+func (s *Synopsis) view() *view {
+	v := &view{Synopsis: s, unsound: s.totals.Negative()}
 	lowers := make([]int64, len(s.held.entries))
 	for i, e := range s.held.entries {
 		lowers[i] = max(e.lower, 0)

@@ -13,7 +13,7 @@ import (
 const version = 1
 
 // Save writes the state. Equal histories give equal bytes.
-func (s *Sketch) Save(to io.Writer) error {
+func (s *Synopsis) Save(to io.Writer) error {
 	w := codec.NewWriter(to, name, version)
 	for _, setting := range s.settings() {
 		w.Uint(setting)
@@ -35,12 +35,12 @@ func (s *Sketch) Save(to io.Writer) error {
 }
 
 // settings is what a saved sketch and the one that loads it must agree on.
-func (s *Sketch) settings() []uint64 {
+func (s *Synopsis) settings() []uint64 {
 	return []uint64{math.Float64bits(s.config.Epsilon), math.Float64bits(s.config.Confidence), s.config.Seed, uint64(s.family.Len())}
 }
 
 // saveTable writes the table, and all that exists only beside one.
-func (s *Sketch) saveTable(w *codec.Writer) {
+func (s *Synopsis) saveTable(w *codec.Writer) {
 	var inherited []int64
 	if s.inherited != nil {
 		inherited = make([]int64, len(s.table.Cells))
@@ -57,7 +57,7 @@ func (s *Sketch) saveTable(w *codec.Writer) {
 
 // Load replaces the state with what Save wrote for the same settings and
 // slots. On an error nothing changes.
-func (s *Sketch) Load(from io.Reader) error {
+func (s *Synopsis) Load(from io.Reader) error {
 	r := codec.NewReader(from, name, version)
 	for _, setting := range s.settings() {
 		if r.Uint() != setting {
@@ -81,7 +81,7 @@ func (s *Sketch) Load(from io.Reader) error {
 	return nil
 }
 
-func (s *Sketch) loadCandidates(r *codec.Reader) {
+func (s *Synopsis) loadCandidates(r *codec.Reader) {
 	for range r.Len(capacity(s.config)) {
 		key, b := r.Bytes(sketches.MaxKeyLen), bounds{r.Int(), r.Int()}
 		hash := sketches.Hash(key, s.config.Seed)
@@ -95,7 +95,7 @@ func (s *Sketch) loadCandidates(r *codec.Reader) {
 	}
 }
 
-func (s *Sketch) loadTable(r *codec.Reader) {
+func (s *Synopsis) loadTable(r *codec.Reader) {
 	cells, inherited := r.Ints(s.family.Len()), r.Ints(s.family.Len())
 	s.absent.debts = r.Ints(s.family.Width())
 	if cells == nil || s.absent.debts != nil && slices.Min(s.absent.debts) < 0 {

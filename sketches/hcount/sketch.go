@@ -11,8 +11,8 @@ import (
 // How many entries go through the table together, in a long and a short batch.
 const blockLen, shortLen = 8192, 64
 
-// Sketch is an hCount synopsis. It implements [sketches.Synopsis].
-type Sketch struct {
+// Synopsis is an hCount synopsis. It implements [sketches.Synopsis].
+type Synopsis struct {
 	config  sketches.Config
 	family  grid.Family
 	inverse int64 // 1/ε
@@ -38,23 +38,23 @@ type Sketch struct {
 
 // New returns an empty sketch of the whole key space. Zero fields of c take
 // their defaults.
-func New(c sketches.Config) (*Sketch, error) {
+func New(c sketches.Config) (*Synopsis, error) {
 	c, err := complete(c)
 	if err != nil {
 		return nil, err
 	}
 	if c.Keys == sketches.IntKeys {
-		return nil, errors.New("a Sketch counts strings; for integer keys use Algorithm().New")
+		return nil, errors.New("a Synopsis counts strings; for integer keys use Algorithm().New")
 	}
 	return newSketch(c, sketches.AllSlots()), nil
 }
 
-func newSketch(c sketches.Config, slots sketches.Range) *Sketch {
-	return &Sketch{config: c, family: familyOf(c), inverse: grid.Inverse(c), totals: totals.New(slots)}
+func newSketch(c sketches.Config, slots sketches.Range) *Synopsis {
+	return &Synopsis{config: c, family: familyOf(c), inverse: grid.Inverse(c), totals: totals.New(slots)}
 }
 
 // Apply adds a batch of exact weights, or returns an error and changes nothing.
-func (s *Sketch) Apply(b *sketches.Batch) error {
+func (s *Synopsis) Apply(b *sketches.Batch) error {
 	swing, err := grid.SwingOf(b)
 	if err != nil {
 		return err
@@ -82,7 +82,7 @@ func (s *Sketch) Apply(b *sketches.Batch) error {
 	return nil
 }
 
-func (s *Sketch) applyBlocks(b *sketches.Batch, start int) {
+func (s *Synopsis) applyBlocks(b *sketches.Batch, start int) {
 	keys, least, columns := make([]uint64, blockLen), make([]int64, blockLen), make([]uint32, blockLen)
 	for ; start < b.Len(); start += blockLen {
 		s.applyBlock(b, start, keys, least, columns)
@@ -90,7 +90,7 @@ func (s *Sketch) applyBlocks(b *sketches.Batch, start int) {
 }
 
 // applyBlock applies as many entries, from start on, as the scratch space holds.
-func (s *Sketch) applyBlock(b *sketches.Batch, start int, keys []uint64, least []int64, columns []uint32) {
+func (s *Synopsis) applyBlock(b *sketches.Batch, start int, keys []uint64, least []int64, columns []uint32) {
 	hashes := b.Hashes[start:min(start+len(keys), b.Len())]
 	if len(hashes) == 0 {
 		return
@@ -114,7 +114,7 @@ func (s *Sketch) applyBlock(b *sketches.Batch, start int, keys []uint64, least [
 
 // countExactly adds an entry while there is no table, and makes the table
 // when the candidates run out.
-func (s *Sketch) countExactly(key []byte, hash uint64, w int64) {
+func (s *Synopsis) countExactly(key []byte, hash uint64, w int64) {
 	if e := s.held.find(key, hash); e != nil {
 		e.bounds = bounds{e.lower + w, e.lower + w}
 	} else if w != 0 {
@@ -124,7 +124,7 @@ func (s *Sketch) countExactly(key []byte, hash uint64, w int64) {
 }
 
 // wholeTable returns the table, or a new one that the candidates imply.
-func (s *Sketch) wholeTable() *grid.Table {
+func (s *Synopsis) wholeTable() *grid.Table {
 	if s.table != nil {
 		return s.table
 	}
@@ -140,7 +140,7 @@ func (s *Sketch) wholeTable() *grid.Table {
 
 // Narrow gives up the slots outside r. Both halves of a split go on estimating
 // from the parent's table; the one that keeps the first slot reports it.
-func (s *Sketch) Narrow(r sketches.Range) error {
+func (s *Synopsis) Narrow(r sketches.Range) error {
 	old := s.totals.Slots()
 	if err := s.totals.Narrow(r); err != nil || r == old {
 		return err
@@ -163,7 +163,7 @@ func (s *Sketch) Narrow(r sketches.Range) error {
 }
 
 // Size is about how many bytes of memory the sketch holds.
-func (s *Sketch) Size() int64 {
+func (s *Synopsis) Size() int64 {
 	words := len(s.absent.debts)
 	if s.table != nil {
 		words += len(s.table.Cells)

@@ -140,7 +140,7 @@ func TestMerge(t *testing.T) {
 			from = sides[1]
 		}
 		before := from.saved()
-		must(t, into.Merge(from.Sketch))
+		must(t, into.Merge(from.Synopsis))
 		must(t, into.Load(bytes.NewReader(into.saved())))
 		into.truth = whole.truth
 		if !slices.Equal(into.cells(), whole.cells()) || into.ask(sketches.Query{}).Total != whole.ask(sketches.Query{}).Total || !bytes.Equal(before, from.saved()) {
@@ -158,13 +158,13 @@ func TestMergeOrder(t *testing.T) {
 		sides := []*counter{small(t), small(t)}
 		sides[0].flood("k", 1000, 1)
 		sides[1].add("heavy", 500)
-		must(t, sides[i].Merge(sides[1-i].Sketch))
-		must(t, sides[i].Merge(sides[i].Sketch))
+		must(t, sides[i].Merge(sides[1-i].Synopsis))
+		must(t, sides[i].Merge(sides[i].Synopsis))
 		if it := sides[i].ask(sketches.Query{}).Items[0]; it.Key != "heavy" || it.Lower != 1000 {
 			t.Errorf("the first row is %+v", it)
 		}
 	}
-	if err := small(t).Merge(newCounter(t, sketches.Config{}).Sketch); err == nil {
+	if err := small(t).Merge(newCounter(t, sketches.Config{}).Synopsis); err == nil {
 		t.Error("sketches of different settings merged")
 	}
 }

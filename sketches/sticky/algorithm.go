@@ -27,7 +27,7 @@ const (
 	maxConfidence     = 0.999999999
 )
 
-// Algorithm describes Sticky Sampling. Its New returns a *Synopsis.
+// Algorithm describes Sticky Sampling.
 func Algorithm() sketches.Algorithm {
 	return sketches.Algorithm{
 		Name:     name,
@@ -35,7 +35,7 @@ func Algorithm() sketches.Algorithm {
 		Takes:    []string{"epsilon", "confidence"},
 		Complete: complete,
 		New: func(c sketches.Config, home sketches.Home) sketches.Synopsis {
-			return &Synopsis{summary: table.NewSummary(c, home.Slots), config: c, slots: home.Slots, t: period(c)}
+			return &synopsis{summary: table.NewSummary(c, home.Slots), config: c, slots: home.Slots, t: period(c)}
 		},
 		MaxSize: func(c sketches.Config) int64 { return table.MaxSize(int64(capacity(period(c)))) },
 		Finish:  finish,

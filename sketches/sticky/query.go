@@ -11,7 +11,7 @@ import (
 // Query answers for the synopsis's slots, for merge.Finish to complete. Upper
 // bounds are generous, and Unlisted is only what was counted of a key. Cells
 // has the synopsis's total at the place of its level, unless it missed nothing.
-func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) {
+func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 	t, total := &s.summary.Table, s.summary.Total()
 	entries, slack := t.Entries(), total
 	for i := range entries {

@@ -12,8 +12,8 @@ import (
 
 const version = 1
 
-// Synopsis is the sketches.Synopsis of sticky.
-type Synopsis struct {
+// synopsis is the sketches.Synopsis of sticky.
+type synopsis struct {
 	summary table.Summary
 	config  sketches.Config
 	slots   sketches.Range
@@ -25,7 +25,7 @@ type Synopsis struct {
 }
 
 // Apply adds a batch, in amortised time proportional to its entries.
-func (s *Synopsis) Apply(b *sketches.Batch) error {
+func (s *synopsis) Apply(b *sketches.Batch) error {
 	if b.Floor != 0 {
 		return fmt.Errorf("%w: sticky needs exact weights, and the batch has a floor", sketches.ErrCorrupt)
 	}
@@ -58,7 +58,7 @@ func (s *Synopsis) Apply(b *sketches.Batch) error {
 
 // keepPace follows the paper's schedule: rate r lasts until 2rt have been seen.
 // It does not begin while there are at most 1/ε keys, which stay exact.
-func (s *Synopsis) keepPace() {
+func (s *synopsis) keepPace() {
 	t, level := &s.summary.Table, s.coin.level
 	if level == 0 && int64(t.Len()) <= table.Width(s.config.Epsilon) {
 		return
@@ -77,7 +77,7 @@ func (s *Synopsis) keepPace() {
 // thin leaves the table as if it had been sampled at a rate of 2^level from the
 // start. The event that brought a key in is still sampled with the ratio of the
 // two rates; if it is not, the key's later events try their luck.
-func (s *Synopsis) thin(level int) {
+func (s *synopsis) thin(level int) {
 	steps := max(level-s.coin.level, 1)
 	s.coin.setLevel(level)
 	entries := s.summary.Table.Entries()
@@ -90,7 +90,7 @@ func (s *Synopsis) thin(level int) {
 }
 
 // Narrow gives up the slots outside r.
-func (s *Synopsis) Narrow(r sketches.Range) error {
+func (s *synopsis) Narrow(r sketches.Range) error {
 	if err := s.summary.Narrow(r); err != nil {
 		return err
 	}
@@ -99,10 +99,10 @@ func (s *Synopsis) Narrow(r sketches.Range) error {
 }
 
 // Size is about how many bytes of memory the synopsis holds.
-func (s *Synopsis) Size() int64 { return 512 + s.summary.Size() }
+func (s *synopsis) Size() int64 { return 512 + s.summary.Size() }
 
 // Save writes the state.
-func (s *Synopsis) Save(to io.Writer) error {
+func (s *synopsis) Save(to io.Writer) error {
 	w := codec.NewWriter(to, name, version)
 	w.Count(s.t)
 	s.summary.Save(w)
@@ -113,7 +113,7 @@ func (s *Synopsis) Save(to io.Writer) error {
 }
 
 // Load replaces the state with what Save wrote, or changes nothing.
-func (s *Synopsis) Load(from io.Reader) error {
+func (s *synopsis) Load(from io.Reader) error {
 	r := codec.NewReader(from, name, version)
 	if r.Count() != s.t {
 		r.Failf("it has another epsilon or confidence")

@@ -9,13 +9,13 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/edge"
 )
 
-func start(t *testing.T, seed uint64) (s *Synopsis, add func(keys int, weight int64)) {
+func start(t *testing.T, seed uint64) (s *synopsis, add func(keys int, weight int64)) {
 	a := Algorithm()
 	c, err := a.Complete(sketches.Config{Epsilon: 0.01, Seed: seed})
 	if err != nil {
 		t.Fatal(err)
 	}
-	s = a.New(c, sketches.Home{Slots: sketches.AllSlots()}).(*Synopsis)
+	s = a.New(c, sketches.Home{Slots: sketches.AllSlots()}).(*synopsis)
 	builder, next := edge.New(a, c), 0
 	return s, func(keys int, weight int64) {
 		var e sketches.Events
@@ -52,15 +52,15 @@ func TestScheduleIsThePapers(t *testing.T) {
 // it came at that rate or was thinned to it, in steps or at once.
 func TestLossesAreGeometric(t *testing.T) {
 	const keys, weight, level = 800, 1 << 40, 40
-	for name, history := range map[string]func(*Synopsis, func(int, int64)){
-		"at once": func(_ *Synopsis, add func(int, int64)) { add(keys, weight); add(1, weight*keys) },
-		"in steps": func(_ *Synopsis, add func(int, int64)) {
+	for name, history := range map[string]func(*synopsis, func(int, int64)){
+		"at once": func(_ *synopsis, add func(int, int64)) { add(keys, weight); add(1, weight*keys) },
+		"in steps": func(_ *synopsis, add func(int, int64)) {
 			for range keys {
 				add(1, weight)
 			}
 			add(1, weight*keys)
 		},
-		"from the start": func(s *Synopsis, add func(int, int64)) { s.coin.setLevel(level); add(keys, weight) },
+		"from the start": func(s *synopsis, add func(int, int64)) { s.coin.setLevel(level); add(keys, weight) },
 	} {
 		var held, counted float64
 		const seeds = 10

@@ -78,10 +78,10 @@ func (g grids) check(p *pane) error {
 }
 
 // merge returns one sketch of all the saved ones.
-func (g grids) merge(saved [][]byte) (*hcount.Sketch, error) {
+func (g grids) merge(saved [][]byte) (*hcount.Synopsis, error) {
 	all, err := hcount.New(g.config)
 	for i := 0; i < len(saved) && err == nil; i++ {
-		var next *hcount.Sketch
+		var next *hcount.Synopsis
 		if next, err = g.load(saved[i]); i == 0 {
 			all = next
 		} else if err == nil {
@@ -91,7 +91,7 @@ func (g grids) merge(saved [][]byte) (*hcount.Sketch, error) {
 	return all, err
 }
 
-func (g grids) load(saved []byte) (*hcount.Sketch, error) {
+func (g grids) load(saved []byte) (*hcount.Synopsis, error) {
 	sketch, err := hcount.New(g.config)
 	if err != nil {
 		return nil, err
@@ -100,7 +100,7 @@ func (g grids) load(saved []byte) (*hcount.Sketch, error) {
 }
 
 // applySums moves a table of exact sums into a sketch.
-func applySums(sketch *hcount.Sketch, sums *table.Table) error {
+func applySums(sketch *hcount.Synopsis, sums *table.Table) error {
 	var b sketches.Batch
 	sums.Export(&b, nil)
 	defer sums.Reset()
