@@ -1,19 +1,41 @@
 GO      ?= go
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 LDFLAGS := -s -w -X github.com/hhcluster/hhcluster/internal/version.release=$(VERSION)
 BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
 LINT    ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+PREFIX  ?= /usr/local
+TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+IMAGE   ?= hhcluster:local
+ARCH    ?= $(shell $(GO) env GOARCH)
 
 # The packages in which goroutines share state.
 CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
 	./internal/api/... ./internal/coordinator/... ./internal/input/... ./internal/local/... ./internal/node/... \
 	./internal/recovery/...
 
-.PHONY: chaos build demo test race lint bench clean
+.PHONY: install dist image chaos build demo test race lint bench clean
 
 build:
 	$(BUILD) -o bin/hhnode ./cmd/node
 	$(BUILD) -o bin/hhctl ./cmd/ctl
+
+# Some shells leave the ~ of PREFIX=~/.local as it is.
+install: build
+	deploy/stage.sh bin "$(DESTDIR)$(patsubst ~/%,$(HOME)/%,$(PREFIX))"
+
+# cross/OS/ARCH builds into bin/OS/ARCH.
+cross/%:
+	GOOS=$(*D) GOARCH=$(*F) $(BUILD) -o bin/$*/hhnode ./cmd/node
+	GOOS=$(*D) GOARCH=$(*F) $(BUILD) -o bin/$*/hhctl ./cmd/ctl
+
+dist: build $(TARGETS:%=cross/%)
+	deploy/dist.sh '$(VERSION)' $(TARGETS)
+
+image: cross/linux/$(ARCH)
+	mkdir -p bin/linux/$(ARCH)/data
+	chmod 755 bin/linux/$(ARCH)/*
+	docker build --force-rm --platform linux/$(ARCH) -f deploy/Dockerfile -t $(IMAGE) bin/linux/$(ARCH)
 
 demo: build
 	@deploy/demo.sh

@@ -28,6 +28,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	config := node.DefaultConfig()
 	var logs logFlags
 	var recovery recoverFlags
+	var probing bool
 	status := 2
 	cmd := &cobra.Command{
 		Use: "hhnode", Long: help, Version: version.String(), Args: cobra.NoArgs,
@@ -39,6 +40,10 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			}
 			if config.Logger, err = logs.logger(stderr); err != nil {
 				return err
+			}
+			if probing {
+				status = 1
+				return probe(ctx, config, stdout)
 			}
 			if err := recovery.check(); err != nil {
 				return err
@@ -62,6 +67,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	bind(cmd.Flags(), &config)
 	bindGuard(cmd.Flags(), &config)
 	recovery.bind(cmd.Flags())
+	cmd.Flags().BoolVar(&probing, "probe", false, "start no node: exit with 0 if the one at --listen is ready, or else with 1")
 	logs.bind(cmd.Flags())
 	cmd.SetArgs(args)
 	cmd.SetOut(stdout)
