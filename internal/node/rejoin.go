@@ -4,7 +4,14 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/meta"
+	"github.com/hhcluster/hhcluster/internal/route"
+	"github.com/hhcluster/hhcluster/raftlog"
 )
+
+// replayTimeout is how long a lone node waits to lead its own metadata.
+const replayTimeout = 5 * time.Second
 
 // rejoin ends a run in which the node founded a cluster by mistake: its disk
 // was wiped, and its old cluster came knocking too late to prevent that.
@@ -29,8 +36,19 @@ func Run(ctx context.Context, c Config) error {
 // unused reports whether the node's cluster is one that it founded unasked, and
 // that has never had another node or a stream.
 func (n *node) unused() bool {
-	state := n.view.State()
-	return len(n.Join) == 0 && state.Version == 1 && len(n.book.All()) == 1
+	own, ok := n.replicas.Get(meta.Group)
+	if !ok || len(n.Join) > 0 || len(n.book.All()) > 1 {
+		return false
+	}
+	// Until the log is replayed, the view shows the cluster as it was founded.
+	ctx, cancel := context.WithTimeout(context.Background(), replayTimeout)
+	defer cancel()
+	for attempt := 0; n.view.State().Version == 1 && route.Pause(ctx, attempt) == nil; attempt++ {
+		if n.host.Confirm(ctx, []*raftlog.Group{own.Group})[0] == nil {
+			return n.view.State().Version == 1
+		}
+	}
+	return false
 }
 
 // await returns when the node is to stop, with the address of a node to join if

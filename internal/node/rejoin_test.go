@@ -1,0 +1,38 @@
+package node_test
+
+import (
+	"errors"
+	"log/slog"
+	"testing"
+
+	"github.com/hhcluster/hhcluster/internal/clustertest"
+	"github.com/hhcluster/hhcluster/internal/meta"
+	"github.com/hhcluster/hhcluster/internal/node"
+	"github.com/hhcluster/hhcluster/raftlog"
+)
+
+func TestAKnockDuringReplayWipesNoStream(t *testing.T) {
+	t.Parallel()
+	for _, used := range []bool{false, true} {
+		c := node.DefaultConfig()
+		c.Listen, c.Data, c.Shards, c.Logger = clustertest.FreeAddr(t), t.TempDir(), 1, slog.New(slog.DiscardHandler)
+		create, err := (&meta.Command{Create: &meta.Stream{Name: "s"}}).Encode()
+		commands := [][]byte{make([]byte, 8<<20)} // It changes nothing, and takes a while to replay.
+		if used {
+			commands = append(commands, create)
+		}
+		first := node.Entered(t.Context(), c, func(metadata *raftlog.Group, _ func() bool) {
+			for _, command := range commands {
+				clustertest.Eventually(t, func() error { _, err := metadata.Propose(t.Context(), command); return err })
+			}
+		})
+		second := node.Entered(t.Context(), c, func(_ *raftlog.Group, knock func() bool) {
+			if gaveUp := knock(); gaveUp == used {
+				t.Errorf("has a stream: %v; gave its cluster up: %v", used, gaveUp)
+			}
+		})
+		if err := errors.Join(err, first, second); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
