@@ -53,6 +53,9 @@ type Manifest struct {
 	Taken int64
 	// Streams is sorted by name.
 	Streams []Stream
+	// LastStreamID covers the unlisted streams too, whose batch ids the shards
+	// remember. A new stream with such an id would take its batches for repeats.
+	LastStreamID uint64
 }
 
 // Stream has the fields of a meta.Stream that a restore keeps.
@@ -67,6 +70,9 @@ type Stream struct {
 const maxID = 1 << 40
 
 func (m *Manifest) check() error {
+	if m.LastStreamID > maxID {
+		return damaged("its last stream id is impossible")
+	}
 	ids := map[uint64]bool{0: true}
 	for i, s := range m.Streams {
 		if wire.CheckStreamName(s.Name) != nil || i > 0 && s.Name <= m.Streams[i-1].Name || ids[s.ID] || s.ID > maxID || s.Origin > s.ID {

@@ -43,6 +43,7 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	if err != nil {
 		return err
 	}
+	m.LastStreamID = after.LastStreamID
 	for _, s := range before.Streams {
 		if now, _ := after.Stream(s.Name); now.ID == s.ID {
 			m.Streams = append(m.Streams, archive.Stream{Name: s.Name, ID: s.ID, Origin: s.Origin, Config: s.Config, Created: s.Created})

@@ -52,7 +52,7 @@ func (k *Keeper) Restore(ctx context.Context, r io.Reader, request uint64) (*arc
 
 // begin bars new streams, and supersedes any attempt that is under way.
 func (k *Keeper) begin(ctx context.Context, u *upload, request uint64) (meta.Restore, error) {
-	last := uint64(1)
+	last := max(1, u.LastStreamID)
 	for _, s := range u.Streams {
 		last = max(last, s.ID)
 	}

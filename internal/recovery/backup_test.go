@@ -185,3 +185,10 @@ func TestRestoreOverHTTP(t *testing.T) {
 	wantError(t, err, "409 Conflict")
 	u.check(fixtureBodies + 1)
 }
+
+func TestANewStreamInheritsNoBatchIDsFromABackup(t *testing.T) {
+	t.Parallel()
+	old := connect(t, clustertest.Start(t, 1, shards(1)).Addrs(), "frequent", "lossy").create().fill(1)
+	must(t, old.DropStream(t.Context(), "lossy"))
+	connect(t, clustertest.Start(t, 1, shards(1)).Addrs(), "lossy").restore(old.backup()).create().fill(1).check(1)
+}
