@@ -29,7 +29,8 @@ const (
 // Options adjusts a Client. The zero value is ready to use.
 type Options struct {
 	// Timeout bounds one call or one batch, with all its retries. The default
-	// is 20 seconds.
+	// is 20 seconds. A batch that is not a Job's is retried for at most nine
+	// minutes, since the cluster may then forget that it has counted it.
 	Timeout time.Duration
 	// AllowPartial lets Top and Count answer when some shards cannot be
 	// reached. Such an answer is not Complete, and names the missing shards.

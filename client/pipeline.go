@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -17,6 +18,10 @@ import (
 // window is how far a new batch may run ahead of the oldest in flight. It
 // bounds the memory of the sender, and what each shard must remember of it.
 const window = 4
+
+// retryNumberedFor is within the ten minutes for which every shard remembers a
+// session. A job's batches need no limit: a shard refuses what it has forgotten.
+const retryNumberedFor = 9 * time.Minute
 
 // pipeline numbers a Writer's batches and keeps several in flight.
 type pipeline struct {
@@ -84,12 +89,16 @@ func (p *pipeline) hasRoom() bool {
 func (p *pipeline) post(header http.Header, body []byte, count int64) (sketches.Missed, error) {
 	header.Set("Content-Type", wire.BatchType)
 	header.Set(wire.StreamIDHeader, strconv.FormatUint(p.stream.ID, 10))
-	receipt, _, err := call[Receipt](p.ctx, p.client, request{
+	r := request{
 		method: http.MethodPost,
 		path:   streamsPath + "/" + p.stream.Name + "/events",
 		header: header,
 		body:   body,
-	})
+	}
+	if header.Get(wire.SequenceHeader) != "" {
+		r.safeFor = retryNumberedFor
+	}
+	receipt, _, err := call[Receipt](p.ctx, p.client, r)
 	if err == nil && receipt.Accepted != count {
 		err = fmt.Errorf("the node acknowledged %d events of a batch of %d; check that the address is an hhcluster node's", receipt.Accepted, count)
 	}

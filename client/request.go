@@ -26,6 +26,8 @@ type request struct {
 	query  url.Values
 	header http.Header
 	body   []byte
+	// safeFor, if not zero, is how long after the first try another is safe.
+	safeFor time.Duration
 }
 
 // reply is the outcome of one try.

@@ -45,6 +45,10 @@ func (c *Client) persist(parent context.Context, r request) reply {
 		}
 		select {
 		case <-due:
+			// Only the wall clock goes on while the machine sleeps.
+			if r.safeFor > 0 && cause != nil && max(time.Since(start), time.Since(start.Round(0))) > r.safeFor {
+				return reply{err: fmt.Errorf("gave up after %v, since a later try could count twice: %w", r.safeFor, cause)}
+			}
 			if cause != nil && c.options.OnRetry != nil {
 				c.options.OnRetry(cause, time.Since(start))
 			}
