@@ -22,6 +22,7 @@ func (c *Controller) split(ctx context.Context, state *meta.State) (busy bool) {
 			}
 		}
 	}
+	busy = len(parents) > 0
 	for _, parent := range parents {
 		own, ok := c.Replicas.Get(parent.ID)
 		if !ok || !own.Shard.Sealed() || !slices.Contains(parent.Place.Replicas, c.Self.ID) {
@@ -30,11 +31,11 @@ func (c *Controller) split(ctx context.Context, state *meta.State) (busy bool) {
 		for _, child := range parent.Children {
 			if err := c.Replicas.FoundChild(own.Shard, child); err != nil {
 				c.Logger.Warn("cannot split a shard; trying again", "shard", parent.ID, "error", err)
-				return false
+				busy = false // The next try can wait.
 			}
 		}
 	}
-	return len(parents) > 0
+	return busy
 }
 
 func (c *Controller) seal(ctx context.Context, leader *replicas.Replica) {

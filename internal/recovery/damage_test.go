@@ -112,3 +112,21 @@ func TestLoneNodeRefusesDamageAndRecoversWhatIsLeft(t *testing.T) {
 	}
 	u.fill(6).check(6)
 }
+
+func TestSplitEndsThoughOneNodeCannotStoreAChild(t *testing.T) {
+	t.Parallel()
+	c := clustertest.Start(t, 3, shards(1))
+	u := connect(t, c.Addrs(), "frequent").create().fill(1)
+	obstacle := filepath.Join(c.Dir(2), "groups", "2")
+	must(t, errors.Join(os.WriteFile(obstacle, nil, 0o600), u.Scale(t.Context(), 2)))
+	clustertest.Eventually(t, func() error {
+		status, err := u.Status(t.Context())
+		if err == nil && len(status.Shards) != 2 {
+			err = fmt.Errorf("the split has not ended: %q", status.Moves)
+		}
+		return err
+	})
+	u.fill(2).check(2)
+	must(t, os.Remove(obstacle))
+	agree(t, c)
+}

@@ -44,6 +44,8 @@ type Set struct {
 	mu      sync.RWMutex
 	running map[raftlog.GroupID]*Replica
 	damaged map[raftlog.GroupID]error
+	// unfounded has the children that FoundChild last failed to make.
+	unfounded map[raftlog.GroupID]error
 }
 
 // New returns an empty set, whose metadata replica will publish to view.
@@ -53,6 +55,8 @@ func New(host *raftlog.Host, view *meta.View) *Set {
 		wanted:  map[raftlog.GroupID]uint64{},
 		running: map[raftlog.GroupID]*Replica{},
 		damaged: map[raftlog.GroupID]error{},
+
+		unfounded: map[raftlog.GroupID]error{},
 	}
 }
 
@@ -135,22 +139,6 @@ func (s *Set) FoundShard(id raftlog.GroupID, state *shard.Shard, founders []rpc.
 	s.change.Lock()
 	defer s.change.Unlock()
 	return s.found(id, state, founders)
-}
-
-// FoundChild starts a child of a sealed shard, unless the node has a copy. Nor
-// does it once the split is over: the node may since have had a copy and given
-// it up, and a second would vote under the same name with a forgotten past.
-func (s *Set) FoundChild(parent *shard.Shard, child meta.Shard) error {
-	s.change.Lock()
-	defer s.change.Unlock()
-	if slices.Contains(s.IDs(), child.ID) || !s.view.State().Unborn(child.ID) {
-		return nil
-	}
-	state, err := parent.Child(child.Slots)
-	if err != nil {
-		return err
-	}
-	return s.found(child.ID, state, child.Place.Replicas)
 }
 
 func (s *Set) found(id raftlog.GroupID, state *shard.Shard, founders []rpc.NodeID) error {

@@ -21,7 +21,7 @@ type Report struct {
 	// Stopping nodes are handing over their leaderships, and want no more.
 	Stopping bool
 	Groups   map[raftlog.GroupID]raftlog.Status
-	// Damaged says what is wrong with each copy that would not open.
+	// Damaged says what is wrong with each copy that would not open, or be founded.
 	Damaged map[raftlog.GroupID]string
 }
 
@@ -50,7 +50,7 @@ func New(endpoint *rpc.Endpoint, set *replicas.Set) *Surveyor {
 		for id, own := range set.Running() {
 			r.Groups[id] = own.Group.Status()
 		}
-		for id, err := range set.Damaged() {
+		for id, err := range set.Faults() {
 			r.Damaged[id] = err.Error()
 		}
 		return r, nil
