@@ -16,7 +16,7 @@ func (o Options) ForItemsets() (Options, error) {
 	if o.Subsets > 0 || o.Cube {
 		return o, errors.New("itemsets counts the subsets of every size by itself; leave out --subsets and --cube, and limit the size with --max-size")
 	}
-	if len(o.Fields) > 0 {
+	if o.Items = len(o.Fields) > 0; o.Items {
 		return o, nil
 	}
 	switch o.Format {

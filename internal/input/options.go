@@ -16,6 +16,8 @@ type Options struct {
 	// or fields. Cube makes one of every non-empty set of its fields.
 	Subsets int
 	Cube    bool
+	// Items makes one event of all of Fields, written as in a subset: column=value.
+	Items bool
 	// A record counts if one of Match, if any, matches it and none of Exclude.
 	Match, Exclude []string
 

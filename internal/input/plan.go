@@ -110,7 +110,7 @@ func (p *plan) checkTuples() error {
 		return fmt.Errorf("--subsets takes a size from 1 to %d", maxFields)
 	case p.Subsets > 0 && p.Cube:
 		return errors.New("give --subsets or --cube, not both; --cube counts the subsets of every size")
-	case !p.expands():
+	case !p.expands(), p.Items:
 	case n == 0 && (p.Format == formatJSON || p.Format == formatLog):
 		return errors.New(nameTheFields)
 	case n > 0 && p.Subsets > n:
@@ -150,8 +150,8 @@ func (p *plan) checkSpellings() (err error) {
 	return nil
 }
 
-// expands reports whether one record makes many events.
-func (p *plan) expands() bool { return p.Subsets > 0 || p.Cube }
+// expands reports whether a record's events are subsets, which may far outgrow it.
+func (p *plan) expands() bool { return p.Subsets > 0 || p.Cube || p.Items }
 
 // measures is the weight's and the time's fields, those that are wanted.
 func (p *plan) measures() []field { return p.wanted[len(p.Fields):] }

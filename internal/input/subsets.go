@@ -74,6 +74,8 @@ func (c *collector) addSubsets(line int, parts []sketches.Span) {
 	least, most := c.plan.Subsets, c.plan.Subsets
 	if c.plan.Cube {
 		least, most = 1, len(parts)
+	} else if c.plan.Items {
+		least, most = len(parts), len(parts)
 	}
 	if c.plan.tooManySubsets(len(parts)) {
 		c.reject(line, func() string { return fmt.Sprintf("its %d items or fields %s", len(parts), overSubsetLimit()) })

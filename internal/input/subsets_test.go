@@ -75,6 +75,25 @@ func TestSubsetsAreAStream(t *testing.T) {
 	}
 }
 
+func TestLongLabelsOfItemsAreAStream(t *testing.T) {
+	name := strings.Repeat("n", maxLabel)
+	o, err := options(t, "field=1,2").ForItemsets()
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := name + ",b\n" + strings.Repeat("0,0\n", 10_000)
+	want := string(sketches.AppendTuple(nil, []byte(name+"=0"), []byte("b=0")))
+	report, err := Read(t.Context(), Source{Reader: strings.NewReader(text)}, o, sinkFunc(func(e *sketches.Events) error {
+		if len(e.Data) > 2*subsetBatch || string(e.Key(0)) != want {
+			t.Errorf("%d bytes come at once, with the key %q", len(e.Data), e.Key(0))
+		}
+		return nil
+	}))
+	if err != nil || report.Records != 10_000 {
+		t.Errorf("got %+v, %v", report, err)
+	}
+}
+
 func TestSubsetsStop(t *testing.T) {
 	text, o := strings.Repeat(items(1000, 3), 20), options(t, "subsets=2")
 	ctx, cancel := context.WithCancel(t.Context())
