@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"runtime/debug"
 	"syscall"
 
@@ -82,9 +81,8 @@ func (a *app) showIceberg(answer *iceberg.Answer, c sketches.Config, refine bool
 		}
 	}
 	if answer.Confidence < 1 {
-		percent := func(p float64) float64 { return math.Floor(p*1e6+1e-6) / 1e4 }
-		after = a.screen.Wrap(fmt.Sprintf("A key of %s or more is listed with probability %v%%, and one of %s or less is left out with probability %v%%.",
-			a.screen.Number(c.Above), percent(answer.Recall), a.screen.Number(c.Below), percent(answer.Rejection))) + "\n"
+		after = a.screen.Wrap(fmt.Sprintf("A key of %s or more is listed with probability %s, and one of %s or less is left out with probability %s.",
+			a.screen.Number(c.Above), render.Probability(answer.Recall, 2), a.screen.Number(c.Below), render.Probability(answer.Rejection, 2))) + "\n"
 	}
 	if err := a.print(before); err != nil {
 		return err

@@ -2,8 +2,6 @@ package render
 
 import (
 	"fmt"
-	"math"
-	"strconv"
 	"strings"
 
 	"github.com/hhcluster/hhcluster/merge"
@@ -54,9 +52,7 @@ func caveats(a merge.Answer) string {
 		notes = append(notes, "Incomplete: none of this covers the keys of "+missing(a.MissingShards)+".")
 	}
 	if a.Confidence < 1 {
-		// Rounded down, so as never to promise more than is known.
-		percent := math.Floor(a.Confidence*1e6+1e-6) / 1e4
-		notes = append(notes, "The bounds hold with probability "+strconv.FormatFloat(min(percent, 99.9999), 'f', -1, 64)+"%.")
+		notes = append(notes, "The bounds hold with probability "+Probability(a.Confidence, mostPlaces)+".")
 	}
 	return strings.Join(notes, " ")
 }
