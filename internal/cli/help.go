@@ -6,6 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/hhcluster/hhcluster/internal/flaghelp"
 )
 
 // A group is a set of flags that commands share, and a heading in their help.
@@ -66,7 +68,7 @@ func (a *app) help(cmd *cobra.Command, _ []string) {
 	for _, group := range []string{queryGroup, inputGroup, synopsisGroup} {
 		section(group+" flags", a.describe(cmd, group))
 	}
-	section("Flags of every command", a.usages(cmd.InheritedFlags()))
+	section("Flags of every command", flaghelp.List(cmd.InheritedFlags(), a.screen.Width))
 	if err := a.print(out.String()); err != nil {
 		a.stderr.say("%v", err)
 	}
@@ -82,12 +84,5 @@ func (a *app) describe(cmd *cobra.Command, group string) string {
 			chosen.AddFlag(f)
 		}
 	})
-	return a.usages(chosen)
-}
-
-// usages lists flags as pflag does, less its noise: a long name for -k, and the
-// values that a switch could be given.
-func (a *app) usages(flags *pflag.FlagSet) string {
-	const values = "[=true|false]"
-	return strings.NewReplacer("-k, --k N", "-k N     ", values, strings.Repeat(" ", len(values))).Replace(flags.FlagUsagesWrapped(a.screen.Width))
+	return flaghelp.List(chosen, a.screen.Width)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/hhcluster/hhcluster/internal/flaghelp"
 	"github.com/hhcluster/hhcluster/internal/node"
 	"github.com/hhcluster/hhcluster/internal/salvage"
 	"github.com/hhcluster/hhcluster/internal/version"
@@ -63,6 +64,10 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		},
 	}
 	cmd.SetVersionTemplate("hhnode {{.Version}}\n")
+	cmd.SetUsageFunc(func(cmd *cobra.Command) error {
+		_, err := fmt.Fprintf(stdout, "Usage:\n  %s\n\nFlags:\n%s", cmd.UseLine(), flaghelp.List(cmd.Flags(), 0))
+		return err
+	})
 	cmd.Flags().SortFlags = false
 	bind(cmd.Flags(), &config)
 	bindGuard(cmd.Flags(), &config)

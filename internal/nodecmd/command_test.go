@@ -39,3 +39,11 @@ func TestFlagsBeatVariables(t *testing.T) {
 		}
 	}
 }
+
+func TestHelpHasNoNoise(t *testing.T) {
+	var stdout strings.Builder
+	Main(t.Context(), []string{"--help"}, &stdout, io.Discard)
+	if help := stdout.String(); !strings.Contains(help, "--insecure ") || strings.Contains(help, "[=") || strings.Contains(help, "(default 0") {
+		t.Error(help)
+	}
+}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/hhcluster/hhcluster/internal/bytesize"
 	"github.com/hhcluster/hhcluster/internal/limits"
 	"github.com/hhcluster/hhcluster/internal/node"
 	"github.com/hhcluster/hhcluster/internal/secure"
@@ -44,15 +43,10 @@ func bindGuard(f *pflag.FlagSet, c *node.Config) {
 	f.StringSliceVar(&c.Hosts, "allow-host", nil, "further host `names` by which callers without a token may address this node")
 	f.BoolVar(&c.Insecure, "insecure", false, "listen beyond loopback without a secret, and without tokens serve anyone")
 
-	size := func(value *int64, name, usage string) {
-		if f.Var((*bytesize.Size)(value), name, usage); *value == 0 {
-			f.Lookup(name).DefValue = ""
-		}
-	}
-	size(&c.MaxMemory, "max-memory", "the memory to stay within; streams get 2/5 (default: 3/4 of the container's or machine's)")
-	size(&c.MaxInflight, "max-inflight", "the memory for ingests under way (default: 8 times --max-body, within 1/4 of --max-memory)")
-	size(&c.MaxBody, "max-body", "the largest request body, after decompression")
-	size(&c.MaxAnswer, "max-answer", "the largest answer to a query")
+	sizeFlag(f, &c.MaxMemory, "max-memory", "the memory to stay within; streams get 2/5 (default: 3/4 of the container's or machine's)")
+	sizeFlag(f, &c.MaxInflight, "max-inflight", "the memory for ingests under way (default: 8 times --max-body, within 1/4 of --max-memory)")
+	sizeFlag(f, &c.MaxBody, "max-body", "the largest request body, after decompression")
+	sizeFlag(f, &c.MaxAnswer, "max-answer", "the largest answer to a query")
 	f.IntVar(&c.MaxConnections, "max-connections", c.MaxConnections, "the `number` of connections to the API")
 	f.IntVar(&c.MaxQueries, "max-queries", c.MaxQueries, "the `number` of queries that run at once")
 	f.DurationVar(&c.ClientTimeout, "client-timeout", c.ClientTimeout, "how long a client may take to send or receive each 64KiB")
