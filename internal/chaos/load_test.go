@@ -178,7 +178,7 @@ func (l *load) try(r *rand.Rand, method, path string, header http.Header, body s
 	}
 	switch {
 	case err != nil, resp.StatusCode == http.StatusServiceUnavailable, resp.StatusCode == http.StatusTooManyRequests:
-		return nil, nil //nolint:nilerr // The node is down, slow or cut off.
+		return nil, nil // The node is down, slow or cut off.
 	case resp.StatusCode != http.StatusOK:
 		return nil, fmt.Errorf("%s %s: %s: %s", method, req.URL, resp.Status, reply)
 	}

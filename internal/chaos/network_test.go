@@ -5,6 +5,7 @@ package chaos_test
 import (
 	"fmt"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -68,7 +69,7 @@ func (h *host) route(to []*host, mac func(*host) string) {
 
 func ip(t testing.TB, enter []string, commands ...string) {
 	t.Helper()
-	args := append(enter[:len(enter):len(enter)], "ip", "-batch", "-")
+	args := slices.Concat(enter, []string{"ip", "-batch", "-"})
 	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Stdin = strings.NewReader(strings.Join(commands, "\n"))
 	if out, err := cmd.CombinedOutput(); err != nil {

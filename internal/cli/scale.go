@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -57,7 +58,7 @@ func (a *app) follow(ctx context.Context, c *client.Client, done func(client.Sta
 		if done(status) {
 			return nil
 		}
-		if news := append(status.Problems, status.Moves...); len(news) > 0 && time.Since(spoke) > followEvery {
+		if news := slices.Concat(status.Problems, status.Moves); len(news) > 0 && time.Since(spoke) > followEvery {
 			spoke = time.Now()
 			a.stderr.say("waiting (the cluster carries on after Ctrl-C): %s", news[0])
 		}
