@@ -12,9 +12,10 @@ import (
 const (
 	minute = 60 * 1000
 	// Nothing is forgotten before minKeep: new ids are refused instead.
-	minKeep     = 10 * minute
-	nameKeep    = 24 * 60 * minute
-	sessionKeep = 60 * minute
+	minKeep = 10 * minute
+	// A session is kept as long as a name: a node that was paused may pass on a
+	// try long after its sender has finished.
+	keep = 24 * 60 * minute
 
 	maxNames    = 250_000
 	maxSessions = 100_000
@@ -53,7 +54,7 @@ func (m *memory) advance(at time.Time) {
 	c.age += min(max(0, now-c.last), minKeep)
 	c.last, c.latest = now, max(c.latest, now)
 	for range sweep {
-		name, session := m.names.forgetOne(c.age-nameKeep), m.sessions.forgetOne(c.age-sessionKeep)
+		name, session := m.names.forgetOne(c.age-keep), m.sessions.forgetOne(c.age-keep)
 		if !name && !session {
 			break
 		}

@@ -46,6 +46,16 @@ func TestNamesAreKeptForADay(t *testing.T) {
 	}
 }
 
+// A node that was paused may pass on a try long after its sender has finished.
+func TestSessionsAreKeptForADay(t *testing.T) {
+	s, d := New(sketches.AllSlots()), define(t, 1, "frequent")
+	command := write(t, d, numbered(1, 1, 1), event{"a", 1})
+	expect(t, s, 0, command, nil)
+	tick(t, s, 0, 23*time.Hour)
+	expect(t, s, 23*time.Hour, command, nil)
+	expectTotal(t, s, d, 1)
+}
+
 func TestClockStepsNeitherWipeNorFreezeIDs(t *testing.T) {
 	s, d := New(sketches.AllSlots()), define(t, 1, "frequent")
 	commands := [][]byte{write(t, d, named(1, 1), event{"a", 1}), write(t, d, numbered(1, 1, 1), event{"a", 1})}
