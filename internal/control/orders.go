@@ -14,6 +14,10 @@ import (
 
 // Scale orders splits until there are that many shards.
 func (c *Controller) Scale(ctx context.Context, shards int) error {
+	// A sealed shard answers nothing until its children are on disk.
+	if err := c.Space.Check(); err != nil {
+		return err
+	}
 	ctx, cancel := context.WithTimeout(ctx, 2*stepTimeout)
 	defer cancel()
 	return c.Directory.Update(ctx, func(t *meta.Topology) error { return plan.Scale(t, shards) })

@@ -37,6 +37,7 @@ func TestOneShortDiskStopsIngestThroughEveryNode(t *testing.T) {
 		free.Store(99 << 20)
 		clustertest.Eventually(t, func() error { return u.refused(0) })
 		must(t, errors.Join(u.refused(bodies+1), u.problem(c.Addr(follower)+" is nearly full")))
+		wantError(t, u.Scale(t.Context(), 2), "is nearly full")
 		u.check(bodies + 1)
 		u.backup()
 		relieve()
