@@ -21,6 +21,9 @@ func (c *Controller) register(ctx context.Context, state *meta.State) (busy bool
 	}
 	c.update(ctx, func(t *meta.Topology) error {
 		if n := t.Node(c.Self.ID); n != nil {
+			if n.Addr == t.First { // Both are empty after a recovery.
+				t.First = c.Self.Addr
+			}
 			n.Peer = c.Self
 		} else if !t.IsRetired(c.Self.ID) {
 			t.Nodes = append(t.Nodes, meta.Node{Peer: c.Self})

@@ -79,6 +79,15 @@ func (g *Greeter) Watch(ctx context.Context) {
 	wg.Wait()
 }
 
+// Recall knocks at the address that missing gives, while it gives one, until ctx ends.
+func (g *Greeter) Recall(ctx context.Context, missing func() string) {
+	for sleep(ctx, knockPause) {
+		if addr := missing(); addr != "" {
+			g.check(ctx, peers.Peer{Addr: addr}, true)
+		}
+	}
+}
+
 // check pings a node or, if it was silent last time, knocks at its address.
 func (g *Greeter) check(ctx context.Context, p peers.Peer, wasSilent bool) (silent bool) {
 	ctx, cancel := context.WithTimeout(ctx, knockTimeout)

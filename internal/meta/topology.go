@@ -25,7 +25,10 @@ type Topology struct {
 	// Nodes is in order of joining.
 	Nodes []Node
 	// Retired nodes were drained or removed by an operator, and may not return.
-	Retired  []peers.Peer
+	Retired []peers.Peer
+	// First is the address of a node that has no --join. Wiped, it would found a
+	// second cluster, so it is knocked for even after it has been given up as lost.
+	First    string
 	Metadata Placement
 	// WantShards is how many shards there are to be, if that is more than there are.
 	WantShards int

@@ -56,6 +56,9 @@ func (n *node) enter(ctx context.Context) error {
 // found starts the groups of a new cluster.
 func (n *node) found() error {
 	state := meta.Initial(n.self, n.Shards, n.Replicas)
+	if len(n.Join) == 0 {
+		state.First = n.self.Addr
+	}
 	for _, s := range state.Shards {
 		if err := n.replicas.FoundShard(s.ID, shard.New(s.Slots), s.Place.Replicas); err != nil {
 			return err

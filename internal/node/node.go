@@ -156,7 +156,7 @@ func (n *node) serve(ctx context.Context) error {
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.keepAddresses, n.weigh, room.Run, n.mend} {
+	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.recallFirst, n.keepAddresses, n.weigh, room.Run, n.mend} {
 		wg.Go(func() { loop(work) })
 	}
 	wg.Go(func() { n.fenced <- n.fence.Watch(work, n.identity.Cluster, talk.Alive) })

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/meta"
@@ -49,6 +50,19 @@ func (n *node) unused() bool {
 		}
 	}
 	return false
+}
+
+// recallFirst has the metadata's nodes knock for a first node that the cluster
+// has given up, and that is therefore nobody's neighbour.
+func (n *node) recallFirst(ctx context.Context) {
+	n.greeter.Recall(ctx, func() string {
+		state := n.view.State()
+		present := slices.ContainsFunc(state.Nodes, func(m meta.Node) bool { return m.Addr == state.First })
+		if present || !slices.Contains(state.Metadata.Replicas, n.self.ID) {
+			return ""
+		}
+		return state.First
+	})
 }
 
 // await returns when the node is to stop, with the address of a node to join if

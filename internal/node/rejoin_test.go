@@ -1,9 +1,13 @@
 package node_test
 
 import (
+	"bytes"
 	"errors"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/clustertest"
 	"github.com/hhcluster/hhcluster/internal/meta"
@@ -35,4 +39,31 @@ func TestAKnockDuringReplayWipesNoStream(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+}
+
+func TestAWipedFirstNodeReturnsAfterItWasGivenUp(t *testing.T) {
+	t.Parallel()
+	c := clustertest.Start(t, 3, func(c *node.Config) { c.Shards, c.RemoveAfter = 1, 100*time.Millisecond })
+	cluster := c.WaitHealthy().Cluster
+	c.Stop(0)
+	for _, i := range []int{1, 2} {
+		clustertest.Eventually(t, func() error {
+			book, err := os.ReadFile(filepath.Join(c.Dir(i), "node.json"))
+			if bytes.Contains(book, []byte(c.Addr(0))) {
+				return errors.New("the first node is not yet forgotten")
+			}
+			return err
+		})
+	}
+	if err := os.RemoveAll(c.Dir(0)); err != nil {
+		t.Fatal(err)
+	}
+	c.Restart(0)
+	clustertest.Eventually(t, func() error {
+		status, err := clustertest.Status(c.Addr(0))
+		if err == nil && status.Cluster != cluster {
+			err = errors.New("the first node has founded a second cluster")
+		}
+		return err
+	})
 }

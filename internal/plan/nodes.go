@@ -37,6 +37,9 @@ func retire(t *meta.Topology, reports survey.Reports) {
 		}
 		if n.Role != meta.Lost {
 			t.Retired = append(slices.Clip(t.Retired), n.Peer)
+			if n.Addr == t.First {
+				t.First = ""
+			}
 		}
 		return true
 	})

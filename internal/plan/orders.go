@@ -49,6 +49,11 @@ func Drain(t *meta.Topology, reports survey.Reports, name string) (peers.Peer, e
 func Remove(t *meta.Topology, reports survey.Reports, name string) (peers.Peer, error) {
 	n, err := find(t, name, func(id rpc.NodeID) bool { return reports[id] == nil })
 	switch {
+	case err != nil && name != "" && name == t.First:
+		// The cluster gave it up by itself, and is now to stop knocking for it.
+		first := peers.Peer{ID: rpc.NodeID(name), Addr: name} // Its id is forgotten.
+		t.First, t.Retired = "", append(slices.Clip(t.Retired), first)
+		return first, nil
 	case err != nil:
 		return peers.Peer{}, err
 	case n.Role == meta.Removing:

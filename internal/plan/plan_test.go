@@ -219,3 +219,21 @@ func TestASilentNodeKeepsItsPlaceUntilOverdue(t *testing.T) {
 		t.Errorf("%d copies moved; the nodes are %v, and %v are retired", copied, w.Nodes, w.Retired)
 	}
 }
+
+func TestOnlyAnOperatorEndsTheWaitForTheFirstNode(t *testing.T) {
+	for _, overdue := range [][]rpc.NodeID{nil, {"n0"}} {
+		w := newWorld(t, 3, 2, 3)
+		w.First, w.dead = "host:0", []rpc.NodeID{"n0"}
+		if w.settle(overdue...); w.First != "host:0" {
+			t.Fatalf("with %v overdue, the first node is no longer waited for", overdue)
+		}
+		for range 2 {
+			if _, err := plan.Remove(w.Topology, w.reports(), "host:0"); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if w.settle(); w.First != "" {
+			t.Errorf("with %v overdue, the removed node is still waited for", overdue)
+		}
+	}
+}
