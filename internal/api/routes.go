@@ -43,6 +43,7 @@ func (s *server) routes() []route {
 
 		{"GET", "/{$}", secure.Open, serveDashboard},
 		{"GET", "/assets/{file}", secure.Open, serveDashboard},
+		{"GET", "/openapi.yaml", secure.Open, serveOpenAPI},
 		{"GET", "/healthz", secure.Open, s.healthz},
 		{"GET", "/readyz", secure.Open, s.readyz},
 		{"GET", "/metrics", secure.Read, s.scrape()},

@@ -1,0 +1,618 @@
+openapi: 3.0.3
+info:
+  title: hhcluster
+  version: "1"
+  description: |
+    Finds the heaviest keys of streams, with bounds on every count. Any node takes any request.
+
+    Routes under /v1 refuse a parameter that they do not know. Replies may gain fields. Where a
+    cluster has tokens, x-scope is the one that an operation needs: admin includes write, and write
+    includes read.
+servers:
+  - url: /
+security:
+  - token: []
+  - {}
+
+paths:
+  /v1/streams:
+    get:
+      operationId: listStreams
+      summary: List the streams, by name
+      x-scope: read
+      responses:
+        "200":
+          description: The streams
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [streams]
+                properties:
+                  streams: {type: array, items: {$ref: "#/components/schemas/Stream"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    get:
+      operationId: getStream
+      summary: Get a stream's definition
+      x-scope: read
+      responses:
+        "200": {$ref: "#/components/responses/Stream"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: createStream
+      summary: Define a stream
+      description: The reply is 201 if it is new, 200 if the same one exists, and 409 if another does.
+      x-scope: write
+      parameters:
+        - name: settings
+          in: query
+          description: Each setting may be a parameter instead of a field of the body.
+          style: form
+          explode: true
+          schema: {$ref: "#/components/schemas/Definition"}
+      requestBody:
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Definition"}
+      responses:
+        "200": {$ref: "#/components/responses/Stream"}
+        "201": {$ref: "#/components/responses/Stream"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: dropStream
+      summary: Delete a stream and its counts
+      x-scope: admin
+      parameters:
+        - $ref: "#/components/parameters/streamID"
+      responses:
+        "200":
+          description: Every shard has discarded it
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [dropped]
+                properties:
+                  dropped: {type: string}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}/events:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    post:
+      operationId: ingest
+      summary: Add records to a stream
+      description: |
+        Makes a default stream if there is none. After a 429, 503 or 507, or no reply, some events
+        may have been counted: send an Idempotency-Key, and retry with the same one.
+      x-scope: write
+      parameters:
+        - {name: format, in: query, schema: {$ref: "#/components/schemas/Format"}}
+        - name: field
+          in: query
+          description: The key's fields, each a column from 1, a header name, a dotted JSON path or a part of an access log. By default the key is the whole line.
+          schema: {type: array, items: {type: string}}
+        - {name: weight, in: query, schema: {type: string}, description: The field with each event's integer weight}
+        - {name: time, in: query, schema: {type: string}, description: The field with each event's time}
+        - {name: match, in: query, schema: {type: array, items: {type: string}}, description: Regular expressions that pick records}
+        - {name: exclude, in: query, schema: {type: array, items: {type: string}}, description: Regular expressions that drop records}
+        - {name: subsets, in: query, schema: {type: integer, minimum: 1}, description: Count every set of this many of a record's items or fields}
+        - {name: cube, in: query, schema: {type: boolean}, description: Count every group-by of the fields}
+        - {name: delimiter, in: query, schema: {type: string}, description: "The character between columns, or tab or space"}
+        - {name: header, in: query, schema: {type: boolean}, description: The first row names the columns}
+        - {name: no_header, in: query, schema: {type: boolean}, description: The first row is data}
+        - {name: encoding, in: query, schema: {type: string}, description: "The character set, such as windows-1252"}
+        - {name: decimal, in: query, schema: {type: string}, description: "The decimal mark of weights, point or comma"}
+        - {name: date_order, in: query, schema: {type: string}, description: "The order of a date such as 01/02/2026, dmy or mdy"}
+        - {name: strict, in: query, schema: {type: boolean}, description: Refuse the request if any record is bad}
+        - {name: delete, in: query, schema: {type: boolean}, description: Subtract the events}
+        - $ref: "#/components/parameters/idempotencyKey"
+        - $ref: "#/components/parameters/streamID"
+        - {name: Content-Encoding, in: header, schema: {type: string, enum: [gzip, zstd, deflate, identity]}}
+        - {name: Hh-Sequence, in: header, schema: {type: string}, description: "The Go client's name for a batch: SESSION SEQ OLDEST"}
+        - {name: Hh-Job-Since, in: header, schema: {type: integer, format: int64}, description: The since of the job that a named batch belongs to}
+      requestBody:
+        description: Records in any input format, under any media type but a multipart one; or a batch from the Go client.
+        content:
+          text/plain:
+            schema: {type: string}
+          application/octet-stream:
+            schema: {type: string, format: binary}
+          application/vnd.hhcluster.batch:
+            schema: {type: string, format: binary}
+      responses:
+        "200":
+          description: The events are on disk, and in every later answer
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}/jobs:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    post:
+      operationId: recordJob
+      summary: Begin, look up or finish the record behind hhctl ingest --id
+      x-scope: write
+      parameters:
+        - $ref: "#/components/parameters/streamID"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Job"}
+      responses:
+        "200":
+          description: The record that the cluster holds under that id
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Job"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}/top:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    get:
+      operationId: top
+      summary: List the heaviest keys
+      x-scope: read
+      parameters:
+        - {name: k, in: query, schema: {type: integer, minimum: 1}, description: "The most rows; by default 10, or no limit with a threshold"}
+        - $ref: "#/components/parameters/support"
+        - $ref: "#/components/parameters/minCount"
+        - $ref: "#/components/parameters/last"
+        - $ref: "#/components/parameters/allowPartial"
+      responses:
+        "200": {$ref: "#/components/responses/Answer"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}/count:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    get:
+      operationId: count
+      summary: Count some keys, heavy or not
+      description: Give at least one key or parts.
+      x-scope: read
+      parameters:
+        - {name: key, in: query, schema: {type: array, items: {type: string}}, description: A key's bytes}
+        - {name: parts, in: query, schema: {type: array, items: {type: string}}, description: "A key of several fields, as one row of CSV"}
+        - $ref: "#/components/parameters/last"
+        - $ref: "#/components/parameters/allowPartial"
+      responses:
+        "200": {$ref: "#/components/responses/Answer"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}/rules:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    get:
+      operationId: rules
+      summary: List the association rules of a stream of itemsets
+      description: With neither support nor min_count, the support is 1%.
+      x-scope: read
+      parameters:
+        - $ref: "#/components/parameters/support"
+        - $ref: "#/components/parameters/minCount"
+        - {name: min_confidence, in: query, schema: {type: string, default: "0.5"}, description: "The least confidence, such as 0.8 or 80%"}
+        - {name: k, in: query, schema: {type: integer, minimum: 1}, description: The most rules}
+        - $ref: "#/components/parameters/allowPartial"
+      responses:
+        "200":
+          description: The rules
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Rules"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/status:
+    get:
+      operationId: status
+      summary: Describe the nodes and shards
+      x-scope: read
+      responses:
+        "200":
+          description: The cluster's state, healthy or not
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Status"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/digests:
+    get:
+      operationId: digests
+      summary: Hash this node's copies, to compare them with other nodes'
+      x-scope: admin
+      responses:
+        "200":
+          description: A digest for each shard's id
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [digests]
+                properties:
+                  digests: {type: object, additionalProperties: {type: string}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/scale:
+    post:
+      operationId: scale
+      summary: Split shards until there are this many
+      x-scope: admin
+      parameters:
+        - {name: shards, in: query, required: true, schema: {type: integer, minimum: 1}}
+      responses:
+        "202":
+          description: The order is stored; the status shows it being carried out
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [shards]
+                properties:
+                  shards: {type: integer}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/nodes/{node}/drain:
+    parameters:
+      - $ref: "#/components/parameters/node"
+    post:
+      operationId: drain
+      summary: Empty a live node and retire it
+      x-scope: admin
+      responses:
+        "202": {$ref: "#/components/responses/Leaving"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/nodes/{node}/remove:
+    parameters:
+      - $ref: "#/components/parameters/node"
+    post:
+      operationId: remove
+      summary: Retire a dead node and rebuild its copies
+      x-scope: admin
+      responses:
+        "202": {$ref: "#/components/responses/Leaving"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/backup:
+    get:
+      operationId: backup
+      summary: Download every stream, while ingest goes on
+      x-scope: admin
+      responses:
+        "200":
+          description: The backup. A failure after it has begun breaks the connection.
+          content:
+            application/vnd.hhcluster.backup:
+              schema: {type: string, format: binary}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/restore:
+    post:
+      operationId: restore
+      summary: Load a backup into a cluster that has no streams
+      x-scope: admin
+      parameters:
+        - $ref: "#/components/parameters/idempotencyKey"
+      requestBody:
+        required: true
+        content:
+          application/vnd.hhcluster.backup:
+            schema: {type: string, format: binary}
+      responses:
+        "200":
+          description: What was restored
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Backup"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /healthz:
+    get:
+      operationId: healthz
+      summary: Say that the process serves HTTP
+      security: []
+      responses:
+        "200":
+          description: It does
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [alive]
+                properties:
+                  alive: {type: boolean}
+        default: {$ref: "#/components/responses/Error"}
+
+  /readyz:
+    get:
+      operationId: readyz
+      summary: Say whether the node can serve every shard
+      security: []
+      responses:
+        "200":
+          description: It can; otherwise the reply is 503
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [ready]
+                properties:
+                  ready: {type: boolean}
+        default: {$ref: "#/components/responses/Error"}
+
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Give this node's metrics to Prometheus
+      x-scope: read
+      responses:
+        "200":
+          description: The metrics
+          content:
+            text/plain:
+              schema: {type: string}
+        default: {$ref: "#/components/responses/Error"}
+
+  /openapi.yaml:
+    get:
+      operationId: openapi
+      summary: Get this description
+      security: []
+      responses:
+        "200":
+          description: The description
+          content:
+            application/yaml: {}
+        default: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+
+  parameters:
+    name:
+      name: name
+      in: path
+      required: true
+      schema: {type: string, maxLength: 128, pattern: "^[A-Za-z0-9_][A-Za-z0-9_.:-]*$"}
+    node: {name: node, in: path, required: true, schema: {type: string}, description: A node's id or address}
+    streamID: {name: Hh-Stream-Id, in: header, schema: {type: integer, format: int64, minimum: 1}, description: Refuse with 409 unless the stream has this id}
+    idempotencyKey: {name: Idempotency-Key, in: header, schema: {type: string, minLength: 1, maxLength: 1024}, description: "A name for the request, under which it takes effect once"}
+    support: {name: support, in: query, schema: {type: string}, description: "A threshold as a share of the total, such as 0.001 or 0.1%"}
+    minCount: {name: min_count, in: query, schema: {type: integer, format: int64, minimum: 1}, description: A threshold as a count}
+    last: {name: last, in: query, schema: {type: string}, description: "The part of the stream's window to answer for, such as 5m or 5000"}
+    allowPartial: {name: allow_partial, in: query, schema: {type: boolean}, description: Answer even if some shards cannot be reached}
+
+  responses:
+    Error:
+      description: |
+        400 bad input; 401 no valid token; 403 not allowed; 404 no such thing; 408 too slow;
+        409 a conflict with what exists; 413 too large; 415 not a type or encoding that is read;
+        429 overloaded; 503 no leader or no room at present; 507 out of disk or memory.
+      headers:
+        Retry-After: {schema: {type: integer}, description: "With 429 and 503, the seconds to wait"}
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [error]
+            properties:
+              error: {type: string, description: "What failed, and what to do"}
+    Stream:
+      description: The definition, with its defaults filled in
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Stream"}
+    Answer:
+      description: The answer, which includes every event acknowledged before the request
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Answer"}
+    Leaving:
+      description: The order is stored; the status shows it being carried out
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [id, address]
+            properties:
+              id: {type: string}
+              address: {type: string}
+
+  schemas:
+    Algorithm:
+      type: string
+      enum: [frequent, lossy, sticky, hcount, grouptest, concise, subwindows, itemsets]
+    Format:
+      type: string
+      enum: [auto, lines, csv, tsv, json, access-log, baskets]
+    Warnings: {type: array, items: {type: string}}
+    MissingShards: {type: array, items: {type: integer, format: int64}, description: The shards that an incomplete answer lacks}
+
+    Definition:
+      type: object
+      description: An algorithm refuses the settings that it has no use for.
+      properties:
+        algorithm: {$ref: "#/components/schemas/Algorithm"}
+        epsilon: {type: number, format: double, description: "The largest error, as a share of the total"}
+        confidence: {type: number, format: double, description: The probability that an answer's bounds hold}
+        seed: {type: integer, minimum: 0, description: "Keys the hash, with up to 64 bits; random by default"}
+        keys: {type: string, enum: [string, int], description: With int every key is a 64-bit integer or an IPv4 address}
+        key_range: {type: integer, format: int64, description: "hcount: integer keys are expected below this"}
+        denoise: {type: boolean, description: "hcount: take the table's average noise off each count"}
+        width: {type: integer, description: "hcount, grouptest: cells in a row, in place of epsilon"}
+        depth: {type: integer, description: "hcount, grouptest: rows, in place of confidence"}
+        window: {type: string, description: "Count only the latest part: a time such as 1h, or a number of events"}
+        fixed: {type: boolean, description: "subwindows: answer only for the whole window"}
+        above: {type: integer, format: int64, description: "concise: report the keys that weigh this or more"}
+        below: {type: integer, format: int64, description: "concise: leave out the keys that weigh this or less"}
+        recall: {type: number, format: double, description: "concise: the probability that a key at above is reported"}
+        rejection: {type: number, format: double, description: "concise: the probability that a key at below is left out"}
+        memory: {type: integer, format: int64, description: "concise, itemsets: the bytes to hold in memory"}
+        max_size: {type: integer, description: "itemsets: the most items in a set"}
+
+    Stream:
+      allOf:
+        - $ref: "#/components/schemas/Definition"
+        - type: object
+          required: [name, id, created]
+          properties:
+            name: {type: string}
+            id: {type: integer, format: int64, description: Never used twice}
+            created: {type: string, format: date-time}
+
+    Receipt:
+      type: object
+      required: [accepted, skipped]
+      properties:
+        accepted: {type: integer, format: int64, description: Events}
+        skipped: {type: integer, format: int64, description: Bad records}
+        late: {type: integer, format: int64, description: "Of the accepted, those too old for the window to count"}
+        future: {type: integer, format: int64, description: "Of the accepted, those dated too far ahead to count"}
+        warnings: {$ref: "#/components/schemas/Warnings"}
+
+    Job:
+      type: object
+      required: [id, lanes]
+      properties:
+        id: {type: string, description: The user's name for the input}
+        fingerprint: {type: string, description: Stands for the input and for how it is read}
+        lanes: {type: integer, minimum: 1}
+        release: {type: string, description: That of the client that began the job}
+        since: {type: integer, format: int64, description: "About when it began, in Unix milliseconds"}
+        done: {type: boolean}
+        expired: {type: boolean, description: "It is not done, and the cluster no longer remembers all that was counted"}
+
+    Answer:
+      type: object
+      required: [stream, algorithm, total, complete, confidence, unlisted_max, warnings, items]
+      properties:
+        stream: {type: string}
+        algorithm: {$ref: "#/components/schemas/Algorithm"}
+        total: {type: integer, format: int64, description: "The net weight that the answer covers; for itemsets, the baskets"}
+        window: {$ref: "#/components/schemas/Window"}
+        complete: {type: boolean, description: "If false, the answer says nothing of the keys of the missing shards"}
+        confidence: {type: number, format: double, description: The probability that all the bounds hold}
+        unlisted_max: {type: integer, format: int64, description: The most that a key outside items can have}
+        warnings: {$ref: "#/components/schemas/Warnings"}
+        items: {type: array, items: {$ref: "#/components/schemas/Item"}, description: "By count, highest first, then by key"}
+        missing_shards: {$ref: "#/components/schemas/MissingShards"}
+
+    Window:
+      type: object
+      description: What came after from, up to and including to.
+      required: [from, to]
+      properties:
+        from: {$ref: "#/components/schemas/Moment"}
+        to: {$ref: "#/components/schemas/Moment"}
+    Moment:
+      description: A time, or in a window of events a position in the stream
+      oneOf:
+        - {type: string, format: date-time}
+        - {type: integer, format: int64}
+
+    Item:
+      type: object
+      description: The key's true count is from lower to upper.
+      required: [key, count, lower, upper, certain]
+      properties:
+        key: {type: string}
+        key_base64: {type: string, format: byte, description: The bytes of a key that is not UTF-8}
+        parts: {type: array, items: {type: string}, description: "The fields of a key that has several, or a set's items"}
+        count: {type: integer, format: int64}
+        lower: {type: integer, format: int64}
+        upper: {type: integer, format: int64}
+        certain: {type: boolean, description: "The bounds alone prove that the row belongs; for count, that it is exact"}
+
+    Rules:
+      type: object
+      required: [stream, total, min_count, min_confidence, complete, unlisted_max, warnings, rules]
+      properties:
+        stream: {type: string}
+        total: {type: integer, format: int64, description: Baskets}
+        min_count: {type: integer, format: int64}
+        min_confidence: {type: number, format: double}
+        complete: {type: boolean}
+        unlisted_max: {type: integer, format: int64, description: Rules may be missing if this reaches min_count}
+        warnings: {$ref: "#/components/schemas/Warnings"}
+        rules: {type: array, items: {$ref: "#/components/schemas/Rule"}, description: "By confidence and then by count, highest first"}
+        missing_shards: {$ref: "#/components/schemas/MissingShards"}
+
+    Rule:
+      type: object
+      description: Baskets with the items of if tend to have those of then.
+      required: [if, then, count, lower, upper, support, confidence, confidence_lower, confidence_upper, lift, lift_lower, lift_upper, certain]
+      properties:
+        if: {type: array, items: {type: string}}
+        then: {type: array, items: {type: string}}
+        if_base64: {type: array, items: {type: string, format: byte}, description: Present if an item is not UTF-8}
+        then_base64: {type: array, items: {type: string, format: byte}, description: Present if an item is not UTF-8}
+        count: {type: integer, format: int64, description: Baskets that hold all the items}
+        lower: {type: integer, format: int64}
+        upper: {type: integer, format: int64}
+        support: {type: number, format: double}
+        confidence: {type: number, format: double}
+        confidence_lower: {type: number, format: double}
+        confidence_upper: {type: number, format: double}
+        lift: {type: number, format: double}
+        lift_lower: {type: number, format: double}
+        lift_upper: {type: number, format: double}
+        certain: {type: boolean, description: The bounds alone prove that it meets both thresholds}
+
+    Status:
+      type: object
+      required: [healthy, problems, cluster, metadata_leader, survives, nodes, shards, moves]
+      properties:
+        healthy: {type: boolean, description: There are no problems and no moves}
+        problems: {type: array, items: {type: string}}
+        cluster: {type: string, description: The cluster's id}
+        metadata_leader: {type: string, description: "A node's id, or empty"}
+        survives: {type: integer, description: How many more nodes can be lost}
+        nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
+        shards: {type: array, items: {$ref: "#/components/schemas/Shard"}}
+        moves: {type: array, items: {type: string}, description: The moves and splits under way}
+
+    Node:
+      type: object
+      required: [id, address, state, replicas, leaders]
+      properties:
+        id: {type: string}
+        address: {type: string}
+        state: {type: string, description: "alive, unreachable, draining or removing"}
+        version: {type: string}
+        replicas: {type: integer, description: The shards that it holds}
+        leaders: {type: integer, description: The shards that it leads}
+
+    Shard:
+      type: object
+      required: [id, slots, leader, replicas, lag]
+      properties:
+        id: {type: integer, format: int64}
+        slots:
+          type: object
+          description: From start up to but not including end
+          required: [start, end]
+          properties:
+            start: {type: integer}
+            end: {type: integer}
+        leader: {type: string, description: "A node's id, or empty"}
+        replicas: {type: array, items: {type: string}, description: The nodes whose copies vote}
+        lag: {type: integer, format: int64, description: Log entries that the slowest reachable copy is behind}
+
+    Backup:
+      type: object
+      required: [cluster, taken, streams, shards, bytes]
+      properties:
+        cluster: {type: string, description: The id of the cluster that it was taken of}
+        taken: {type: string, format: date-time}
+        streams: {type: integer}
+        shards: {type: integer}
+        bytes: {type: integer, format: int64}
