@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"time"
 	"unicode/utf8"
 
 	"github.com/zeebo/xxh3"
@@ -19,22 +20,19 @@ import (
 // sending it again counts only what is missing.
 type Job struct {
 	// ID is the user's name for the input, within one stream.
-	ID string `json:"id"`
+	ID string
 	// Fingerprint stands for the input and for how it is read.
-	Fingerprint string `json:"fingerprint"`
+	Fingerprint string
 	// Lanes is how many lanes the input is dealt to.
-	Lanes int `json:"lanes"`
+	Lanes int
 
-	// Release is that of the client that began the job. Another may cut its
-	// batches elsewhere.
-	Release string `json:"release"`
-	// Since is about when it began, in Unix milliseconds.
-	Since int64 `json:"since"`
-	// Done means that all of the input is counted.
-	Done bool `json:"done"`
-	// Expired means that it is not done, and that the cluster no longer
-	// remembers all that was counted.
-	Expired bool `json:"expired"`
+	// Began is about when the job was first begun. BeginJob sets it.
+	Began time.Time
+	// Done means that all of the input is counted. BeginJob sets it.
+	Done bool
+
+	// record is what the cluster said, which is what a Writer goes by.
+	record wire.Job
 }
 
 // jobBatchEvents ends a job's batch where no timer may, so that its events show
@@ -53,29 +51,30 @@ var (
 // that ID. Unless the job that it returns is Done, give it to a Writer, make its
 // number of lanes, and give each the same calls of Add as in every earlier run.
 func (c *Client) BeginJob(ctx context.Context, s Stream, j Job) (Job, error) {
-	j = Job{ID: j.ID, Fingerprint: j.Fingerprint, Lanes: j.Lanes, Release: fmt.Sprintf("%.60s", version.String())}
-	got, err := c.postJob(ctx, s, j)
+	release := fmt.Sprintf("%.60s", version.String())
+	got, err := c.postJob(ctx, s, wire.Job{ID: j.ID, Fingerprint: j.Fingerprint, Lanes: j.Lanes, Release: release})
 	switch {
 	case err != nil:
+		return Job{}, err
 	case got.Fingerprint != j.Fingerprint:
 		err = ErrJobChanged
 	case got.Expired:
 		err = ErrJobExpired
-	case !got.Done && got.Release != j.Release:
-		err = fmt.Errorf("it was begun by release %s, and %s might cut the input elsewhere; finish it with that release", got.Release, j.Release)
+	case !got.Done && got.Release != release:
+		err = fmt.Errorf("it was begun by release %s, and %s might cut the input elsewhere; finish it with that release", got.Release, release)
 	}
-	return got, err
+	return Job{ID: got.ID, Fingerprint: got.Fingerprint, Lanes: got.Lanes, Began: time.UnixMilli(got.Since), Done: got.Done, record: got}, err
 }
 
-func (c *Client) postJob(ctx context.Context, s Stream, j Job) (Job, error) {
+func (c *Client) postJob(ctx context.Context, s Stream, j wire.Job) (wire.Job, error) {
 	body, err := json.Marshal(j)
 	if err = errors.Join(err, wire.CheckStreamName(s.Name)); err != nil {
-		return Job{}, err
+		return wire.Job{}, err
 	}
 	if !utf8.ValidString(j.ID) { // JSON would make such ids alike.
-		return Job{}, errors.New("a job's id must be UTF-8")
+		return wire.Job{}, errors.New("a job's id must be UTF-8")
 	}
-	j, _, err = call[Job](ctx, c, request{
+	j, _, err = call[wire.Job](ctx, c, request{
 		method: http.MethodPost,
 		path:   streamsPath + "/" + s.Name + "/jobs",
 		header: http.Header{"Content-Type": {"application/json"}, wire.StreamIDHeader: {strconv.FormatUint(s.ID, 10)}},
@@ -87,14 +86,14 @@ func (c *Client) postJob(ctx context.Context, s Stream, j Job) (Job, error) {
 // batchHeader names a lane's n'th batch.
 func (j *Job) batchHeader(lane, n int) http.Header {
 	return http.Header{
-		wire.IdempotencyHeader: {fmt.Sprintf("job %x %d %d", xxh3.HashString128(j.ID).Bytes(), lane, n)},
-		wire.SinceHeader:       {strconv.FormatInt(j.Since, 10)},
+		wire.IdempotencyHeader: {fmt.Sprintf("job %x %d %d", xxh3.HashString128(j.record.ID).Bytes(), lane, n)},
+		wire.SinceHeader:       {strconv.FormatInt(j.record.Since, 10)},
 	}
 }
 
 // finishJob records that every batch of the writer's job is acknowledged.
 func (w *Writer) finishJob() error {
-	p, j := w.pipeline, *w.job
+	p, j := w.pipeline, w.job.record
 	j.Done = true
 	_, err := p.client.postJob(p.ctx, p.stream, j)
 	return err

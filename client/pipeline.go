@@ -98,7 +98,7 @@ func (p *pipeline) post(header http.Header, body []byte, count int64) (sketches.
 	if header.Get(wire.SequenceHeader) != "" {
 		r.safeFor = retryNumberedFor
 	}
-	receipt, _, err := call[Receipt](p.ctx, p.client, r)
+	receipt, _, err := call[wire.Receipt](p.ctx, p.client, r)
 	if err == nil && receipt.Accepted != count {
 		err = fmt.Errorf("the node acknowledged %d events of a batch of %d; check that the address is an hhcluster node's", receipt.Accepted, count)
 	}

@@ -15,17 +15,6 @@ type Stream struct {
 	Created time.Time `json:"created"`
 }
 
-// Receipt says what became of the records that were sent.
-type Receipt struct {
-	// Accepted events are on disk.
-	Accepted int64 `json:"accepted"`
-	// Skipped records could not be read; Warnings describes the first few.
-	Skipped  int64    `json:"skipped"`
-	Warnings []string `json:"warnings,omitempty"`
-	// Missed is those of the accepted events that a time window did not count.
-	sketches.Missed
-}
-
 // Status is the state of a cluster, as one node found it by asking the rest.
 type Status struct {
 	// Healthy means that every node answers and every shard has a leader and

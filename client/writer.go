@@ -79,6 +79,9 @@ func (c *Client) NewWriter(ctx context.Context, s Stream, o WriterOptions) (*Wri
 	if length := config.Window.Duration; length > 0 {
 		o.FlushInterval = min(o.FlushInterval, max(length/50, minFlushInterval))
 	}
+	if o.Job != nil && o.Job.record.ID == "" {
+		return nil, errors.New("WriterOptions.Job must be a job that BeginJob returned")
+	}
 	w := &Writer{algorithm: algorithm, config: config, pipeline: newPipeline(ctx, c, s), job: o.Job}
 	timer, stop := context.WithCancel(ctx)
 	w.stopTimer = stop

@@ -56,35 +56,3 @@ type Missed struct {
 func (m Missed) Plus(other Missed) Missed {
 	return Missed{m.Late + other.Late, m.Future + other.Future}
 }
-
-// Warnings tells a user of the missed events, if any.
-func (m Missed) Warnings() (warnings []string) {
-	if m.Late > 0 {
-		warnings = append(warnings, fmt.Sprintf("late records, older than the window when they came, are not counted: %d", m.Late))
-	}
-	if m.Future > 0 {
-		warnings = append(warnings, fmt.Sprintf("records dated far ahead, of the clock or of all others, are not counted: %d; check their time zone", m.Future))
-	}
-	return warnings
-}
-
-// Check says what is wrong, if anything, with asking q of a synopsis that has
-// the completed Config c.
-func (q Query) Check(c Config) error {
-	switch last, whole := q.Last, c.Window; {
-	case last.IsZero():
-	case whole.IsZero():
-		return fmt.Errorf("--last asks for a part of a window, and there is none; leave it out, or count with --window %v", last)
-	case last.Events < 0, last.Duration < 0, last.Duration%time.Millisecond != 0:
-		return fmt.Errorf("--last %v is not a length; give whole milliseconds or events, above 0", last)
-	case last.Events > 0 && whole.Events == 0:
-		return fmt.Errorf("--last %d is a number of events, and the window is a time; give a time of up to %v", last.Events, whole)
-	case last.Duration > 0 && whole.Duration == 0:
-		return fmt.Errorf("--last %v is a time, and the window is a number of events; give a number of up to %v", last, whole)
-	case last.Events > whole.Events, last.Duration > whole.Duration:
-		return fmt.Errorf("--last %v is longer than the window; give at most %v", last, whole)
-	case c.Fixed && last != whole:
-		return fmt.Errorf("a --fixed window answers only for all of its %v events; leave out --last, or count without --fixed", whole)
-	}
-	return nil
-}

@@ -1,5 +1,10 @@
 package sketches
 
+import (
+	"fmt"
+	"time"
+)
+
 // Query asks for the heaviest keys, for those over a threshold, or for named
 // ones.
 type Query struct {
@@ -68,4 +73,25 @@ type Partial struct {
 	// false, so that no row is certain. Warnings says which.
 	Unsound  bool
 	Warnings []string
+}
+
+// Check says what is wrong, if anything, with asking q of a synopsis that has
+// the completed Config c.
+func (q Query) Check(c Config) error {
+	switch last, whole := q.Last, c.Window; {
+	case last.IsZero():
+	case whole.IsZero():
+		return fmt.Errorf("--last asks for a part of a window, and there is none; leave it out, or count with --window %v", last)
+	case last.Events < 0, last.Duration < 0, last.Duration%time.Millisecond != 0:
+		return fmt.Errorf("--last %v is not a length; give whole milliseconds or events, above 0", last)
+	case last.Events > 0 && whole.Events == 0:
+		return fmt.Errorf("--last %d is a number of events, and the window is a time; give a time of up to %v", last.Events, whole)
+	case last.Duration > 0 && whole.Duration == 0:
+		return fmt.Errorf("--last %v is a time, and the window is a number of events; give a number of up to %v", last, whole)
+	case last.Events > whole.Events, last.Duration > whole.Duration:
+		return fmt.Errorf("--last %v is longer than the window; give at most %v", last, whole)
+	case c.Fixed && last != whole:
+		return fmt.Errorf("a --fixed window answers only for all of its %v events; leave out --last, or count without --fixed", whole)
+	}
+	return nil
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/coordinator"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/wire"
@@ -86,8 +85,8 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	s.metrics.Ingested(accepted, report.Skipped, len(body.data))
-	warnings := append(report.Warnings(), req.Missed.Warnings()...)
-	return writeJSON(w, http.StatusOK, client.Receipt{Accepted: accepted, Skipped: report.Skipped, Warnings: warnings, Missed: req.Missed})
+	warnings := append(report.Warnings(), wire.MissedWarnings(req.Missed)...)
+	return writeJSON(w, http.StatusOK, wire.Receipt{Accepted: accepted, Skipped: report.Skipped, Warnings: warnings, Missed: req.Missed})
 }
 
 func inputParameters() []string {

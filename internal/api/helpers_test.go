@@ -9,6 +9,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/clustertest"
+	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/merge"
 )
 
@@ -79,9 +80,9 @@ func (r reply) refused(status int, hint string) {
 	}
 }
 
-func (r reply) accepted(n int64) client.Receipt {
+func (r reply) accepted(n int64) wire.Receipt {
 	r.t.Helper()
-	receipt := decode[client.Receipt](r, http.StatusOK)
+	receipt := decode[wire.Receipt](r, http.StatusOK)
 	if receipt.Accepted != n {
 		r.t.Fatalf("%.100s: accepted %d, want %d", r.what, receipt.Accepted, n)
 	}

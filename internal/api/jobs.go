@@ -5,14 +5,13 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/pack"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 )
 
-// plan is the part of a client.Job that never changes, as a shard stores it.
+// plan is the part of a wire.Job that never changes, as a shard stores it.
 type plan struct {
 	Fingerprint, Release string
 	Lanes                int
@@ -27,7 +26,7 @@ func (s *server) postJob(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	var job client.Job
+	var job wire.Job
 	if err := json.NewDecoder(io.LimitReader(r.Body, smallBody)).Decode(&job); err != nil {
 		return rpc.Errorf(rpc.Invalid, `the body is not a job (%w); send {"id": "...", "fingerprint": "...", "lanes": 1}`, err)
 	}
@@ -44,7 +43,7 @@ func (s *server) postJob(w http.ResponseWriter, r *http.Request) error {
 	if err := pack.Decode(stored.Plan, &p); err != nil {
 		return err
 	}
-	return writeJSON(w, http.StatusOK, client.Job{
+	return writeJSON(w, http.StatusOK, wire.Job{
 		ID: job.ID, Fingerprint: p.Fingerprint, Release: p.Release, Lanes: p.Lanes, Since: stored.Since, Done: stored.Done, Expired: expired,
 	})
 }

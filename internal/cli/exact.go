@@ -47,7 +47,7 @@ func (t *top) sortKeys(ctx context.Context, sources []source) error {
 	}
 	asked := t.synopsis
 	asked.Memory = 0 // It is the sort's.
-	t.input.Keys = catalog.KeyRule(asked)
+	t.input.Keys = keyRule(asked)
 	t.connectJob(&job, sources, t.input, func(a *iceberg.Answer) error { return t.showLong(longOf(a), true) })
 	return forgiveClosedOutput(job.Sort(ctx))
 }

@@ -41,3 +41,9 @@ func describeSynopsis(c sketches.Config) string {
 	}
 	return catalog.Flags(c)
 }
+
+// keyRule is that of the synopsis that c defines, which has been checked.
+func keyRule(c sketches.Config) sketches.KeyRule {
+	algorithm, c, _ := catalog.Resolve(c)
+	return algorithm.KeyRule(c)
+}

@@ -42,7 +42,7 @@ func (in *ingest) beginJob(ctx context.Context, to *destination, sources []sourc
 		return false, err
 	}
 	job, err := to.beginJob(client.Job{ID: in.id, Fingerprint: content + " " + flags, Lanes: len(in.ordered(to, make([]input.Sink, jobLanes)))})
-	switch began := time.UnixMilli(job.Since).Format(time.DateTime); {
+	switch began := job.Began.Format(time.DateTime); {
 	case errors.Is(err, client.ErrJobChanged) && strings.HasPrefix(job.Fingerprint, content):
 		err = fmt.Errorf("it was used at %s with other input flags, or a file name that suggests another format; give the same, or a new id to count the input again", began)
 	case errors.Is(err, client.ErrJobChanged):

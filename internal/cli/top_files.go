@@ -7,7 +7,6 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/local"
 	"github.com/hhcluster/hhcluster/merge"
-	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
 // checkFiles settles the flags for counting with no cluster, and finds the input.
@@ -35,7 +34,7 @@ func (t *top) count(ctx context.Context, sources []source) error {
 	if err := t.checkWindow(); err != nil {
 		return err
 	}
-	t.input.Keys = catalog.KeyRule(t.synopsis)
+	t.input.Keys = keyRule(t.synopsis)
 	if t.watch.on {
 		counter, err := local.New(t.synopsis)
 		if err != nil {

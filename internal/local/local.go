@@ -11,6 +11,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/scratch"
+	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -128,7 +129,7 @@ func (s *shard) query(q sketches.Query) (sketches.Partial, error) {
 	defer s.mu.Unlock()
 	q.Now = time.Now().UnixMilli()
 	p, err := s.synopsis.Query(q)
-	p.Warnings = append(p.Warnings, s.missed.Warnings()...)
+	p.Warnings = append(p.Warnings, wire.MissedWarnings(s.missed)...)
 	return p, err
 }
 

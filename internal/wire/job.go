@@ -17,6 +17,22 @@ const (
 	MaxJobLanes = 256
 )
 
+// Job is a client.Job as it travels, in both directions.
+type Job struct {
+	ID          string `json:"id"`
+	Fingerprint string `json:"fingerprint"`
+	Lanes       int    `json:"lanes"`
+	// Release is that of the client that began the job. Another may cut its
+	// batches elsewhere.
+	Release string `json:"release"`
+	// Since is about when it began, in Unix milliseconds.
+	Since int64 `json:"since"`
+	Done  bool  `json:"done"`
+	// Expired means that it is not done, and that the cluster no longer
+	// remembers all that was counted.
+	Expired bool `json:"expired"`
+}
+
 // ParseSince reads the value of SinceHeader, which may be empty.
 func ParseSince(text string) (int64, error) {
 	since, err := strconv.ParseUint(text, 10, 62)

@@ -36,9 +36,6 @@ func EncodeQuery(q sketches.Query) url.Values {
 	return v
 }
 
-// QueryParameters lists the parameters that DecodeQuery reads.
-func QueryParameters() []string { return []string{"k", "support", "min_count", "last", "key", "parts"} }
-
 // DecodeQuery reads what EncodeQuery or a person wrote, and ignores parameters
 // that are not its own. The query's keys are in their stored form, each once.
 func DecodeQuery(v url.Values) (sketches.Query, error) {
