@@ -23,6 +23,8 @@ func (a *app) addCompletion(root *cobra.Command) {
 		"output":    {string(formatTable), string(formatJSON), string(formatCSV)},
 		"algorithm": catalog.Names(),
 		"format":    input.Formats(),
+		"keys":      {"string", "int"},
+		"method":    {"one-pass", "sort"},
 	}
 	for _, cmd := range append([]*cobra.Command{root}, root.Commands()...) {
 		if cmd != root {

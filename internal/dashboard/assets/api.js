@@ -83,7 +83,7 @@ export class Poller {
       }
       if (once) return;
       // A costly question, or a tab that nobody sees, is asked less often.
-      const pause = document.hidden ? 10_000 : Math.max(this.#interval, Math.min(performance.now() - began, 5000));
+      const pause = document.hidden ? 10_000 : Math.max(this.#interval, Math.min(4 * (performance.now() - began), 5000));
       await new Promise((resolve) => setTimeout(resolve, pause));
     }
   }
