@@ -14,7 +14,7 @@ CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
 	./internal/api/... ./internal/coordinator/... ./internal/input/... ./internal/local/... ./internal/node/... \
 	./internal/recovery/...
 
-.PHONY: install dist image chaos build demo test race lint bench clean
+.PHONY: install dist image deploy-test chaos build demo test race lint bench clean
 
 build:
 	$(BUILD) -o bin/hhnode ./cmd/node
@@ -53,9 +53,14 @@ FAULTS ?= 20
 chaos:
 	$(GO) test ./internal/chaos -v -count 1 -timeout 2h -seed $(SEED) -seeds $(SEEDS) -faults $(FAULTS)
 
+# Installs, packs and deploys a clone. The containers need a Docker engine.
+deploy-test:
+	$(GO) test -C deploy/test -v -count 1 -parallel 4 -timeout 30m
+
 lint:
 	$(GO) vet ./...
 	$(LINT) run ./...
+	cd deploy/test && $(GO) vet ./... && $(LINT) run ./...
 
 bench: build
 	$(GO) run ./bench/speed $(BENCHFLAGS)

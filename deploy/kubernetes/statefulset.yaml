@@ -11,9 +11,6 @@ spec:
   podManagementPolicy: Parallel
   updateStrategy:
     type: RollingUpdate
-  # A ready pod may still be catching up, and the others may still have its old
-  # address from a DNS cache, commonly for 30 seconds.
-  minReadySeconds: 60
   selector:
     matchLabels:
       app.kubernetes.io/name: hhcluster
@@ -76,12 +73,14 @@ spec:
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
-          # Three failures outlast an election, which every pod reports.
           readinessProbe:
             httpGet: {path: /readyz, port: http}
+            # Holds back the next update or eviction while this pod catches up, and while
+            # DNS caches keep its old address. Evictions would ignore minReadySeconds.
+            initialDelaySeconds: 45
             periodSeconds: 5
             timeoutSeconds: 3
-            failureThreshold: 3
+            failureThreshold: 3 # outlasts an election, which every pod reports
           # --max-memory is 3/4 of the limit.
           resources:
             requests: {cpu: 500m, memory: 2Gi}
