@@ -110,5 +110,7 @@ func (d *dating) advance(time int64) {
 		if d.mode != live {
 			d.advance(d.waitingTime)
 		}
+		// The wall clock may have stepped back while the event waited.
+		d.times[i] = min(d.times[i], d.head)
 	}
 }

@@ -68,6 +68,7 @@ func (t *timed) Apply(b *sketches.Batch) error {
 		return window.ErrOverflow()
 	}
 
+	aside := t.clock.aside
 	t.clock, t.panes = clock, slices.Delete(t.panes, 0, len(t.panes)-len(kept))
 	for _, p := range t.panes {
 		p.first, p.last = p.first+step, p.last+step
@@ -78,6 +79,10 @@ func (t *timed) Apply(b *sketches.Batch) error {
 		p := t.paneAt(clock.head)
 		p.total, p.volume = p.total+total, p.volume+volume
 		p.entries.AddBatch(b)
+	}
+	// An event that came just now bears out any that was set aside.
+	if dated == nil && aside != nil && aside.time > clock.horizon() {
+		t.paneAt(min(aside.time, clock.head)).add(aside.key, aside.weight)
 	}
 	t.tidy()
 	return nil

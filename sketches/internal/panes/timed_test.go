@@ -122,6 +122,20 @@ func TestOneRecordCannotEmptyAReplay(t *testing.T) {
 	})
 }
 
+// A new leader's clock may be behind that of the one which set the record aside.
+func TestRecordSetAsideJoinsALiveWindow(t *testing.T) {
+	for name, at := range map[string]int64{"dated": today - second, "by arrival": 0} {
+		t.Run(name, func(t *testing.T) {
+			eachCounter(t, func(r *rig) {
+				r.send(sketches.Missed{Future: 1}, records{"old", 2, today - year}, records{"first", 1, today})
+				r.wall -= 5
+				r.take(records{"second", 1, at})
+				r.expect(0, "first=1 second=1")
+			})
+		})
+	}
+}
+
 func TestReplay(t *testing.T) {
 	const then = today - 5*year
 	eachCounter(t, func(r *rig) {
