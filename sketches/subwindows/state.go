@@ -22,7 +22,8 @@ type state struct {
 	head, fed int64
 	waiting   sketches.Events
 	// open has the oldest first.
-	open []subwindow
+	open  []subwindow
+	names names
 }
 
 // subwindow is a table of the events after position from.
@@ -53,6 +54,10 @@ func (s *state) Apply(b *sketches.Batch) error {
 // feed gives the waiting events to every sub-window that outlives them. Each
 // has a suffix of them, so one pass from the newest event back serves all.
 func (s *state) feed() {
+	if s.names == nil {
+		s.names = names{}
+	}
+	s.waiting = s.names.shorten(s.waiting)
 	var suffix table.Table
 	var opened []subwindow
 	done := s.head
@@ -85,6 +90,7 @@ func (s *state) feed() {
 		s.open[i].keys = t.Pack()
 	}
 	s.open, s.fed, s.waiting = append(s.open, opened...), s.head, sketches.Events{}
+	s.names = s.names.usedBy(s.open)
 }
 
 // count adds to t the waiting events after position from, up to position to.
@@ -115,7 +121,7 @@ func (s *state) Detach(q sketches.Query) func() (sketches.Partial, error) {
 	from := max(0, s.head-q.Last.Events)
 	t := window.Tally{Total: s.head - from}
 	if i := sort.Search(len(s.open), func(i int) bool { return s.open[i].from > from }); i > 0 && from < s.fed {
-		t.Unpack(&s.open[i-1].keys, s.seed)
+		t.Unpack(s.names.restore(&s.open[i-1].keys), s.seed)
 		t.Overhang = from - s.open[i-1].from
 	}
 	s.count(&t.Table, from, s.head)
@@ -126,7 +132,7 @@ func (s *state) Detach(q sketches.Query) func() (sketches.Partial, error) {
 
 func (s *state) Size() int64 {
 	const perWindow, perKey = 48, 8
-	size := int64(cap(s.waiting.Data) + perKey*cap(s.waiting.Keys))
+	size := s.names.size() + int64(cap(s.waiting.Data)+perKey*cap(s.waiting.Keys))
 	for i := range s.open {
 		size += perWindow + s.open[i].keys.Size()
 	}
@@ -145,6 +151,7 @@ func (s *state) Save(w *codec.Writer) {
 		w.Count(s.open[i].from)
 		s.open[i].keys.Save(w)
 	}
+	s.names.save(w, s.open)
 }
 
 func (s *state) Load(r *codec.Reader) {
@@ -167,4 +174,5 @@ func (s *state) Load(r *codec.Reader) {
 		w.keys.Load(r, s.fed-w.from, false)
 		before, s.open = w.from, append(s.open, w)
 	}
+	s.names = loadNames(r, s.open)
 }

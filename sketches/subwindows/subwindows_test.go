@@ -103,6 +103,39 @@ func (r *rig) check(n int64, truth map[string]int64) {
 	}
 }
 
+func TestLongKeysAreHeldOnce(t *testing.T) {
+	const length, distinct = 2000, 10
+	r, loaded := newRig(t, length, 0.1, false), newRig(t, length, 0.1, false)
+	// The shortest are on either side of a digest's length.
+	key := func(round, i int) string {
+		return strconv.Itoa(10+round) + strings.Repeat("x", 29+i+i/4*2000)
+	}
+	for round := range 8 {
+		var keys []string
+		for i := range length {
+			keys = append(keys, key(round, i%distinct))
+		}
+		r.add(keys...)
+		var saved, again bytes.Buffer
+		must(t, r.Save(&saved))
+		must(t, loaded.Load(bytes.NewReader(saved.Bytes())))
+		must(t, loaded.Save(&again))
+		if most := 2*maxSize(r.config) + distinct*4096; r.Size() > most || int64(saved.Len()) > most || !bytes.Equal(saved.Bytes(), again.Bytes()) {
+			t.Fatalf("it holds %d bytes and saves %d, then %d; want at most %d", r.Size(), saved.Len(), again.Len(), most)
+		}
+		p, err := loaded.Query(sketches.Query{K: 100})
+		must(t, err)
+		for _, row := range p.Rows {
+			if !slices.Contains(keys, row.Key) || row.Lower > length/distinct || row.Upper < length/distinct {
+				t.Fatalf("got %.40q with %d to %d", row.Key, row.Lower, row.Upper)
+			}
+		}
+		if len(p.Rows) != distinct {
+			t.Fatalf("got %d rows", len(p.Rows))
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for hint, c := range map[string]sketches.Config{
 		"--window 1000000":                 {},
@@ -126,7 +159,7 @@ func TestRefusals(t *testing.T) {
 
 // FuzzLoad checks that whatever loads can be asked and added to.
 func FuzzLoad(f *testing.F) {
-	keys := strings.Split(strings.Repeat("a b c a d e a f ", 12), " ")
+	keys := strings.Split(strings.Repeat("a b c a d e a a-key-that-is-longer-than-its-digest ", 12), " ")
 	r := newRig(f, 60, 0.5, false)
 	r.add(keys...)
 	r.add("a")
