@@ -21,7 +21,8 @@ type Answer struct {
 	// Complete is false when some shards are missing. The answer then says
 	// nothing about their keys.
 	Complete bool `json:"complete"`
-	// Confidence is the probability that all bounds here hold together.
+	// Confidence is the probability that all bounds here hold together. It is 0
+	// if some key is known to have a negative count.
 	Confidence float64 `json:"confidence"`
 	// UnlistedMax is the most that a key outside Items can weigh.
 	UnlistedMax int64    `json:"unlisted_max"`

@@ -49,6 +49,9 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 		Warnings:    p.Warnings,
 		Items:       make([]Item, len(p.Rows)),
 	}
+	if p.Unsound {
+		a.Confidence = 0
+	}
 	bar := barOf(q, &p)
 	for i, r := range p.Rows {
 		certain := !p.Unsound && (len(q.Keys) > 0 && r.Lower == r.Upper || bar > 0 && r.Lower >= bar)

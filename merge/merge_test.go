@@ -73,6 +73,12 @@ func TestKeyOfAMissingShardIsUnbounded(t *testing.T) {
 	}
 }
 
+func TestUnsoundBoundsClaimNoConfidence(t *testing.T) {
+	if a := finish(t, sketches.Query{}, sketches.Partial{Slots: sketches.Slots, Unsound: true}); a.Confidence != 0 {
+		t.Errorf("got a confidence of %v", a.Confidence)
+	}
+}
+
 func TestHugeKAllocatesNothing(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
