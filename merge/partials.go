@@ -13,6 +13,8 @@ import (
 
 const saturated = "the total passes 2^63-1 and is shown as that, so shares and --support are off; counts and bounds are not affected"
 
+const lagging = "a batch has reached only some shards, so the upper bounds of the others' sets are wider by its weight; ask again when it is acknowledged, or retry it if it failed"
+
 // Partials joins answers for disjoint slots into one, and changes none of them.
 // A sum that does not fit in 64 bits stops at the limit, with a warning.
 func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
@@ -23,6 +25,9 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		}
 		addCells(&all, p.Cells)
 		if p.Shared {
+			if all.Shared {
+				p = levelled(&all, p)
+			}
 			all.Total, all.Shared = max(all.Total, p.Total), true
 		} else {
 			all.Total = add(&all, all.Total, p.Total)
@@ -37,6 +42,25 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		}
 	}
 	return all, nil
+}
+
+// levelled widens the bounds of whichever of all and p has heard of less of the
+// stream, since any of its keys may be in all of the rest. It returns p.
+func levelled(all *sketches.Partial, p sketches.Partial) sketches.Partial {
+	if p.Total == all.Total {
+		return p
+	}
+	behind, lag := all, p.Total-all.Total
+	if lag < 0 {
+		p.Rows = slices.Clone(p.Rows)
+		behind, lag = &p, -lag
+	}
+	behind.Unlisted += lag
+	for i := range behind.Rows {
+		behind.Rows[i].Upper += lag
+	}
+	warn(all, lagging)
+	return p
 }
 
 // addCells adds a table to all's. The shorter of the two ends in zeros.

@@ -117,14 +117,15 @@ func newRule(both, x, y *Item, total int64) Rule {
 		Count: both.Count, Lower: both.Lower, Upper: both.Upper, Support: ratio(both.Count, total),
 	}
 	r.Confidence, r.ConfidenceLower, r.ConfidenceUpper = confidenceOf(both, x)
-	r.LiftLower = r.ConfidenceLower / ratio(y.Upper, total)
+	r.LiftLower = r.ConfidenceLower / ratio(max(y.Upper, both.Upper), total)
 	r.LiftUpper = r.ConfidenceUpper / ratio(max(y.Lower, both.Lower), total)
 	r.Lift = min(max(r.Confidence/ratio(y.Count, total), r.LiftLower), r.LiftUpper)
 	return r
 }
 
+// confidenceOf stays within 1 even if a batch has reached only the shard of both.
 func confidenceOf(both, x *Item) (estimate, lower, upper float64) {
-	return min(ratio(both.Count, x.Count), 1), ratio(both.Lower, x.Upper), min(ratio(both.Upper, x.Lower), 1)
+	return min(ratio(both.Count, x.Count), 1), min(ratio(both.Lower, x.Upper), 1), min(ratio(both.Upper, x.Lower), 1)
 }
 
 // ratio is finite, as JSON needs. A listed set has occurred at least once.

@@ -99,3 +99,38 @@ func TestRulesSayWhenTheyAreCut(t *testing.T) {
 		t.Errorf("k of 3 gave %d rules, with warnings %q", len(got.Rules), got.Warnings)
 	}
 }
+
+// A batch is not atomic across shards, and a rule's sets lie on several.
+func TestRulesWhileABatchHasReachedOneShard(t *testing.T) {
+	set := func(count int64, items ...[]byte) sketches.Row {
+		return row(string(sketches.AppendTuple(nil, items...)), count, count)
+	}
+	// Ten baskets of a and b, and then a batch of 20 more and 70 of b alone.
+	a, b := []byte("a"), []byte("b")
+	ahead := sketches.Partial{Total: 100, Shared: true, Slots: sketches.Slots / 2, Rows: []sketches.Row{set(30, a), set(30, a, b)}}
+	behind := sketches.Partial{Total: 10, Shared: true, Slots: sketches.Slots / 2, Rows: []sketches.Row{set(10, b)}}
+	// With two writers, each shard may have a batch that the other lacks.
+	level := behind
+	level.Total = 100
+	q := merge.RuleQuery{MinCount: 5}
+	for i, parts := range [][]sketches.Partial{{ahead, behind}, {behind, ahead}, {ahead, level}} {
+		p, err := merge.Partials(parts...)
+		if err != nil {
+			t.Fatal(err)
+		}
+		answer, err := merge.Finish(sketches.Config{Algorithm: "itemsets"}, q.Itemsets(), p)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := merge.FindRules(answer, q)
+		if len(got.Rules) != 2 || behind.Rows[0].Upper != 10 {
+			t.Fatalf("case %d: got %+v from %+v", i, got, behind)
+		}
+		for _, r := range got.Rules {
+			wrong := i < 2 && r.If[0] == "b" && (r.Certain || r.ConfidenceLower > 0.3 || len(got.Warnings) == 0)
+			if wrong || r.ConfidenceLower > r.ConfidenceUpper || r.LiftLower > r.LiftUpper {
+				t.Errorf("case %d: got %+v and warnings %q", i, r, got.Warnings)
+			}
+		}
+	}
+}
