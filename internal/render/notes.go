@@ -51,7 +51,9 @@ func caveats(a merge.Answer) string {
 	if !a.Complete {
 		notes = append(notes, "Incomplete: none of this covers the keys of "+missing(a.MissingShards)+".")
 	}
-	if a.Confidence < 1 {
+	if a.Confidence == 0 {
+		notes = append(notes, "The bounds may be wrong.")
+	} else if a.Confidence < 1 {
 		notes = append(notes, "The bounds hold with probability "+Probability(a.Confidence, mostPlaces)+".")
 	}
 	return strings.Join(notes, " ")

@@ -104,6 +104,14 @@ Long keys are cut at … to fit; a pipe or -o json gets them whole.
 	}
 }
 
+func TestNoConfidenceIsNoProbability(t *testing.T) {
+	a := sample()
+	a.Confidence = 0
+	if got := Top(a, Screen{}); !strings.Contains(got, "The bounds may be wrong.") || strings.Contains(got, "probability") {
+		t.Errorf("got:\n%s", got)
+	}
+}
+
 func TestEverythingFitsItsTerminal(t *testing.T) {
 	for width := 36; width < 200; width++ {
 		s := Screen{Width: width}
