@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/sleep"
 )
 
 // transfer is persist for a call that may take any time: it asks one node at a
@@ -13,9 +15,7 @@ func (c *Client) transfer(ctx context.Context, try func(node int) reply) reply {
 	var since time.Time
 	for {
 		node, _ := choose(targets, first)
-		select {
-		case <-time.After(time.Until(targets[node].notBefore)):
-		case <-ctx.Done():
+		if !sleep.For(ctx, time.Until(targets[node].notBefore)) {
 			return reply{err: context.Cause(ctx)}
 		}
 		targets[node].pending++

@@ -15,7 +15,7 @@ func stoppedCopy(t *testing.T, crashed bool) (*cluster, *testNode) {
 	c := newCluster(t, 1, patient, func(c *cluster) { c.config.SnapshotBytes = 256 << 10 })
 	n := c.nodes[0]
 	c.write(3, 10)
-	must(t, n.group.Snapshot())
+	must(t, n.group.snapshotNow())
 	c.write(4, 20<<10)
 	c.write(5, 100)
 	path := c.files(n, stateName)[0]

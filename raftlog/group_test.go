@@ -15,7 +15,7 @@ import (
 func TestReplicatesAndSurvivesARestartOfAll(t *testing.T) {
 	c := newCluster(t, 3, func(c *cluster) { c.want = []byte("seed") })
 	c.write(10, 100)
-	must(t, c.leader().group.Snapshot())
+	must(t, c.leader().group.snapshotNow())
 	c.write(10, 100)
 	c.converge()
 	if _, err := c.follower().group.Propose(t.Context(), nil); !errors.Is(err, ErrNotLeader) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -58,7 +59,7 @@ func (b *heartbeats) send(t *transport, id raft.ServerID, term uint64) error {
 
 func (b *heartbeats) flush(node rpc.NodeID, batch *beatBatch) {
 	h := b.host
-	sleep(h.ctx, h.config.ElectionTimeout/8)
+	sleep.For(h.ctx, h.config.ElectionTimeout/8)
 	b.mu.Lock()
 	delete(b.next, node)
 	b.mu.Unlock()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -82,7 +83,7 @@ func (g *Group) soon(ctx context.Context, done func() bool) bool {
 	ctx, cancel := context.WithTimeout(ctx, g.host.config.ElectionTimeout)
 	defer cancel()
 	for pause := time.Millisecond; !done(); pause += pause / 2 {
-		if !sleep(ctx, pause) || g.ctx.Err() != nil {
+		if !sleep.For(ctx, pause) || g.ctx.Err() != nil {
 			return done()
 		}
 	}
@@ -132,14 +133,5 @@ func (g *Group) healTransfer(in *instance) {
 	defer g.replacing.Unlock()
 	if g.instance.Load() == in {
 		g.restart()
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

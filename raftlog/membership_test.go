@@ -43,7 +43,7 @@ func TestGroupMovesToAnEmptyNode(t *testing.T) {
 	// A snapshot straight after a change must hold that change.
 	learner := Member{Node: "absent", Copy: 5}
 	must(t, heir.group.Add(t.Context(), learner))
-	must(t, heir.group.Snapshot())
+	must(t, heir.group.snapshotNow())
 	c.stop(heir)
 	c.start(heir)
 	c.wantMembers(heir.voter(), learner)

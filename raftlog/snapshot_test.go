@@ -31,7 +31,7 @@ func (c *cluster) trimPast(index uint64) {
 			if n.group == nil {
 				return true
 			}
-			_ = n.group.Snapshot() // an election may get in its way
+			_ = n.group.snapshotNow() // an election may get in its way
 			_, stored := n.group.log.at(index)
 			return !stored
 		})

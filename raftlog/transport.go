@@ -8,6 +8,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -110,7 +111,7 @@ func persist[Req, Resp any](t *transport, id raft.ServerID, term uint64, m rpc.M
 			return resp, nil
 		}
 		t.report(id, err)
-		if !sleep(in.ctx, pause) || !in.leading() || in.raft.CurrentTerm() != term ||
+		if !sleep.For(in.ctx, pause) || !in.leading() || in.raft.CurrentTerm() != term ||
 			!slices.ContainsFunc(in.raft.GetConfiguration().Configuration().Servers, func(s raft.Server) bool { return s.ID == id }) {
 			return nil, err
 		}
@@ -178,7 +179,7 @@ func (t *transport) vote(id raft.ServerID, term uint64, req voteRequest) (voteRe
 		} else if reply.Granted || !req.Pre || reply.Term >= term {
 			return *reply, nil
 		}
-		if !sleep(ctx, pause) || t.instance.raft.State() != raft.Candidate || t.instance.raft.CurrentTerm() > term {
+		if !sleep.For(ctx, pause) || t.instance.raft.State() != raft.Candidate || t.instance.raft.CurrentTerm() > term {
 			return *reply, err
 		}
 	}

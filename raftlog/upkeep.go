@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/hhcluster/hhcluster/internal/sleep"
 )
 
 const (
@@ -37,7 +39,7 @@ func (h *Host) snapshotBytes() int64 {
 // tend does every group's periodic work from one timer.
 func (h *Host) tend() {
 	timeout := h.config.ElectionTimeout
-	for round := 0; sleep(h.ctx, min(timeout, time.Second)/8); round++ {
+	for round := 0; sleep.For(h.ctx, min(timeout, time.Second)/8); round++ {
 		limit := h.snapshotBytes()
 		for _, g := range h.open() {
 			in := g.instance.Load()
@@ -84,7 +86,7 @@ func (g *Group) routineSnapshot() {
 	if slots.acquire(g.ctx) != nil {
 		return
 	}
-	err := g.Snapshot()
+	err := g.snapshotNow()
 	slots.release()
 	if err == nil || g.ctx.Err() != nil || errors.Is(err, ErrNotLeader) { // the last: during a transfer
 		return
@@ -92,11 +94,11 @@ func (g *Group) routineSnapshot() {
 	if g.host.throttle.allow("snapshot") {
 		g.logger.Warn("cannot take a snapshot; the log grows meanwhile", "error", err)
 	}
-	sleep(g.ctx, retryPause)
+	sleep.For(g.ctx, retryPause)
 }
 
-// Snapshot saves the state and trims the log now. Groups also do so by themselves.
-func (g *Group) Snapshot() error { return g.snapshot(g.host.snapshotBytes() / trailingShare) }
+// snapshotNow saves the state and trims the log.
+func (g *Group) snapshotNow() error { return g.snapshot(g.host.snapshotBytes() / trailingShare) }
 
 // Compact frees disk by replacing with a snapshot each log that is larger than
 // one. With all, it does so wherever the state has changed, and may have shrunk.

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/sleep"
 )
 
 const (
@@ -67,10 +69,7 @@ func (e *Endpoint) accept() {
 			return
 		}
 		e.config.Logger.Warn("cannot accept a connection from another node", "error", err)
-		select {
-		case <-time.After(time.Second):
-		case <-e.ctx.Done():
-		}
+		sleep.For(e.ctx, time.Second)
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/sleep"
 )
 
 const (
@@ -88,10 +90,7 @@ func (e *Endpoint) runLink(ctx context.Context, node NodeID, l *link) {
 		e.config.Logger.Debug("connection ended", "node", node, "cause", context.Cause(l.caller.conn.ctx))
 		return
 	}
-	select {
-	case <-time.After(redialPause):
-	case <-ctx.Done():
-	}
+	sleep.For(ctx, redialPause)
 }
 
 // dial connects to node, or to any if that is empty. The connection lasts

@@ -69,7 +69,7 @@ func newRig(t *testing.T) *rig {
 		r.stop = append(r.stop, sync.OnceFunc(func() { _, _ = endpoint.Close(), host.Close() }))
 		t.Cleanup(r.stop[i])
 		view := meta.NewView()
-		set := replicas.New(host, view)
+		set := replicas.New(host, view, nil)
 		if i == 0 {
 			must(t, set.FoundMetadata(state))
 		}

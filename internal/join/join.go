@@ -14,6 +14,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/peers"
 	"github.com/hhcluster/hhcluster/internal/secure"
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -112,7 +113,7 @@ func (g *Greeter) Find(ctx context.Context, seeds []string, expect int) (cluster
 			g.logger.Warn("waiting for the nodes named by --join; start them, or correct the list", "join", seeds, "error", silent)
 			warnAt = time.Now().Add(30 * time.Second)
 		}
-		if !sleep(ctx, retryPause) {
+		if !sleep.For(ctx, retryPause) {
 			return "", ctx.Err()
 		}
 		if unasked && len(g.knocks) > 0 {

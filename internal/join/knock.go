@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/peers"
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -67,7 +68,7 @@ func (g *Greeter) Watch(ctx context.Context) {
 	var wg sync.WaitGroup
 	for step := 1; step <= watched; step++ {
 		wg.Go(func() {
-			for silent := false; sleep(ctx, knockPause); {
+			for silent := false; sleep.For(ctx, knockPause); {
 				all := g.book.All()
 				if step < len(all) {
 					at := slices.IndexFunc(all, func(p peers.Peer) bool { return p.ID == g.self.ID })
@@ -81,7 +82,7 @@ func (g *Greeter) Watch(ctx context.Context) {
 
 // Recall knocks at the address that missing gives, while it gives one, until ctx ends.
 func (g *Greeter) Recall(ctx context.Context, missing func() string) {
-	for sleep(ctx, knockPause) {
+	for sleep.For(ctx, knockPause) {
 		if addr := missing(); addr != "" {
 			g.check(ctx, peers.Peer{Addr: addr}, true)
 		}
@@ -99,13 +100,4 @@ func (g *Greeter) check(ctx context.Context, p peers.Peer, wasSilent bool) (sile
 	}
 	there, err := knock.CallAddr(ctx, g.endpoint, peers.RPCAddr(p.Addr), &knockRequest{From: *g.card(), For: p.ID})
 	return err != nil || *there != p.ID
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

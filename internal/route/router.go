@@ -12,6 +12,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/meta"
 	"github.com/hhcluster/hhcluster/internal/peers"
 	"github.com/hhcluster/hhcluster/internal/replicas"
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -119,11 +120,6 @@ func Pause(ctx context.Context, attempt int) error {
 		return ctx.Err()
 	}
 	longest := min(time.Millisecond<<min(attempt, 10), 100*time.Millisecond)
-	timer := time.NewTimer(longest/2 + rand.N(longest/2))
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C:
-	}
+	sleep.For(ctx, longest/2+rand.N(longest/2))
 	return ctx.Err()
 }

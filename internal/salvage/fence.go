@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hhcluster/hhcluster/internal/peers"
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -58,14 +59,10 @@ func (f *Fence) Check(ctx context.Context, cluster string, alive func(rpc.NodeID
 
 // Watch repeats Check until it fails, or ctx ends.
 func (f *Fence) Watch(ctx context.Context, cluster string, alive func(rpc.NodeID) bool) error {
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(askEvery):
-		}
+	for sleep.For(ctx, askEvery) {
 		if err := f.Check(ctx, cluster, alive); err != nil {
 			return err
 		}
 	}
+	return nil
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/bytesize"
 	"github.com/hhcluster/hhcluster/internal/peers"
+	"github.com/hhcluster/hhcluster/internal/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -165,10 +166,8 @@ func (w *Watch) notify(ctx context.Context, to rpc.NodeID, text string) {
 // frees what a drop has left, since no ingest will cause the next snapshot.
 func (w *Watch) compact(ctx context.Context) {
 	for pause := checkEvery; ; {
-		select {
-		case <-ctx.Done():
+		if !sleep.For(ctx, pause) {
 			return
-		case <-time.After(pause):
 		}
 		pause = checkEvery
 		if free, reserve := w.measure(); free/2 < reserve {

@@ -98,9 +98,6 @@ func (p Plan) Halved() Plan {
 	return planOf(c, chance, low)
 }
 
-// rate is the weight that one sample point stands for: the paper's r.
-func (p Plan) rate() float64 { return 1 / p.share() }
-
 // Exact reports whether all weight is drawn.
 func (p Plan) Exact() bool { return p.chance == always }
 

@@ -35,7 +35,7 @@ func TestPlanOfTheCensusQuery(t *testing.T) {
 	p := NewPlan(completed(t, sketches.Config{Above: 1000, Below: 600}))
 	// Replicas must agree on this to the last bit, on any machine.
 	if p.Least != 76 || p.chance != 891109710723284710 {
-		t.Errorf("δ = %d and r = %v (%d); want 76 and 10.35", p.Least, p.rate(), p.chance)
+		t.Errorf("δ = %d and r = %v (%d); want 76 and 10.35", p.Least, 1/p.share(), p.chance)
 	}
 }
 
