@@ -22,7 +22,10 @@ import (
 // streams are roomy enough to count the few keys exactly, so that one lost or
 // repeated event shows.
 func streams() []sketches.Config {
-	return []sketches.Config{{Algorithm: "frequent"}, {Algorithm: "lossy"}, {Algorithm: "hcount", Epsilon: 0.005}}
+	return []sketches.Config{
+		{Algorithm: "frequent"}, {Algorithm: "lossy"}, {Algorithm: "hcount", Epsilon: 0.005},
+		{Algorithm: "frequent", Window: sketches.Window{Duration: 24 * time.Hour}},
+	}
 }
 
 func keys() (keys []string) {
@@ -124,6 +127,9 @@ func (l *load) writer() func(*rand.Rand) error {
 	var writers []*client.Writer
 	var lanes []*client.Lane
 	for _, s := range l.streams {
+		// A client that has never reached a node takes its addresses for wrong, and does not wait.
+		s, err := own.Stream(l.t.Context(), s.Name)
+		l.must(err)
 		w, err := own.NewWriter(l.t.Context(), s, client.WriterOptions{})
 		l.must(err)
 		writers, lanes = append(writers, w), append(lanes, w.NewLane())
