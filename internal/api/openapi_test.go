@@ -14,6 +14,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/api"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/secure"
+	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -91,8 +92,8 @@ func TestOpenAPIHasTheTypes(t *testing.T) {
 	for name, typ := range map[string]reflect.Type{
 		"Definition": reflect.TypeFor[sketches.Config](),
 		"Stream":     reflect.TypeFor[client.Stream](),
-		"Receipt":    reflect.TypeFor[client.Receipt](),
-		"Job":        reflect.TypeFor[client.Job](),
+		"Receipt":    reflect.TypeFor[wire.Receipt](),
+		"Job":        reflect.TypeFor[wire.Job](),
 		"Answer":     reflect.TypeFor[merge.Answer](),
 		"Item":       reflect.TypeFor[merge.Item](),
 		"Rules":      reflect.TypeFor[merge.Rules](),
