@@ -10,10 +10,11 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
+// MaxPlan is the length of the longest Job.Plan.
+const MaxPlan = 256
+
 const (
 	maxJobs = 100_000
-	// MaxPlan is the length of the longest Job.Plan.
-	MaxPlan = 256
 	// maxSince leaves room to count on from any horizon.
 	maxSince = math.MaxInt64 / 2
 )

@@ -93,6 +93,8 @@ type Algorithm struct {
 	// MaxSize is about the most memory that one synopsis holds, with keys of
 	// ordinary length.
 	MaxSize func(Config) int64
+	// SharesMemory is whether all synopses of a stream together hold MaxSize.
+	SharesMemory bool
 	// Finish, if set, revises the partial answer of all shards together, for
 	// what no shard can work out alone.
 	Finish func(Config, Query, *Partial) error

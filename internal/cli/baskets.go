@@ -8,6 +8,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/local"
 	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
@@ -39,7 +40,7 @@ func (in *ingest) suit(to *destination) error {
 	if in.input.GivesBaskets() {
 		to.config.Algorithm = itemsets.Name
 	}
-	if to.algorithm != itemsets.Name {
+	if to.algorithm.Shape != sketches.Baskets {
 		return nil
 	}
 	return readAsBaskets(&in.input)

@@ -38,10 +38,8 @@ type destination struct {
 	options client.WriterOptions
 	// stopReading is told of a failure, since reading may be waiting on a pipe.
 	stopReading func(error)
-	// algorithm and deletes describe the stream as it was found: algorithm is
-	// empty if there was none.
-	algorithm string
-	deletes   bool
+	// These describe the stream as it was found, and are zero if there was none.
+	algorithm sketches.Algorithm
 	window    sketches.Window
 	keys      sketches.KeyRule
 	// config defines the stream if there is none.
@@ -70,9 +68,8 @@ func findDestination(ctx context.Context, c *client.Client, name string, o clien
 	if err := d.open(stream); err != nil {
 		return nil, err
 	}
-	algorithm, _, err := catalog.Resolve(stream.Config)
-	d.algorithm, d.deletes, d.window = algorithm.Name, algorithm.Deletes, stream.Window
-	d.keys = algorithm.KeyRule(stream.Config)
+	d.algorithm, _, err = catalog.Resolve(stream.Config)
+	d.window, d.keys = stream.Window, d.algorithm.KeyRule(stream.Config)
 	return d, err
 }
 

@@ -47,9 +47,11 @@ included, goes to scratch files in $TMPDIR. With no FILE, or -, it reads stdin.`
 	flags.BoolVar(&q.exact, "exact", false, "list just the keys that reach --above, with their true counts")
 	_ = cmd.RegisterFlagCompletionFunc("method", cobra.FixedCompletions([]string{methodOnePass, methodSort}, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
 	addInputFlags(cmd, &q.input, "delete", "time")
-	addSynopsisFlags(cmd, &q.config, append(concise.Algorithm().Takes, "seed")...)
+	algorithm := concise.Algorithm()
+	q.config.Algorithm = algorithm.Name
+	addSynopsisFlags(cmd, &q.config, append(algorithm.Takes, "seed")...)
 	flags.VisitAll(func(f *pflag.Flag) { // There is no choice of algorithm here.
-		if _, usage, ok := strings.Cut(f.Usage, ": "); ok && strings.HasPrefix(f.Usage, "concise") {
+		if _, usage, ok := strings.Cut(f.Usage, ": "); ok && strings.HasPrefix(f.Usage, algorithm.Name) {
 			f.Usage = usage
 		}
 	})
@@ -72,7 +74,6 @@ func (q *icebergQuery) check(paths []string) error {
 	case q.inPlace && (q.input.Subsets > 0 || q.input.Cube || q.input.Header):
 		return usagef("--in-place needs each line to stand for one key, so it takes no --subsets, --cube or --header; leave it out to sort a scratch copy")
 	}
-	q.config.Algorithm = concise.Algorithm().Name
 	var err error
 	if _, q.config, err = catalog.Resolve(q.config); err != nil {
 		return usageError{err}

@@ -119,14 +119,14 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 // check refuses what it can before anything is sent. Where one record can fail
 // the whole input, that costs a first reading of the files that allow a second.
 func (in *ingest) check(ctx context.Context, to *destination, sources []source) error {
-	if in.input.Delete && !to.deletes {
+	if in.input.Delete && !to.algorithm.Deletes {
 		return fmt.Errorf("--delete: %w", sketches.ErrNoDeletes)
 	}
 	if !in.input.Strict && in.input.Weight == "" {
 		return nil
 	}
 	files := slices.DeleteFunc(slices.Clone(sources), isPipe)
-	weights := &weightCheck{deletes: to.deletes}
+	weights := &weightCheck{deletes: to.algorithm.Deletes}
 	_, err := in.read(ctx, files, in.input, slices.Repeat([]input.Sink{weights}, lanes()))
 	return err
 }

@@ -50,10 +50,10 @@ func explainDeletes(err error, to *destination) error {
 	switch {
 	case !errors.Is(err, sketches.ErrNoDeletes):
 		return err
-	case to.algorithm == "":
+	case to.algorithm.Name == "":
 		return fmt.Errorf("%w; there is no stream %s yet, so first run hhctl create %[2]s --algorithm hcount", err, to.name)
 	}
-	return fmt.Errorf("%w; stream %s was created with %s", err, to.name, to.algorithm)
+	return fmt.Errorf("%w; stream %s was created with %s", err, to.name, to.algorithm.Name)
 }
 
 // account adds to a failure what became of the events.

@@ -15,11 +15,8 @@ func (t *top) checkWindow() error {
 	if err == nil {
 		err = t.query.Check(config)
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		return usageError{err}
-	case t.exact && !config.Window.IsZero():
-		return usagef("--exact counts the whole input, not a window; leave out one of them")
 	}
 	return nil
 }

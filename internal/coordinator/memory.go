@@ -43,8 +43,7 @@ func maxSize(config sketches.Config, shards float64) float64 {
 	if err != nil {
 		return 0 // This release cannot run it, so it holds nothing here.
 	}
-	// A window lives in one shard, and concise shares its --memory among them all.
-	if algorithm.Anchor.Len() > 0 || algorithm.Name == "concise" {
+	if algorithm.Anchor.Len() > 0 || algorithm.SharesMemory {
 		shards = min(shards, 1)
 	}
 	return float64(algorithm.MaxSize(config)) * shards

@@ -1,4 +1,5 @@
-// Package catalog finds an algorithm by its name.
+// Package catalog finds an algorithm by its name, and adds the windows of
+// frequent and hcount. Settings lets a program read a Config from text.
 package catalog
 
 import (

@@ -3,7 +3,9 @@
 // more of them than fit in memory.
 //
 // A Plan says at what rate to sample, and a Sample counts what was drawn, on
-// disk where need be. The synopsis is the two together.
+// disk where need be. The synopsis is the two together, and all that most
+// callers need. The parts are for the paper's schemes of several passes, which
+// sample one input at several rates.
 package concise
 
 import (
@@ -31,6 +33,8 @@ func Algorithm() sketches.Algorithm {
 		Complete: complete,
 		New:      func(c sketches.Config, home sketches.Home) sketches.Synopsis { return newSynopsis(c, home) },
 		MaxSize:  func(c sketches.Config) int64 { return c.Memory },
+
+		SharesMemory: true,
 	}
 }
 
