@@ -3,13 +3,15 @@ package shard
 import (
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// maxKeptBatch is about the most memory that one write leaves for the next.
-const maxKeptBatch = 1 << 20
+// batches keeps the memory of batches between writes, and nothing else. Shards
+// that share it find it in the cache.
+var batches = sync.Pool{New: func() any { return new(sketches.Batch) }}
 
 // Apply runs one command at the time that its log entry gives, and returns a
 // result for Outcome. It keeps no reference to the command.
@@ -95,18 +97,19 @@ func (s *Shard) write(c *command, reply *[]byte) error {
 		}
 		st = newStream(d, s.slots, s.disk)
 	}
-	defer s.releaseBatch()
-	if err := s.decodePart(c.part, st.Definition); err != nil {
+	b := batches.Get().(*sketches.Batch)
+	defer batches.Put(b)
+	if err := s.decodePart(b, c.part, st.Definition); err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
-	if err := st.apply(&s.batch); err != nil {
+	if err := st.apply(b); err != nil {
 		if !known {
 			st.free()
 		}
 		return err
 	}
-	s.misses.add(c.id, s.batch.Missed)
-	*reply = missedReply(s.batch.Missed)
+	s.misses.add(c.id, b.Missed)
+	*reply = missedReply(b.Missed)
 	if !known {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -115,8 +118,7 @@ func (s *Shard) write(c *command, reply *[]byte) error {
 	return nil
 }
 
-func (s *Shard) decodePart(part []byte, d *Definition) error {
-	b := &s.batch
+func (s *Shard) decodePart(b *sketches.Batch, part []byte, d *Definition) error {
 	if err := b.Decode(part, d.config.Seed); err != nil {
 		return err
 	}
@@ -139,10 +141,4 @@ func (s *Shard) decodePart(part []byte, d *Definition) error {
 		}
 	}
 	return nil
-}
-
-func (s *Shard) releaseBatch() {
-	if cap(s.batch.Data)+32*cap(s.batch.Keys) > maxKeptBatch {
-		s.batch = sketches.Batch{}
-	}
 }

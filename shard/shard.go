@@ -30,8 +30,6 @@ type Shard struct {
 	memory
 
 	memorySize atomic.Int64
-	// batch is decoded into by every write.
-	batch sketches.Batch
 
 	disk    sketches.Scratch
 	failure atomic.Pointer[error]

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/hhcluster/hhcluster/sketches/internal/keyhash"
 )
 
 // Decode replaces b with the batch that AppendBinary wrote, whose keys were
@@ -18,9 +20,7 @@ func (b *Batch) Decode(data []byte, seed uint64) error {
 	problem := b.parse(data)
 	if problem == "" {
 		b.Hashes = slices.Grow(b.Hashes, b.Len())[:b.Len()]
-		for i, k := range b.Keys {
-			b.Hashes[i] = Hash(b.Data[k.Start:k.End], seed)
-		}
+		keyhash.All(b.Hashes, b.Data, b.Keys, seed)
 		problem = b.audit()
 	}
 	if problem != "" {
@@ -58,12 +58,7 @@ func (b *Batch) parse(data []byte) (problem string) {
 	}
 
 	b.Keys = slices.Grow(b.Keys, n)[:n]
-	var end uint64
-	for i := range b.Keys {
-		start := end
-		end += r.upTo(MaxKeyLen)
-		b.Keys[i] = Span{uint32(start), uint32(end)}
-	}
+	end := r.spans(b.Keys)
 	if r.failed || end > uint64(len(r.rest)) {
 		return malformed
 	}
@@ -101,7 +96,7 @@ func (b *Batch) audit() (problem string) {
 			return "has slack that is negative or above its floor"
 		}
 	}
-	if !summable(b.Len(), b.Weight) || !summable(len(b.Totals), func(i int) int64 { return b.Totals[i].Weight }) {
+	if !b.summable() {
 		return "has weights that add up to more than 2^63-1"
 	}
 	if b.Baskets > 0 {
@@ -112,7 +107,7 @@ func (b *Batch) audit() (problem string) {
 	}
 	const disagree = "has totals that disagree with its keys, as when it was made with another seed"
 	var listed [Slots]bool
-	var sums [Slots]int64
+	var weights [Slots]int64
 	for _, t := range b.Totals {
 		listed[t.Slot] = true
 	}
@@ -124,31 +119,39 @@ func (b *Batch) audit() (problem string) {
 		if weight < 0 && b.Floor > 0 {
 			return "has both a floor and a negative weight"
 		}
-		sums[slot] += weight
+		weights[slot] += weight
 	}
 	for _, t := range b.Totals {
 		// Only a floor can hide weight.
-		if t.Weight < sums[t.Slot] || b.Floor == 0 && t.Weight != sums[t.Slot] {
+		if t.Weight < weights[t.Slot] || b.Floor == 0 && t.Weight != weights[t.Slot] {
 			return disagree
 		}
 	}
 	return ""
 }
 
-// summable reports whether n weights add up without wrapping in any order.
-func summable(n int, weight func(int) int64) bool {
-	var added, deleted uint64
-	for i := range n {
-		if w := weight(i); w >= 0 {
-			added += uint64(w)
-		} else {
-			deleted -= uint64(w)
-		}
-		if added|deleted > math.MaxInt64 {
-			return false
-		}
+// summable reports whether the weights add up without wrapping in any order, and
+// the totals too.
+func (b *Batch) summable() bool {
+	var weights, totals sums
+	for _, w := range b.Weights {
+		weights = weights.plus(w)
 	}
-	return true
+	for _, t := range b.Totals {
+		totals = totals.plus(t.Weight)
+	}
+	return weights.reached|totals.reached <= math.MaxInt64
+}
+
+// sums is the weight added and the weight deleted. reached has every bit that
+// either has had, so it shows an overflow even after they wrap.
+type sums struct{ added, deleted, reached uint64 }
+
+func (s sums) plus(w int64) sums {
+	s.added += uint64(max(w, 0))
+	s.deleted -= uint64(min(w, 0))
+	s.reached |= s.added | s.deleted
+	return s
 }
 
 // varints reads numbers until the first that is bad, and zeros after it.
@@ -167,19 +170,44 @@ func (r *varints) upTo(limit uint64) uint64 {
 	return v
 }
 
-func (r *varints) signed() int64 {
-	v := r.upTo(math.MaxUint64)
-	return int64(v>>1) ^ -int64(v&1)
+func (r *varints) signed() int64 { return unzigzag(r.upTo(math.MaxUint64)) }
+
+func unzigzag(v uint64) int64 { return int64(v>>1) ^ -int64(v&1) }
+
+// spans reads the lengths of keys that lie end to end, and returns their sum.
+func (r *varints) spans(keys []Span) (end uint64) {
+	rest := r.rest
+	for i := range keys {
+		start := end
+		if len(rest) > 0 && rest[0] < 0x80 { // Most take one byte, and then no call.
+			end, rest = end+uint64(rest[0]), rest[1:]
+		} else {
+			r.rest = rest
+			end += r.upTo(MaxKeyLen)
+			rest = r.rest
+		}
+		keys[i] = Span{uint32(start), uint32(end)}
+	}
+	r.rest = rest
+	return end
 }
 
 func (r *varints) column(dst []int64, n int) []int64 {
-	if n > len(r.rest) {
+	rest := r.rest
+	if n > len(rest) {
 		*r = varints{failed: true}
 		return dst
 	}
 	dst = slices.Grow(dst, n)[:n]
 	for i := range dst {
-		dst[i] = r.signed()
+		if len(rest) > 0 && rest[0] < 0x80 {
+			dst[i], rest = unzigzag(uint64(rest[0])), rest[1:]
+		} else {
+			r.rest = rest
+			dst[i] = r.signed()
+			rest = r.rest
+		}
 	}
+	r.rest = rest
 	return dst
 }

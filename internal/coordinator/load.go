@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/zeebo/xxh3"
 
@@ -64,16 +65,20 @@ func (l *Load) Add(e *sketches.Events) error {
 	return l.addBatch(l.builder.Flush())
 }
 
+// decoded keeps the memory of batches between requests, and nothing else.
+var decoded = sync.Pool{New: func() any { return new(sketches.Batch) }}
+
 // AddEncoded takes a batch that its sender built.
 func (l *Load) AddEncoded(data []byte) error {
-	var b sketches.Batch
+	b := decoded.Get().(*sketches.Batch)
+	defer decoded.Put(b)
 	if err := b.Decode(data, l.stream.Config.Seed); err != nil {
 		return fmt.Errorf("the body is not a batch for this stream: %w", err)
 	}
-	if err := edge.Check(l.stream.algorithm, l.stream.Config, &b); err != nil {
+	if err := edge.Check(l.stream.algorithm, l.stream.Config, b); err != nil {
 		return err
 	}
-	return l.addBatch(&b)
+	return l.addBatch(b)
 }
 
 func (l *Load) finish() error {

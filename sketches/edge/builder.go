@@ -8,7 +8,7 @@ import (
 	"math"
 
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/internal/table"
+	"github.com/hhcluster/hhcluster/sketches/internal/keyhash"
 )
 
 const (
@@ -161,6 +161,6 @@ const blockLen = 256
 // hashBlock hashes the next block of e's keys, from event from on.
 func hashBlock(block *[blockLen]uint64, e *sketches.Events, from int, seed uint64) []uint64 {
 	keys := e.Keys[from:min(from+blockLen, e.Len())]
-	table.HashKeys(block[:], e.Data, keys, seed)
+	keyhash.All(block[:], e.Data, keys, seed)
 	return block[:len(keys)]
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/keyhash"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
@@ -75,7 +76,7 @@ func (o *ordered) flush(b *sketches.Batch) {
 	b.Reset()
 	b.Events = o.events
 	b.Hashes = slices.Grow(b.Hashes, b.Len())[:b.Len()]
-	table.HashKeys(b.Hashes, b.Data, b.Keys, o.seed)
+	keyhash.All(b.Hashes, b.Data, b.Keys, o.seed)
 	table.Total(b)
 	o.events.Reset()
 }

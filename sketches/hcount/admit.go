@@ -39,9 +39,20 @@ func (a *absent) debt(hash uint64) *int64 {
 	return &a.debts[uint64(uint32(hash))*uint64(len(a.debts))>>32]
 }
 
-// consider makes an absent key a candidate, or turns its weight w away. The
-// estimate includes w, and allowed is εN.
-func (s *Synopsis) consider(key []byte, hash uint64, w, estimate, allowed int64) {
+// dismiss is consider's commonest case, small enough to be inlined. It reports
+// whether it turned w away.
+func (s *Synopsis) dismiss(w, estimate, allowed int64) bool {
+	a := &s.absent
+	if s.deleted || estimate > min(a.floor, allowed) || a.credit > unbounded-w {
+		return false
+	}
+	a.credit += w
+	return true
+}
+
+// consider makes an absent key a candidate and says so, or turns its weight w
+// away. The estimate includes w, and allowed is εN.
+func (s *Synopsis) consider(key []byte, hash uint64, w, estimate, allowed int64) bool {
 	a := &s.absent
 	b := a.bounds(hash).plus(bounds{w, w})
 	if !s.deleted {
@@ -57,15 +68,16 @@ func (s *Synopsis) consider(key []byte, hash uint64, w, estimate, allowed int64)
 		// Nothing has been forgotten yet, so even a deletion is worth keeping.
 	case w < 0:
 		s.forget(hash, b)
-		return
+		return false
 	case rank <= min(a.floor, allowed), rank <= noise && rise*s.inverse <= a.credit:
 		a.credit = clampedSum(a.credit-rise*s.inverse, w)
 		a.floor += rise
 		s.forget(hash, b)
-		return
+		return false
 	}
 	s.held.add(key, hash, b)
 	s.fit()
+	return true
 }
 
 // forget makes what is known of absent keys true of a key with those bounds,

@@ -5,7 +5,9 @@ import (
 	"math"
 	"unsafe"
 
+	"github.com/hhcluster/hhcluster/sketches/internal/cache"
 	"github.com/hhcluster/hhcluster/sketches/internal/grid"
+	"github.com/hhcluster/hhcluster/sketches/internal/table"
 )
 
 // unbounded, as an upper bound or negated as a lower one, says nothing.
@@ -47,32 +49,39 @@ type candidate struct {
 type candidates struct {
 	entries []candidate
 	arena   []byte
-	// index is at most half full. A place holds 0, or an entry's position
-	// plus one under some bits of its hash.
-	index []uint32
+	index   table.Index
 }
-
-// positionMask fits twice the capacity at minEpsilon, which Merge needs.
-const positionMask = 1<<22 - 1
-
-func tagOf(hash uint64) uint32 { return uint32(hash>>16) &^ positionMask }
 
 func (c *candidates) key(e *candidate) []byte { return c.arena[e.start:e.end] }
 
 // find returns key's entry, valid until the next add or retain, or nil.
 func (c *candidates) find(key []byte, hash uint64) *candidate {
-	if len(c.index) == 0 {
-		return nil
-	}
-	mask, tag := uint64(len(c.index)-1), tagOf(hash)
-	for i := hash & mask; c.index[i] != 0; i = (i + 1) & mask {
-		if place := c.index[i]; place&^positionMask == tag {
-			if e := &c.entries[place&positionMask-1]; e.hash == hash && bytes.Equal(c.key(e), key) {
-				return e
-			}
+	for place := range c.index.Places(hash) {
+		if e := &c.entries[place]; e.hash == hash && bytes.Equal(c.key(e), key) {
+			return e
 		}
 	}
 	return nil
+}
+
+// credit adds w to key's bounds, and reports whether it has any.
+func (c *candidates) credit(key []byte, hash uint64, w int64) bool {
+	e := c.find(key, hash)
+	switch {
+	case e == nil:
+	case uint64(e.lower|e.upper|w) < 1<<62: // Nothing is negative or near a limit.
+		e.bounds = bounds{e.lower + w, e.upper + w}
+	default:
+		e.bounds = e.plus(bounds{w, w})
+	}
+	return e != nil
+}
+
+// warm readies the cache for that many searches.
+func (c *candidates) warm(searches int) {
+	c.index.Warm(searches)
+	cache.Warm(c.entries, searches)
+	cache.Warm(c.arena, searches)
 }
 
 // add copies in a key that is not there.
@@ -80,30 +89,21 @@ func (c *candidates) add(key []byte, hash uint64, b bounds) {
 	start := len(c.arena)
 	c.arena = append(c.arena, key...)
 	c.entries = append(c.entries, candidate{b, hash, start, len(c.arena)})
-	if 2*len(c.entries) <= len(c.index) {
-		c.link(len(c.entries) - 1)
-		return
+	linked := len(c.entries) - 1
+	if linked == c.index.Room() {
+		c.index.Reset(len(c.entries))
+		linked = 0
 	}
-	c.index = make([]uint32, max(16, 2*len(c.index)))
-	for i := range c.entries {
-		c.link(i)
+	for i := linked; i < len(c.entries); i++ {
+		c.index.Link(c.entries[i].hash, i)
 	}
-}
-
-func (c *candidates) link(position int) {
-	hash, mask := c.entries[position].hash, uint64(len(c.index)-1)
-	i := hash & mask
-	for c.index[i] != 0 {
-		i = (i + 1) & mask
-	}
-	c.index[i] = tagOf(hash) | uint32(position+1)
 }
 
 // retain drops, in place, the entries that keep refuses.
 func (c *candidates) retain(keep func(position int, e candidate) bool) {
 	old := *c
 	c.entries, c.arena = c.entries[:0], c.arena[:0]
-	clear(c.index)
+	c.index.Reset(len(old.entries))
 	for i, e := range old.entries {
 		if keep(i, e) {
 			c.add(old.key(&e), e.hash, e.bounds)
@@ -121,5 +121,5 @@ func (c *candidates) reduced(f grid.Family) []uint64 {
 }
 
 func (c *candidates) size() int64 {
-	return int64(cap(c.entries)*int(unsafe.Sizeof(candidate{})) + cap(c.arena) + 4*len(c.index))
+	return int64(cap(c.entries)*int(unsafe.Sizeof(candidate{}))+cap(c.arena)) + c.index.Size()
 }

@@ -8,9 +8,6 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/totals"
 )
 
-// How many entries go through the table together, in a long and a short batch.
-const blockLen, shortLen = 8192, 64
-
 // Synopsis is an hCount synopsis. It implements [sketches.Synopsis].
 type Synopsis struct {
 	config  sketches.Config
@@ -72,44 +69,10 @@ func (s *Synopsis) Apply(b *sketches.Batch) error {
 	for ; s.table == nil && next < b.Len(); next++ {
 		s.countExactly(b.Key(next), b.Hashes[next], b.Weight(next))
 	}
-	// Scratch space on the stack stays in the cache from one sketch to the
-	// next. It must be cleared, so a few entries get a little of it.
-	if b.Len()-next <= shortLen {
-		s.applyBlock(b, next, make([]uint64, shortLen), make([]int64, shortLen), make([]uint32, shortLen))
-		return nil
+	if next < b.Len() {
+		s.applyBlocks(b, next)
 	}
-	s.applyBlocks(b, next)
 	return nil
-}
-
-func (s *Synopsis) applyBlocks(b *sketches.Batch, start int) {
-	keys, least, columns := make([]uint64, blockLen), make([]int64, blockLen), make([]uint32, blockLen)
-	for ; start < b.Len(); start += blockLen {
-		s.applyBlock(b, start, keys, least, columns)
-	}
-}
-
-// applyBlock applies as many entries, from start on, as the scratch space holds.
-func (s *Synopsis) applyBlock(b *sketches.Batch, start int, keys []uint64, least []int64, columns []uint32) {
-	hashes := b.Hashes[start:min(start+len(keys), b.Len())]
-	if len(hashes) == 0 {
-		return
-	}
-	for i, hash := range hashes {
-		keys[i] = s.family.Reduce(hash)
-	}
-	weights := b.Weights[min(start, len(b.Weights)):]
-	s.table.Add(keys[:len(hashes)], weights, least, columns, choosingRows(s.family))
-	grid.Warm(s.held.index, len(hashes))
-	allowed := s.totals.Sum() / s.inverse
-	for i, hash := range hashes {
-		key, w := b.Key(start+i), grid.WeightAt(weights, i)
-		if e := s.held.find(key, hash); e != nil {
-			e.bounds = e.plus(bounds{w, w})
-		} else if w != 0 {
-			s.consider(key, hash, w, least[i], allowed)
-		}
-	}
 }
 
 // countExactly adds an entry while there is no table, and makes the table

@@ -6,6 +6,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
+	"github.com/hhcluster/hhcluster/sketches/internal/keyhash"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
@@ -99,7 +100,7 @@ func (s *state) count(t *table.Table, from, to int64) {
 	start := s.head - int64(s.waiting.Len())
 	for i, end := max(from-start, 0), to-start; i < end; i += int64(len(block)) {
 		keys := s.waiting.Keys[i:min(i+int64(len(block)), end)]
-		table.HashKeys(block[:], s.waiting.Data, keys, s.seed)
+		keyhash.All(block[:], s.waiting.Data, keys, s.seed)
 		t.Add(&s.waiting, int(i), block[:len(keys)])
 		if int64(t.Len()) > 8*s.counters {
 			s.trim(t)

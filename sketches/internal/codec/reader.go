@@ -99,10 +99,17 @@ func (r *Reader) Ints(n int) []int64 {
 		}
 		return nil
 	}
-	values := make([]int64, n)
+	values, data := make([]int64, n), r.data
 	for i := range values {
-		values[i] = r.Int()
+		if len(data) > 0 && data[0] < 0x80 { // Most take one byte, and then no call.
+			values[i], data = int64(data[0]>>1)^-int64(data[0]&1), data[1:]
+		} else {
+			r.data = data
+			values[i] = r.Int()
+			data = r.data
+		}
 	}
+	r.data = data
 	return values
 }
 

@@ -8,6 +8,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"io"
+	"slices"
 )
 
 const flushSize = 32 << 10
@@ -62,8 +63,12 @@ func (w *Writer) Bytes(b []byte) {
 // Ints writes numbers that may be negative, with how many they are.
 func (w *Writer) Ints(values []int64) {
 	w.Len(len(values))
-	for _, v := range values {
-		w.Int(v)
+	for some := range slices.Chunk(values, flushSize/binary.MaxVarintLen64) {
+		buf := w.buf
+		for _, v := range some {
+			buf = binary.AppendVarint(buf, v)
+		}
+		w.keep(buf)
 	}
 }
 

@@ -17,12 +17,21 @@ type Family struct {
 	pairs    []pair
 }
 
+const (
+	// mersenne is the exponent of every P but that of the paper's example.
+	mersenne = 61
+	// lanes is how many keys columnsVector takes in a step.
+	lanes = 8
+	// maxVectorWidth keeps its floating point exact.
+	maxVectorWidth = 1 << 23
+)
+
 // pair holds a and b, both below P.
 type pair struct{ a, b uint64 }
 
 // NewFamily draws depth hash functions onto width columns.
 func NewFamily(width, depth int, seed uint64) Family {
-	f := Family{exponent: 61, width: width, pairs: make([]pair, depth)}
+	f := Family{exponent: mersenne, width: width, pairs: make([]pair, depth)}
 	for row := range f.pairs {
 		f.pairs[row] = pair{
 			a: 1 + sketches.Hash([]byte{'a', byte(row)}, seed)%(f.prime()-1),
@@ -60,8 +69,25 @@ func (f Family) Reduce(k uint64) uint64 {
 	}
 }
 
+// ReduceAll sets each dst[i] to Reduce(keys[i]).
+func (f Family) ReduceAll(dst, keys []uint64) {
+	for i, k := range keys[:len(dst)] {
+		dst[i] = f.Reduce(k)
+	}
+}
+
 // Columns sets out[i] to the column of reduced key i in a row.
 func (f Family) Columns(row int, keys []uint64, out []uint32) {
+	done := 0
+	if len(keys) >= lanes && f.exponent == mersenne && f.width <= maxVectorWidth && hasVector() {
+		done = len(keys) &^ (lanes - 1)
+		m := float64(f.width)
+		columnsVector(out[:done], keys[:done], f.pairs[row].a, f.pairs[row].b, 1<<32%uint64(f.width), m, 1/m)
+	}
+	f.columnsPortable(row, keys[done:], out[done:])
+}
+
+func (f Family) columnsPortable(row int, keys []uint64, out []uint32) {
 	// With a and b shifted, a·k + b splits at 2^exponent into two words. That
 	// power is 1 modulo P, so the words add up.
 	spare := (64 - f.exponent) & 63

@@ -3,6 +3,8 @@ package grid
 import (
 	"math"
 	"slices"
+
+	"github.com/hhcluster/hhcluster/sketches/internal/cache"
 )
 
 // Table is the paper's S[m][h], stored row after row. Its methods take a
@@ -27,7 +29,7 @@ func (t *Table) Add(keys []uint64, weights, least []int64, columns []uint32, wat
 	for i := range t.pairs {
 		row := t.row(i)
 		t.Columns(i, keys, columns)
-		Warm(row, len(keys))
+		cache.Warm(row, len(keys))
 		if i >= watched {
 			for j, column := range columns {
 				row[column] += WeightAt(weights, j)

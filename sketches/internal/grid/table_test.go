@@ -35,6 +35,31 @@ func TestPaperExample(t *testing.T) {
 	}
 }
 
+// Replicas with and without vector instructions must fill the same cells.
+func TestVectorColumnsMatchPortable(t *testing.T) {
+	if !hasVector() {
+		t.Skip("this CPU or build has no vector instructions")
+	}
+	random := rand.New(rand.NewPCG(2, 1))
+	const p = 1<<mersenne - 1
+	draw := func() uint64 {
+		return []uint64{0, 1, p - 1, p, 1<<32 - 1, p &^ (1<<32 - 1), random.Uint64N(p), random.Uint64N(p) >> random.IntN(61)}[random.IntN(8)]
+	}
+	for range 50_000 {
+		width := []int{1 + random.IntN(1<<random.IntN(25)), maxVectorWidth - random.IntN(1000)}[random.IntN(2)]
+		f := Family{exponent: mersenne, width: width, pairs: []pair{{draw() % p, draw() % p}}}
+		keys := make([]uint64, random.IntN(40))
+		for i := range keys {
+			keys[i] = draw()
+		}
+		got, want := make([]uint32, len(keys)), make([]uint32, len(keys))
+		f.Columns(0, keys, got)
+		if f.columnsPortable(0, keys, want); !slices.Equal(got, want) {
+			t.Fatalf("%+v, keys %v: got %v, want %v", f, keys, got, want)
+		}
+	}
+}
+
 func TestColumnMatchesDivision(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for range 200_000 {

@@ -43,13 +43,17 @@ func (b *block) key(i int) (start, length uint, ok bool) {
 // probably held and the rest, and each kind gets a loop of its own. What these
 // leave takes the plain way. New keys still enter in their order of arrival.
 func (t *Table) Add(e *sketches.Events, from int, hashes []uint64) {
+	t.add(e, from, hashes, hasVector())
+}
+
+func (t *Table) add(e *sketches.Events, from int, hashes []uint64, vector bool) {
 	if len(hashes) >= blockLen {
 		var ones [blockLen]int64
 		for i := range ones {
 			ones[i] = 1
 		}
 		b := block{data: unsafe.SliceData(e.Data), safe: int64(len(e.Data)) - stride, weights: &ones}
-		if len(t.tags) == 0 {
+		if len(t.index.tags) == 0 {
 			t.reindex(blockLen)
 		}
 		for ; len(hashes) >= blockLen; from, hashes = from+blockLen, hashes[blockLen:] {
@@ -57,7 +61,7 @@ func (t *Table) Add(e *sketches.Events, from int, hashes []uint64) {
 			if len(e.Weights) > 0 {
 				b.weights = (*[blockLen]int64)(e.Weights[from:])
 			}
-			rest := t.addNew(&b, ^t.addHeld(&b, t.probe(&b)))
+			rest := t.addNew(&b, ^t.addFound(&b, vector))
 			for ; rest != 0; rest = t.addNew(&b, rest&(rest-1)) {
 				i := bits.TrailingZeros64(rest)
 				t.credit(e.Key(from+i), hashes[i], b.weights[i], 0)
@@ -69,9 +73,20 @@ func (t *Table) Add(e *sketches.Events, from int, hashes []uint64) {
 	}
 }
 
+// addFound adds the events whose key the first tag that matches leads to, and
+// returns them.
+func (t *Table) addFound(b *block, vector bool) (added uint64) {
+	if !vector {
+		return t.addHeld(b, t.probe(b))
+	}
+	found := probeVector(b, t.index.tags)
+	added = addHeldVector(b, found, unsafe.SliceData(t.entries), unsafe.SliceData(t.index.places), unsafe.SliceData(t.arena))
+	return added | t.addHeld(b, found&^added)
+}
+
 // probe returns the events whose tag is in their first group.
 func (t *Table) probe(b *block) (found uint64) {
-	tags, mask, hashes := &t.tags[0], uint64(len(t.tags)-1), b.hashes
+	tags, mask, hashes := &t.index.tags[0], uint64(len(t.index.tags)-1), b.hashes
 	for i := blockLen - 1; i >= 0; i-- {
 		g := hashes[i] & mask
 		m := matches(*item(tags, uint(g)), tagOf(hashes[i]))
@@ -84,7 +99,7 @@ func (t *Table) probe(b *block) (found uint64) {
 
 // addHeld adds those of the events whose tag leads to their key, and returns them.
 func (t *Table) addHeld(b *block, events uint64) (added uint64) {
-	entries, places, arena := unsafe.SliceData(t.entries), unsafe.SliceData(t.places), unsafe.SliceData(t.arena)
+	entries, places, arena := unsafe.SliceData(t.entries), unsafe.SliceData(t.index.places), unsafe.SliceData(t.arena)
 	added = events
 	for ; events != 0; events &= events - 1 {
 		i := bits.TrailingZeros64(events) & (blockLen - 1)
@@ -115,12 +130,12 @@ func (t *Table) addHeld(b *block, events uint64) (added uint64) {
 // addNew inserts events in order while each is plainly new and there is room,
 // and returns the rest.
 func (t *Table) addNew(b *block, events uint64) (rest uint64) {
-	room := min(cap(t.entries), t.indexRoom())
+	room := min(cap(t.entries), t.index.Room())
 	for ; events != 0 && len(t.entries) < room; events &= events - 1 {
 		i := bits.TrailingZeros64(events) & (blockLen - 1)
 		hash := b.hashes[i]
-		g := uint(hash) & uint(len(t.tags)-1)
-		group := item(unsafe.SliceData(t.tags), g)
+		g := uint(hash) & uint(len(t.index.tags)-1)
+		group := item(unsafe.SliceData(t.index.tags), g)
 		free := ^*group & highBits
 		if free == 0 || matches(*group, tagOf(hash)) != 0 {
 			break
@@ -132,7 +147,7 @@ func (t *Table) addNew(b *block, events uint64) (rest uint64) {
 		}
 		place := uint(bits.TrailingZeros64(free)) / 8
 		*group |= (free & -free) >> 7 * tagOf(hash)
-		*item(unsafe.SliceData(t.places), g*groupSize+place) = uint32(n)
+		*item(unsafe.SliceData(t.index.places), g*groupSize+place) = uint32(n)
 		t.entries, t.arena = t.entries[:n+1], t.arena[:used+length]
 		*item(unsafe.SliceData(t.entries), n) = Entry{Hash: hash, Weight: b.weights[i], key: uint64(used)<<lengthBits | uint64(length)}
 		arena := unsafe.SliceData(t.arena)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
+	"github.com/hhcluster/hhcluster/sketches/internal/keyhash"
 )
 
 // Packed is tables or events laid end to end with no index, at a few bytes
@@ -128,7 +129,27 @@ func (t *Table) Pack() Packed {
 func (t *Table) Unpack(p *Packed, seed uint64) {
 	t.Floor += p.Floor
 	t.Expect(p)
-	p.Each(func(key []byte, weight, debt int64) { t.credit(key, sketches.Hash(key, seed), weight, debt) })
+	if p.Floor > 0 || p.n < blockLen {
+		p.Each(func(key []byte, weight, debt int64) { t.credit(key, sketches.Hash(key, seed), weight, debt) })
+		return
+	}
+	// Without a floor there are no debts, so the entries are plain events.
+	const step = 4 * blockLen
+	var hashes [step]uint64
+	e := sketches.Events{Data: p.data, Keys: make([]sketches.Span, 0, step), Weights: make([]int64, 0, step)}
+	add := func() {
+		keyhash.All(hashes[:], e.Data, e.Keys, seed)
+		t.Add(&e, 0, hashes[:e.Len()])
+		e = sketches.Events{Data: e.Data[e.Keys[e.Len()-1].End:], Keys: e.Keys[:0], Weights: e.Weights[:0]}
+	}
+	p.Each(func(key []byte, weight, _ int64) {
+		if e.Len() == step {
+			add()
+		}
+		start := cap(e.Data) - cap(key) // Both end where p.data does.
+		e.Keys, e.Weights = append(e.Keys, sketches.Span{Start: uint32(start), End: uint32(start + len(key))}), append(e.Weights, weight)
+	})
+	add()
 }
 
 // Expect gives an empty table room for p's keys, which spares it growing in steps.
@@ -137,7 +158,7 @@ func (t *Table) Expect(p *Packed) {
 		return
 	}
 	t.entries, t.arena = slices.Grow(t.entries, p.n), slices.Grow(t.arena, len(p.data)+stride)
-	if p.n > t.indexRoom() {
+	if p.n > t.index.Room() {
 		t.reindex(p.n)
 	}
 }

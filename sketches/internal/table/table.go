@@ -9,7 +9,6 @@ package table
 
 import (
 	"bytes"
-	"math/bits"
 	"slices"
 	"unsafe"
 )
@@ -44,32 +43,8 @@ type Table struct {
 
 	entries []Entry
 	arena   []byte
-	// The index is open-addressed in groups of eight, at most half full. A
-	// group's tags are the bytes of one word, filled from the low end, so one
-	// comparison probes them all and a miss seldom costs a wrong prediction.
-	tags   []uint64
-	places []uint32 // for each tag, where its entry is
+	index   Index
 }
-
-const (
-	groupSize = 8
-	lowBits   = 0x0101010101010101
-	highBits  = 0x8080808080808080
-)
-
-// tagOf takes bits that choose neither the group nor the slot. The high bit
-// marks a tag as used.
-func tagOf(hash uint64) uint64 { return uint64(uint8(hash>>40) | 0x80) }
-
-// matches has the high bit set in each byte of group that equals tag, and now
-// and then in a used byte above such a one.
-func matches(group, tag uint64) uint64 {
-	x := group ^ tag*lowBits
-	return (x - lowBits) &^ x & highBits
-}
-
-// first is the lowest byte of a non-zero word that has a bit set.
-func first(word uint64) uint64 { return uint64(bits.TrailingZeros64(word)) / 8 }
 
 // Len is the number of entries.
 func (t *Table) Len() int { return len(t.entries) }
@@ -91,39 +66,29 @@ func (t *Table) Slack(e *Entry) int64 { return t.Floor - e.Debt }
 
 // Size is the memory held, in bytes.
 func (t *Table) Size() int64 {
-	return int64(cap(t.entries))*int64(unsafe.Sizeof(Entry{})) + int64(cap(t.arena)) + 8*int64(cap(t.tags)) + 4*int64(cap(t.places))
+	return int64(cap(t.entries))*int64(unsafe.Sizeof(Entry{})) + int64(cap(t.arena)) + t.index.Size()
 }
 
 // Find returns the key's entry, or nil.
 func (t *Table) Find(key []byte, hash uint64) *Entry {
-	if len(t.tags) == 0 {
-		return nil
-	}
-	mask := uint64(len(t.tags) - 1)
-	for g := hash & mask; ; g = (g + 1) & mask {
-		group := t.tags[g]
-		for m := matches(group, tagOf(hash)); m != 0; m &= m - 1 {
-			e := &t.entries[t.places[g*groupSize+first(m)]]
-			if e.Hash == hash && bytes.Equal(t.Key(e), key) {
-				return e
-			}
-		}
-		if ^group&highBits != 0 {
-			return nil
+	for place := range t.index.Places(hash) {
+		if e := &t.entries[place]; e.Hash == hash && bytes.Equal(t.Key(e), key) {
+			return e
 		}
 	}
+	return nil
 }
 
 // Insert adds an entry of no weight for a key that has none, copying the key,
 // which has at most sketches.MaxKeyLen bytes.
 func (t *Table) Insert(key []byte, hash uint64) *Entry {
 	n := len(t.entries)
-	if n == t.indexRoom() {
+	if n == t.index.Room() {
 		t.reindex(n + 1)
 	}
 	t.entries = append(t.entries, Entry{Hash: hash, key: uint64(len(t.arena))<<lengthBits | uint64(len(key))})
 	t.arena = append(slices.Grow(t.arena, len(key)+stride), key...)
-	t.link(hash, n)
+	t.index.Link(hash, n)
 	return &t.entries[n]
 }
 
@@ -135,29 +100,10 @@ func (t *Table) Reset() {
 	t.reindex(n)
 }
 
-func (t *Table) indexRoom() int { return len(t.places) / 2 }
-
 // reindex builds the index anew, with room for n entries.
 func (t *Table) reindex(n int) {
-	groups := 1 << bits.Len(uint(max(n-1, 0)/(groupSize/2)))
-	if groups > cap(t.tags) {
-		t.tags, t.places = make([]uint64, groups), make([]uint32, groups*groupSize)
-	} else {
-		t.tags, t.places = t.tags[:groups], t.places[:groups*groupSize]
-		clear(t.tags)
-	}
+	t.index.Reset(n)
 	for i := range t.entries {
-		t.link(t.entries[i].Hash, i)
+		t.index.Link(t.entries[i].Hash, i)
 	}
-}
-
-func (t *Table) link(hash uint64, place int) {
-	mask := uint64(len(t.tags) - 1)
-	g := hash & mask
-	for ^t.tags[g]&highBits == 0 {
-		g = (g + 1) & mask
-	}
-	i := first(^t.tags[g] & highBits)
-	t.tags[g] |= tagOf(hash) << (i * 8 & 63)
-	t.places[g*groupSize+i] = uint32(place)
 }

@@ -17,7 +17,7 @@ func TestAddAgainstAMap(t *testing.T) {
 	for _, keep := range []uint64{1<<64 - 1, 0xff, 0x7f << 40, 0} {
 		t.Run(fmt.Sprintf("%#x", keep), func(t *testing.T) {
 			r := rand.New(rand.NewPCG(keep, 1))
-			var tab table.Table
+			var tab, portable table.Table
 			var order []string
 			exact := map[string]int64{}
 			for round := range 30 {
@@ -39,7 +39,11 @@ func TestAddAgainstAMap(t *testing.T) {
 				}
 				e.Data = slices.Clip(bytes.Clone(e.Data))
 				tab.Add(&e, 0, hashes)
+				portable.AddPortable(&e, 0, hashes)
 				clear(e.Data)
+				if !slices.Equal(tab.Entries(), portable.Entries()) {
+					t.Fatal("the entries differ with and without vector instructions")
+				}
 
 				if tab.Len() != len(order) {
 					t.Fatalf("%d entries for %d keys", tab.Len(), len(order))
@@ -51,6 +55,7 @@ func TestAddAgainstAMap(t *testing.T) {
 				}
 				if round%12 == 11 {
 					tab.Reset()
+					portable.Reset()
 					order, exact = nil, map[string]int64{}
 				}
 			}
@@ -61,7 +66,8 @@ func TestAddAgainstAMap(t *testing.T) {
 // Whatever the keys' hashes, a comparison must notice a change in any one byte.
 func TestEveryByteOfAKeyCounts(t *testing.T) {
 	for length := 1; length <= 41; length++ {
-		for at := range length {
+		for i := range 2 * length {
+			at, add := i/2, []func(*table.Table, *sketches.Events, int, []uint64){(*table.Table).Add, (*table.Table).AddPortable}[i%2]
 			var tab table.Table
 			key := make([]byte, length)
 			tab.Insert(key, 0)
@@ -70,7 +76,7 @@ func TestEveryByteOfAKeyCounts(t *testing.T) {
 			for range 200 {
 				e.Append(key, 1)
 			}
-			tab.Add(&e, 0, make([]uint64, e.Len()))
+			add(&tab, &e, 0, make([]uint64, e.Len()))
 			if got := tab.Find(key, 0); got == nil || got.Weight != 200 {
 				t.Fatalf("byte %d of %d: got %+v", at, length, got)
 			}

@@ -1,14 +1,14 @@
-package table_test
+package keyhash_test
 
 import (
 	"math/rand/v2"
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/internal/table"
+	"github.com/hhcluster/hhcluster/sketches/internal/keyhash"
 )
 
-func TestHashKeysIsHash(t *testing.T) {
+func TestAllIsHash(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 0))
 	data := make([]byte, 400)
 	for i := range data {
@@ -26,7 +26,7 @@ func TestHashKeysIsHash(t *testing.T) {
 		// The run of short keys ends at a length just outside theirs.
 		keys[4000].End = keys[4000].Start + []uint32{8, 17}[seed%2]
 		got := make([]uint64, len(keys))
-		table.HashKeys(got, data, keys, seed)
+		keyhash.All(got, data, keys, seed)
 		for i, k := range keys {
 			if want := sketches.Hash(data[k.Start:k.End], seed); got[i] != want {
 				t.Fatalf("seed %d, %d bytes: got %#x, want %#x", seed, k.End-k.Start, got[i], want)
