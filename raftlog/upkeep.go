@@ -97,7 +97,6 @@ func (g *Group) routineSnapshot() {
 	sleep.For(g.ctx, retryPause)
 }
 
-// snapshotNow saves the state and trims the log.
 func (g *Group) snapshotNow() error { return g.snapshot(g.host.snapshotBytes() / trailingShare) }
 
 // Compact frees disk by replacing with a snapshot each log that is larger than

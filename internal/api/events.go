@@ -80,13 +80,13 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 		}
 		return err
 	})
-	accepted, err := s.coordinator.Ingest(r.Context(), &req)
+	result, err := s.coordinator.Ingest(r.Context(), &req)
 	if err != nil {
 		return err
 	}
-	s.metrics.Ingested(accepted, report.Skipped, len(body.data))
-	warnings := append(report.Warnings(), wire.MissedWarnings(req.Missed)...)
-	return writeJSON(w, http.StatusOK, wire.Receipt{Accepted: accepted, Skipped: report.Skipped, Warnings: warnings, Missed: req.Missed})
+	s.metrics.Ingested(result.Events, report.Skipped, len(body.data))
+	warnings := append(report.Warnings(), wire.MissedWarnings(result.Missed)...)
+	return writeJSON(w, http.StatusOK, wire.Receipt{Accepted: result.Events, Skipped: report.Skipped, Warnings: warnings, Missed: result.Missed})
 }
 
 func inputParameters() []string {

@@ -11,7 +11,6 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// addQueryFlags makes cmd's flags fill in q.
 func addQueryFlags(cmd *cobra.Command, q *sketches.Query) {
 	flags := pflag.NewFlagSet(queryGroup, pflag.ContinueOnError)
 	flags.FuncP("k", "k", "list the `N` heaviest keys (default: 10, or all that reach a threshold)", func(text string) error {

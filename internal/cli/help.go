@@ -19,7 +19,6 @@ const (
 	groupAnnotation = "group"
 )
 
-// addGroup gives cmd the flags of a group.
 func addGroup(cmd *cobra.Command, group string, flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	flags.VisitAll(func(f *pflag.Flag) { f.Annotations = map[string][]string{groupAnnotation: {group}} })

@@ -117,7 +117,7 @@ func TestRetriesAcrossSplitsCountOnce(t *testing.T) {
 	var wg sync.WaitGroup
 	for _, req := range append(slices.Clone(requests[:10]), request("", "k", 200, 1)) {
 		wg.Go(func() {
-			if n, err := r.nodes[1].Ingest(r.ctx(), req); n != 200 || err != nil {
+			if n, err := r.nodes[1].Ingest(r.ctx(), req); n.Events != 200 || err != nil {
 				t.Errorf("accepted %d, %v", n, err)
 			}
 		})

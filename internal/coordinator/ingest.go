@@ -32,25 +32,29 @@ type Request struct {
 	Since int64
 	// Sequence, if its Session is not zero, is the sender's number for the batch.
 	Sequence shard.Sequence
+}
 
-	// Missed is set by Ingest, to the events that a time window turned away.
+// Result is what became of a Request.
+type Result struct {
+	Events int64
+	// Missed is those of them that a time window turned away.
 	Missed sketches.Missed
 }
 
 func (r *Request) hasID() bool { return r.Name != "" || r.Sequence.Session != 0 }
 
-// Ingest returns the number of events once all are on a quorum's disks. An
+// Ingest returns once all events are on a quorum's disks. An
 // error says whether any may have been counted.
-func (c *Coordinator) Ingest(ctx context.Context, r *Request) (int64, error) {
+func (c *Coordinator) Ingest(ctx context.Context, r *Request) (Result, error) {
 	for fresh := false; ; fresh = true {
 		l, err := c.load(ctx, r, fresh)
 		if err != nil {
-			return 0, rpc.Errorf(rpc.CodeOf(err), "%w (nothing was counted)", err)
+			return Result{}, rpc.Errorf(rpc.CodeOf(err), "%w (nothing was counted)", err)
 		}
 		// What other shards took for a dropped stream is gone with it, so the
 		// request starts again as if it had come after the drop.
-		if err = c.send(ctx, r, l); !errors.Is(err, shard.ErrDropped) {
-			return l.events, err
+		if missed, err := c.send(ctx, r, l); !errors.Is(err, shard.ErrDropped) {
+			return Result{l.events, missed}, err
 		}
 	}
 }
@@ -123,25 +127,24 @@ func (c *Coordinator) fill(s *stream, r *Request) (*Load, error) {
 }
 
 // send delivers the batches in order, and stops at the first that fails.
-func (c *Coordinator) send(ctx context.Context, r *Request, l *Load) error {
+func (c *Coordinator) send(ctx context.Context, r *Request, l *Load) (missed sketches.Missed, _ error) {
 	if l.held != nil {
-		return c.sendShared(ctx, r, l)
+		return missed, c.sendShared(ctx, r, l)
 	}
 	if l.isHeavy() {
 		release, err := c.admitHeavy(ctx, r, l)
 		if err != nil {
-			return err
+			return missed, err
 		}
 		defer release()
 	}
 	d := &delivery{coordinator: c, stream: l.stream, shards: l.shards, insist: !r.hasID()}
 	for i, pieces := range l.batches {
 		if err := d.sendBatch(ctx, r.batchID(l, i), pieces); err != nil {
-			return d.explain(r, err)
+			return missed, d.explain(r, err)
 		}
 	}
-	r.Missed = sketches.Missed{Late: d.late.Load(), Future: d.future.Load()}
-	return nil
+	return sketches.Missed{Late: d.late.Load(), Future: d.future.Load()}, nil
 }
 
 // batchID is the id of the request's i'th batch, or zero if it gave none. The

@@ -106,7 +106,7 @@ func (c *Coordinator) sendShared(ctx context.Context, r *Request, l *Load) error
 		ctx = context.WithoutCancel(ctx) // The others have not left with this one's sender.
 	}
 	if b.err = b.load.finish(); b.err == nil {
-		b.err = c.send(ctx, r, &b.load)
+		_, b.err = c.send(ctx, r, &b.load)
 	}
 	b.load = Load{}
 	return b.err

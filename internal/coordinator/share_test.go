@@ -24,7 +24,7 @@ func TestSharedBatchesCountEachRequestOnce(t *testing.T) {
 			for range rounds {
 				block := request("", prefix, size, 1)
 				twice := &Request{Stream: "s", Fill: func(l *Load) error { return errors.Join(block.Fill(l), block.Fill(l)) }}
-				if n, err := r.nodes[1].Ingest(r.ctx(), twice); err != nil || n != int64(2*size) {
+				if n, err := r.nodes[1].Ingest(r.ctx(), twice); err != nil || n.Events != int64(2*size) {
 					t.Errorf("%d of %d events were accepted: %v", n, 2*size, err)
 				}
 				failing := &Request{Stream: "s", Fill: func(l *Load) error { return errors.Join(block.Fill(l), errors.New("bad")) }}
