@@ -21,7 +21,7 @@ import (
 type bench struct {
 	ctx                context.Context
 	bin, data, scratch string
-	bloom              string
+	bloom, baskets     string
 	lines, runs        int
 	soakFor            time.Duration
 	workloads          map[string]*workload
@@ -41,10 +41,11 @@ func run() (err error) {
 		}
 	}
 	b := &bench{workloads: map[string]*workload{}}
-	only := flag.String("only", "file,ingest,http,query", "the `parts` to run: file, ingest, http, query, growth, shards, nodes, soak")
+	only := flag.String("only", "file,ingest,http,query", "the `parts` to run: file, ingest, http, query, iceberg, itemsets, growth, shards, nodes, soak")
 	flag.StringVar(&b.bin, "bin", "bin", "the `folder` of hhnode and hhctl")
 	flag.StringVar(&b.data, "data", "", "a `folder` that keeps the workloads, as skewed.txt and so on; missing ones are written")
 	flag.StringVar(&b.bloom, "redisbloom", "", "the RedisBloom `module`, to measure Redis TOPK")
+	flag.StringVar(&b.baskets, "baskets", "", "`files` for itemsets, separated by commas")
 	flag.IntVar(&b.lines, "lines", 20_000_000, "lines in a workload of keys; logs get a quarter")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs a median is taken of, as far as ten seconds allow")
 	flag.DurationVar(&b.soakFor, "soak", 30*time.Minute, "how long soak runs")
@@ -59,6 +60,7 @@ func run() (err error) {
 	defer os.RemoveAll(b.scratch)
 	parts := map[string]func() error{
 		"file": b.file, "ingest": b.ingest, "http": b.http, "query": b.query,
+		"iceberg": b.iceberg, "itemsets": b.itemsets,
 		"growth": b.growth, "shards": b.shards, "nodes": b.nodes, "soak": b.soak,
 	}
 	fmt.Printf("%d cores, %s/%s, %s\n", runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version())
