@@ -72,9 +72,18 @@ func TestEveryNodeMayMove(t *testing.T) {
 		node.Kill()
 		node.Addr = clustertest.FreeAddr(t)
 	}
-	for _, node := range nodes {
-		node.Args = []string{"--join", strings.Join(addrs(nodes...), ",")}
+	// The last to start is told nothing, so the others must keep asking for it.
+	for i, node := range nodes {
+		if node.Args = nil; i < 2 {
+			node.Args = []string{"--join", nodes[2].Addr}
+		}
 		node.Start()
+		clustertest.Eventually(t, func() error {
+			if strings.Count(node.Log(), "msg=serving") < 2 {
+				return fmt.Errorf("%s is still starting", node.Addr)
+			}
+			return nil
+		})
 	}
 	oneCluster(t, nodes...)
 	if total := top(t, nodes[2], "s").Total; total != 1 {

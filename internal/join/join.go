@@ -167,6 +167,16 @@ func (g *Greeter) Return(ctx context.Context, seeds []string) error {
 	return nil
 }
 
+// Seek greets the seeds again while some node is missing, until ctx ends. Their
+// names may not have led anywhere yet when this node started.
+func (g *Greeter) Seek(ctx context.Context, seeds []string, alive func(rpc.NodeID) bool) {
+	for len(seeds) > 0 && sleep.For(ctx, helloTimeout) {
+		if slices.ContainsFunc(g.book.All(), func(p peers.Peer) bool { return !alive(p.ID) }) {
+			_ = g.Return(ctx, seeds) // A seed's address may have passed to another cluster; that harms nothing.
+		}
+	}
+}
+
 // greet greets every address of every seed. silent is the error of a seed at
 // which nobody answered.
 func (g *Greeter) greet(ctx context.Context, seeds []string) (cards []*card, silent error) {

@@ -43,6 +43,7 @@ func (n *node) serve(ctx context.Context) error {
 	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.recallFirst, n.keepAddresses, n.weigh, room.Run, n.mend} {
 		wg.Go(func() { loop(work) })
 	}
+	wg.Go(func() { n.greeter.Seek(work, n.Join, talk.Alive) })
 	wg.Go(func() { n.fenced <- n.fence.Watch(work, n.identity.Cluster, talk.Alive) })
 	member, err := n.await(ctx)
 	controller.Resign(work)
