@@ -118,7 +118,7 @@ func (c *Coordinator) fill(s *stream, r *Request) (*Load, error) {
 	l := &Load{stream: s, shards: c.cfg.Directory.State().Shards, named: r.Name != "", shares: s.mayShare(r)}
 	err := r.Fill(l)
 	if err == nil {
-		err = l.finish()
+		err = l.Flush()
 	}
 	if err != nil && rpc.CodeOf(err) == rpc.Internal {
 		err = rpc.Errorf(rpc.Invalid, "%w", err)

@@ -3,7 +3,6 @@ package coordinator
 import (
 	"encoding/binary"
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/zeebo/xxh3"
@@ -35,14 +34,21 @@ type Load struct {
 	shape uint64
 }
 
-// piece is one shard's part of a batch.
-type piece struct {
-	to   meta.Shard
-	part []byte
-}
-
 // KeyRule is the stream's, for a reader that skips the keys which Add would refuse.
 func (l *Load) KeyRule() sketches.KeyRule { return l.stream.algorithm.KeyRule(l.stream.Config) }
+
+// TakesBaskets reports whether the stream counts itemsets.
+func (l *Load) TakesBaskets() bool { return l.stream.algorithm.Shape == sketches.Baskets }
+
+// Size is how many bytes the finished batches hold.
+func (l *Load) Size() (size int64) {
+	for _, pieces := range l.batches {
+		for _, p := range pieces {
+			size += int64(len(p.part))
+		}
+	}
+	return size
+}
 
 // Add takes events. It makes Load an input.Sink.
 func (l *Load) Add(e *sketches.Events) error {
@@ -81,7 +87,8 @@ func (l *Load) AddEncoded(data []byte) error {
 	return l.addBatch(b)
 }
 
-func (l *Load) finish() error {
+// Flush ends the last batch, which frees its builder and brings it into Size.
+func (l *Load) Flush() error {
 	if l.builder == nil {
 		return nil
 	}
@@ -119,39 +126,4 @@ func (l *Load) addBatch(b *sketches.Batch) error {
 func sum(a, b int64) (total int64, ok bool) {
 	total = a + b
 	return total, (total > a) == (b > 0)
-}
-
-// cut returns a piece for each of the shards that b has events for.
-func (s *stream) cut(b *sketches.Batch, shards []meta.Shard) []piece {
-	if holder := s.holders(shards); s.algorithm.Anchor.Len() > 0 {
-		if len(holder) == 0 {
-			return nil
-		}
-		return []piece{{to: holder[0], part: edge.Cut(s.algorithm, b, []sketches.Range{holder[0].Slots})[0]}}
-	}
-	pieces := make([]piece, 0, min(len(shards), len(b.Totals)))
-	ranges := make([]sketches.Range, 0, cap(pieces))
-	totals := b.Totals
-	for i := range shards {
-		slots := shards[i].Slots
-		for len(totals) > 0 && totals[0].Slot < slots.Start {
-			totals = totals[1:]
-		}
-		if len(totals) > 0 && slots.Has(totals[0].Slot) || s.algorithm.Shape == sketches.Baskets {
-			pieces, ranges = append(pieces, piece{to: shards[i]}), append(ranges, slots)
-		}
-	}
-	for i, part := range edge.Cut(s.algorithm, b, ranges) {
-		pieces[i].part = part
-	}
-	return pieces
-}
-
-// holders picks the shards that have a part of the stream: all of them, or the
-// one with a window's anchor.
-func (s *stream) holders(shards []meta.Shard) []meta.Shard {
-	if anchor := s.algorithm.Anchor; anchor.Len() > 0 {
-		return slices.DeleteFunc(slices.Clone(shards), func(m meta.Shard) bool { return !m.Slots.Has(anchor.Start) })
-	}
-	return shards
 }

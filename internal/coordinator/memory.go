@@ -9,19 +9,6 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-// Flush ends the last batch, which frees its builder and brings it into Size.
-func (l *Load) Flush() error { return l.finish() }
-
-// Size is how many bytes the finished batches hold.
-func (l *Load) Size() (size int64) {
-	for _, pieces := range l.batches {
-		for _, p := range pieces {
-			size += int64(len(p.part))
-		}
-	}
-	return size
-}
-
 // reservedShards is the most shards on a node for which a stream that exists
 // keeps memory reserved. Spread thinner, few streams have keys enough to fill
 // their tables, and a split would otherwise shut out every new stream.

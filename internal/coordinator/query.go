@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/meta"
 	"github.com/hhcluster/hhcluster/internal/route"
@@ -61,6 +62,14 @@ type gathering struct {
 	missing []uint64
 	// cause is why some shard is missing; err ends the whole query.
 	cause, err error
+}
+
+// readTimeout is longer for itemsets, whose shards mine their buffers to answer.
+func (s *stream) readTimeout() time.Duration {
+	if s.algorithm.Shape == sketches.Baskets {
+		return 3 * readTimeout
+	}
+	return readTimeout
 }
 
 func (c *Coordinator) gather(ctx context.Context, s *stream, q sketches.Query, allowPartial bool) (_ sketches.Partial, missing []uint64, _ error) {

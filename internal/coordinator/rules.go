@@ -2,11 +2,9 @@ package coordinator
 
 import (
 	"context"
-	"time"
 
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/rpc"
-	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
@@ -22,14 +20,3 @@ func (c *Coordinator) Rules(ctx context.Context, name string, q merge.RuleQuery,
 	}
 	return merge.FindRules(answer, q), nil
 }
-
-// readTimeout is longer for itemsets, whose shards mine their buffers to answer.
-func (s *stream) readTimeout() time.Duration {
-	if s.algorithm.Shape == sketches.Baskets {
-		return 3 * readTimeout
-	}
-	return readTimeout
-}
-
-// TakesBaskets reports whether the stream counts itemsets.
-func (l *Load) TakesBaskets() bool { return l.stream.algorithm.Shape == sketches.Baskets }

@@ -105,7 +105,7 @@ func (c *Coordinator) sendShared(ctx context.Context, r *Request, l *Load) error
 	if b.requests > 1 {
 		ctx = context.WithoutCancel(ctx) // The others have not left with this one's sender.
 	}
-	if b.err = b.load.finish(); b.err == nil {
+	if b.err = b.load.Flush(); b.err == nil {
 		_, b.err = c.send(ctx, r, &b.load)
 	}
 	b.load = Load{}
