@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
 // paragraphs puts each note that is not empty on a line of its own.
@@ -22,16 +23,25 @@ func total(a merge.Answer, s Screen) string {
 	return "Total " + s.Number(a.Total) + span(a.Window, s) + "."
 }
 
+// bounded names what UnlistedMax is about. That is only an upper bound, so even
+// 0 leaves room for keys with negative counts.
+func bounded(a merge.Answer) string {
+	if a.Algorithm == itemsets.Name {
+		return "set within --max-size"
+	}
+	return "key"
+}
+
 func summary(a merge.Answer, s Screen) string {
 	if a.UnlistedMax == 0 {
-		return total(a, s) + " There are no other keys."
+		return total(a, s) + " No other " + bounded(a) + " has a count above 0."
 	}
-	return total(a, s) + " An unlisted key has at most " + s.Number(a.UnlistedMax) + "."
+	return total(a, s) + " An unlisted " + bounded(a) + " has at most " + s.Number(a.UnlistedMax) + "."
 }
 
 func nothingListed(a merge.Answer, s Screen) string {
 	if a.UnlistedMax == 0 {
-		return total(a, s) + " There are no keys."
+		return total(a, s) + " No key has a count above 0."
 	}
 	return total(a, s) + " No key is listed; any key has at most " + s.Number(a.UnlistedMax) + "."
 }

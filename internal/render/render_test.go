@@ -112,6 +112,19 @@ func TestNoConfidenceIsNoProbability(t *testing.T) {
 	}
 }
 
+func TestTheSummaryClaimsOnlyWhatIsBounded(t *testing.T) {
+	for want, a := range map[string]merge.Answer{
+		"No other key has a count above 0.":                   {Algorithm: "hcount"},
+		"No other set within --max-size has a count above 0.": {Algorithm: "itemsets"},
+		"An unlisted set within --max-size has at most 3.":    {Algorithm: "itemsets", UnlistedMax: 3},
+	} {
+		a.Items = sample().Items
+		if got := Top(a, Screen{}); !strings.Contains(got, want) {
+			t.Errorf("want %q in:\n%s", want, got)
+		}
+	}
+}
+
 func TestEverythingFitsItsTerminal(t *testing.T) {
 	for width := 36; width < 200; width++ {
 		s := Screen{Width: width}
