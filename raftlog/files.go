@@ -7,9 +7,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/hashicorp/raft-wal/fs"
-	"github.com/hashicorp/raft-wal/types"
-
 	"github.com/hhcluster/hhcluster/internal/pack"
 )
 
@@ -119,14 +116,3 @@ func removeTemps(dir string) error {
 	}
 	return err
 }
-
-// segmentFS preallocates nothing, since a node holds hundreds of logs.
-type segmentFS struct{ *fs.FS }
-
-// Create opens the empty file that stateFile.CommitState made.
-func (s segmentFS) Create(dir, name string, _ uint64) (types.WritableFile, error) {
-	return s.OpenWriter(dir, name)
-}
-
-// Delete needs no sync: raft-wal deletes unlisted segments again when it opens.
-func (segmentFS) Delete(dir, name string) error { return os.Remove(filepath.Join(dir, name)) }
