@@ -43,6 +43,9 @@ func (l raftLogger) Error(message string, args ...any) {
 	switch message {
 	case "failed to heartbeat to":
 		return
+	case "peer has newer term, stopping replication": // as at any change of leader
+		l.out.Debug(message, args...)
+		return
 	case "failed to appendEntries to", "failed to make requestVote RPC",
 		"failed to send snapshot to", "failed to install snapshot", "failed to take snapshot":
 		l.out.Debug(message, args...) // reported where it failed, if it matters

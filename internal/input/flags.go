@@ -32,7 +32,7 @@ func Flags() []Flag {
 		{Name: "decimal", Usage: "the decimal `mark`, point or comma, for a weight such as 1.234"},
 		{Name: "date-order", Usage: "the `order`, dmy or mdy, of a date such as 01/02/2026"},
 		{Name: "strict", Usage: "fail on the first bad record instead of skipping it", Bool: true},
-		{Name: "delete", Usage: "subtract the events instead of adding them (needs the hcount algorithm)", Bool: true},
+		{Name: "delete", Usage: "subtract the events instead of adding them (needs hcount or grouptest)", Bool: true},
 	}
 }
 
