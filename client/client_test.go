@@ -5,12 +5,14 @@ import (
 	"errors"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/clustertest"
+	"github.com/hhcluster/hhcluster/internal/node"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -142,6 +144,17 @@ func TestFailover(t *testing.T) {
 		t.Errorf("the tally is %+v, of %d events", got, sent)
 	}
 	wantTotal(t, c, "s", sent)
+}
+
+func TestANodeThatIsOnlyStartingIsWaitedFor(t *testing.T) {
+	t.Parallel()
+	addr, cluster := clustertest.FreeAddr(t), clustertest.New(t)
+	var once sync.Once
+	c := connect(t, client.Options{OnRetry: func(error, time.Duration) {
+		once.Do(func() { cluster.Add(func(c *node.Config) { c.Listen, c.Shards = addr, 1 }) })
+	}}, addr)
+	_, err := c.Streams(t.Context())
+	check(t, err)
 }
 
 func TestGivingUp(t *testing.T) {

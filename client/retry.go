@@ -11,6 +11,9 @@ import (
 const (
 	firstBackoff = 40 * time.Millisecond
 	maxBackoff   = time.Second
+	// firstTries take about half a second, so that a script may start a node and
+	// use it on the next line. Addresses that never answered are then taken for wrong.
+	firstTries = 5
 )
 
 // target is what one call knows of one node.
@@ -121,7 +124,7 @@ func (t *target) failed(got reply) {
 
 func allFailed(targets []target) bool {
 	for _, t := range targets {
-		if t.failures == 0 {
+		if t.failures < firstTries {
 			return false
 		}
 	}
