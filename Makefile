@@ -2,7 +2,7 @@ GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 LDFLAGS := -s -w -X github.com/hhcluster/hhcluster/internal/version.release=$(VERSION)
 BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
-LINT    ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+LINTER  ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 PREFIX  ?= /usr/local
 TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
@@ -59,8 +59,8 @@ deploy-test:
 
 lint:
 	$(GO) vet ./...
-	$(LINT) run ./...
-	cd deploy/test && $(GO) vet ./... && $(LINT) run ./...
+	$(LINTER) run ./...
+	cd deploy/test && $(GO) vet ./... && $(LINTER) run ./...
 
 bench: build
 	$(GO) run ./bench/speed $(BENCHFLAGS)
