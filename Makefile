@@ -1,6 +1,6 @@
 GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
-LDFLAGS := -s -w -X github.com/hhcluster/hhcluster/internal/version.release=$(VERSION)
+LDFLAGS := -s -w -X github.com/hhcluster/hhcluster/internal/base/version.release=$(VERSION)
 BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
 LINTER  ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
@@ -11,8 +11,8 @@ ARCH    ?= $(shell $(GO) env GOARCH)
 
 # The packages in which goroutines share state.
 CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
-	./internal/api/... ./internal/coordinator/... ./internal/input/... ./internal/local/... ./internal/node/... \
-	./internal/recovery/...
+	./internal/server ./internal/server/httpapi/... ./internal/cluster/coordinator/... ./internal/input/... ./internal/cli/local/... \
+	./internal/test/recovery/...
 
 .PHONY: install dist image deploy-test chaos build demo test race lint bench clean
 
@@ -51,7 +51,7 @@ SEED   ?= 1
 SEEDS  ?= 10
 FAULTS ?= 20
 chaos:
-	$(GO) test ./internal/chaos -v -count 1 -timeout 2h -seed $(SEED) -seeds $(SEEDS) -faults $(FAULTS)
+	$(GO) test ./internal/test/chaos -v -count 1 -timeout 2h -seed $(SEED) -seeds $(SEEDS) -faults $(FAULTS)
 
 # Installs, packs and deploys a clone. The containers need a Docker engine.
 deploy-test:

@@ -13,8 +13,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/hhcluster/hhcluster/internal/archive"
 	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/internal/wire/archive"
 )
 
 // Backup describes a backup file.

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/clustertest"
-	"github.com/hhcluster/hhcluster/internal/node"
+	"github.com/hhcluster/hhcluster/internal/server"
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -151,7 +151,7 @@ func TestANodeThatIsOnlyStartingIsWaitedFor(t *testing.T) {
 	addr, cluster := clustertest.FreeAddr(t), clustertest.New(t)
 	var once sync.Once
 	c := connect(t, client.Options{OnRetry: func(error, time.Duration) {
-		once.Do(func() { cluster.Add(func(c *node.Config) { c.Listen, c.Shards = addr, 1 }) })
+		once.Do(func() { cluster.Add(func(c *server.Config) { c.Listen, c.Shards = addr, 1 }) })
 	}}, addr)
 	_, err := c.Streams(t.Context())
 	check(t, err)

@@ -7,13 +7,13 @@ import (
 	"os"
 	"testing"
 
-	"github.com/hhcluster/hhcluster/internal/clustertest"
-	"github.com/hhcluster/hhcluster/internal/node"
+	"github.com/hhcluster/hhcluster/internal/server"
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 )
 
 // TestMain runs the node at $HH_ADDR that the examples talk to.
 func TestMain(m *testing.M) {
-	config := node.DefaultConfig()
+	config := server.DefaultConfig()
 	config.Shards, config.Logger = 1, slog.New(slog.DiscardHandler)
 	var err error
 	if config.Listen, err = clustertest.FindAddr(); err != nil {
@@ -30,7 +30,7 @@ func TestMain(m *testing.M) {
 	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)
-		if err := node.Run(ctx, config); err != nil {
+		if err := server.Run(ctx, config); err != nil {
 			log.Fatal(err)
 		}
 	}()

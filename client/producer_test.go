@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/clustertest"
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 

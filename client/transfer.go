@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hhcluster/hhcluster/internal/sleep"
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 )
 
 // transfer is persist for a call that may take any time: it asks one node at a

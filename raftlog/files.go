@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/hhcluster/hhcluster/internal/pack"
+	"github.com/hhcluster/hhcluster/internal/base/pack"
 )
 
 // A record is msgpack, then its length (4 bytes), a version (1) and a checksum

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hhcluster/hhcluster/internal/sleep"
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 )
 
 const (

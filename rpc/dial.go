@@ -6,7 +6,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/hhcluster/hhcluster/internal/sleep"
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/hhcluster/hhcluster/internal/pack"
+	"github.com/hhcluster/hhcluster/internal/base/pack"
 )
 
 const (

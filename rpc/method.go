@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/hhcluster/hhcluster/internal/pack"
+	"github.com/hhcluster/hhcluster/internal/base/pack"
 )
 
 // Method names a call and its messages, which travel as msgpack unless they are Raw.

@@ -7,12 +7,12 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/hhcluster/hhcluster/internal/nodecmd"
+	"github.com/hhcluster/hhcluster/internal/server/command"
 )
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// After the first signal, a second ends the process at once.
 	context.AfterFunc(ctx, stop)
-	os.Exit(nodecmd.Main(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	os.Exit(command.Main(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/bytesize"
-	"github.com/hhcluster/hhcluster/internal/render"
+	"github.com/hhcluster/hhcluster/internal/base/bytesize"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
 )
 
 func (a *app) backupCommand() *cobra.Command {

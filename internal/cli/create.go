@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/render"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 

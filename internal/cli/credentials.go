@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/secure"
+	"github.com/hhcluster/hhcluster/internal/auth"
 )
 
 // credentials is how hhctl and a node come to trust each other. No flag takes
@@ -20,7 +20,7 @@ func (c *credentials) bind(f *pflag.FlagSet) {
 }
 
 func (c *credentials) apply(o *client.Options) error {
-	tokens, err := secure.LoadSecrets("--token-file", cmp.Or(c.tokenFile, os.Getenv("HH_TOKEN_FILE")), "HH_TOKEN")
+	tokens, err := auth.LoadSecrets("--token-file", cmp.Or(c.tokenFile, os.Getenv("HH_TOKEN_FILE")), "HH_TOKEN")
 	if err != nil {
 		return err
 	}
@@ -28,7 +28,7 @@ func (c *credentials) apply(o *client.Options) error {
 		o.Token = tokens.Reveal()[0]
 	}
 	if file := cmp.Or(c.caFile, os.Getenv("HH_CA_FILE")); file != "" {
-		o.TLS, err = secure.ClientTLS(file)
+		o.TLS, err = auth.ClientTLS(file)
 	}
 	return err
 }

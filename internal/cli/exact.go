@@ -8,9 +8,9 @@ import (
 	"os"
 	"slices"
 
-	"github.com/hhcluster/hhcluster/internal/iceberg"
+	"github.com/hhcluster/hhcluster/internal/base/scratch"
+	"github.com/hhcluster/hhcluster/internal/cli/iceberg"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/scratch"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"

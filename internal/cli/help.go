@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/hhcluster/hhcluster/internal/flaghelp"
+	"github.com/hhcluster/hhcluster/internal/base/flaghelp"
 )
 
 // A group is a set of flags that commands share, and a heading in their help.

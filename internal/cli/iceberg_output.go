@@ -7,10 +7,10 @@ import (
 	"runtime/debug"
 	"syscall"
 
-	"github.com/hhcluster/hhcluster/internal/iceberg"
+	"github.com/hhcluster/hhcluster/internal/base/scratch"
+	"github.com/hhcluster/hhcluster/internal/cli/iceberg"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/render"
-	"github.com/hhcluster/hhcluster/internal/scratch"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 

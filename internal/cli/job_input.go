@@ -13,9 +13,9 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/hhcluster/hhcluster/internal/iceberg"
+	"github.com/hhcluster/hhcluster/internal/base/scratch"
+	"github.com/hhcluster/hhcluster/internal/cli/iceberg"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/scratch"
 )
 
 // pinned is the input of a job, fixed as it was when it was hashed. A file and a

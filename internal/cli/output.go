@@ -6,7 +6,7 @@ import (
 	"io"
 	"syscall"
 
-	"github.com/hhcluster/hhcluster/internal/render"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
 )
 
 // outputFormat is the value of -o.

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/render"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
 )
 
 const detachUsage = "return once the order is stored; hhctl status shows the progress"

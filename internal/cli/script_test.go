@@ -13,8 +13,8 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/hhcluster/hhcluster/internal/cli"
-	"github.com/hhcluster/hhcluster/internal/clustertest"
-	"github.com/hhcluster/hhcluster/internal/node"
+	"github.com/hhcluster/hhcluster/internal/server"
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 )
 
 var update = flag.Bool("update", false, "rewrite the files that scripts compare with cmp; review the result")
@@ -76,7 +76,7 @@ func number(ts *testscript.TestScript, text string) int {
 func startCluster(ts *testscript.TestScript, args []string) {
 	c := ts.Value(clusterKey{}).(*clustertest.Cluster)
 	for range number(ts, args[0]) {
-		i := c.Add(func(config *node.Config) {
+		i := c.Add(func(config *server.Config) {
 			if len(args) > 1 {
 				config.Replicas = number(ts, args[1])
 			}

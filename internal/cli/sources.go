@@ -10,9 +10,9 @@ import (
 	"os"
 	"slices"
 
-	"github.com/hhcluster/hhcluster/internal/iceberg"
+	"github.com/hhcluster/hhcluster/internal/cli/iceberg"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/render"
 )
 
 // stdinPath stands for standard input among the names of files.

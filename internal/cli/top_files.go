@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/hhcluster/hhcluster/internal/cli/local"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/local"
 	"github.com/hhcluster/hhcluster/merge"
 )
 

@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/local"
-	"github.com/hhcluster/hhcluster/internal/render"
-	"github.com/hhcluster/hhcluster/internal/watch"
+	"github.com/hhcluster/hhcluster/internal/cli/local"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
+	"github.com/hhcluster/hhcluster/internal/cli/watch"
 	"github.com/hhcluster/hhcluster/merge"
 )
 

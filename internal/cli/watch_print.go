@@ -5,7 +5,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/hhcluster/hhcluster/internal/render"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
 )
 
 // printAll is --watch for a file, a pipe or a program: answer after answer,

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/hhcluster/hhcluster/internal/version"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
 const prefix = "hhcluster_"

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hhcluster/hhcluster/internal/clustertest"
-	"github.com/hhcluster/hhcluster/internal/node"
+	"github.com/hhcluster/hhcluster/internal/server"
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 )
 
 const rules = "../../deploy/alerts.yml"
@@ -32,7 +32,7 @@ func TestAClusterAtWork(t *testing.T) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { log.Close() })
-	c := clustertest.Start(t, 3, func(c *node.Config) {
+	c := clustertest.Start(t, 3, func(c *server.Config) {
 		c.MetricsTop, c.Logger = []string{"hits=3", "absent"}, slog.New(slog.NewJSONHandler(log, nil))
 	})
 	clustertest.Eventually(t, func() error {

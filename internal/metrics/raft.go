@@ -6,15 +6,15 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/hhcluster/hhcluster/internal/meta"
-	"github.com/hhcluster/hhcluster/internal/replicas"
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
 // Cluster is what a node knows of its cluster without asking every node.
 type Cluster struct {
-	Replicas *replicas.Set
+	Replicas *replica.Set
 	State    func() *meta.State
 	// Alive is what gossip says.
 	Alive func(rpc.NodeID) bool

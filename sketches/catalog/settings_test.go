@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hhcluster/hhcluster/internal/pack"
+	"github.com/hhcluster/hhcluster/internal/base/pack"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )

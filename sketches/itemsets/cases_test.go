@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hhcluster/hhcluster/internal/scratch"
+	"github.com/hhcluster/hhcluster/internal/base/scratch"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )

@@ -1,0 +1,163 @@
+package coordinator
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"math/rand/v2"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/shard"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+)
+
+// Streams lists the streams by name.
+func (c *Coordinator) Streams(ctx context.Context) ([]meta.Stream, error) {
+	state, err := c.sync(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return state.Streams, nil
+}
+
+// Stream returns a stream's present definition.
+func (c *Coordinator) Stream(ctx context.Context, name string) (meta.Stream, error) {
+	s, err := c.find(ctx, name, true)
+	if err != nil {
+		return meta.Stream{}, err
+	}
+	return s.Stream, nil
+}
+
+// Create makes a stream, unless one with that definition exists. A definition
+// without a seed matches any seed.
+func (c *Coordinator) Create(ctx context.Context, name string, config sketches.Config) (s meta.Stream, created bool, err error) {
+	want, err := complete(config)
+	if err != nil {
+		return s, false, err
+	}
+	if s, created, err = c.create(ctx, name, want); err != nil {
+		return s, false, err
+	}
+	if config.Seed == 0 {
+		want.Seed = s.Config.Seed
+	}
+	if s.Config != want {
+		existing, _ := json.Marshal(s.Config)
+		return s, false, rpc.Errorf(rpc.Conflict,
+			"stream %q exists with another definition, %s; choose another name, or first delete it with hhctl drop %s", name, existing, name)
+	}
+	return s, created, nil
+}
+
+// complete fills in the defaults and draws a seed, one small enough to pass
+// through any JSON reader unchanged.
+func complete(config sketches.Config) (sketches.Config, error) {
+	config.Seed = cmp.Or(config.Seed, 1+rand.Uint64N(1<<53-1))
+	_, config, err := catalog.Resolve(config)
+	if err != nil {
+		return config, rpc.Errorf(rpc.Invalid, "%w", err)
+	}
+	return config, nil
+}
+
+// create returns the stream of that name, making it if there is none. It first
+// finishes any drop: a stale node could otherwise go on acknowledging batches
+// for the name's last stream while the new one is already in use.
+func (c *Coordinator) create(ctx context.Context, name string, config sketches.Config) (s meta.Stream, created bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	before, err := c.sync(ctx)
+	if err != nil {
+		return s, false, err
+	}
+	if s, ok := before.Stream(name); ok {
+		return s, false, nil
+	}
+	if err := c.fence(ctx, before); err != nil {
+		return s, false, rpc.Errorf(rpc.CodeOf(err), "stream %q cannot be created until every shard knows which streams were dropped: %w", name, err)
+	}
+	if s, created, err = c.createIfRoom(ctx, name, config); err != nil {
+		return s, false, err
+	}
+	// The name may have come and gone once more in between.
+	return s, created, c.fence(ctx, c.cfg.Directory.State())
+}
+
+// Drop deletes a stream. Once it returns, no shard takes or answers for it. An
+// id other than zero spares a later stream of the same name.
+func (c *Coordinator) Drop(ctx context.Context, name string, id uint64) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	state, err := c.sync(ctx)
+	if err != nil {
+		return err
+	}
+	s, exists := state.Stream(name)
+	if exists && id != 0 && id != s.ID {
+		return rpc.Errorf(rpc.Conflict, "stream %q has id %d, not %d: it was dropped and made anew; to drop the new one, ask again", name, s.ID, id)
+	}
+	if exists {
+		if state, err = c.cfg.Directory.DropStream(ctx, s.ID); err != nil {
+			return rpc.Errorf(rpc.CodeOf(err), "stream %q may or may not be dropped; drop it again: %w", name, err)
+		}
+	}
+	// Without a stream, this may be the retry of a drop that stopped halfway.
+	if err := c.fence(ctx, state); err != nil {
+		return rpc.Errorf(rpc.CodeOf(err), "stream %q is no longer listed, but not every shard has heard of the drop; drop it again: %w", name, err)
+	}
+	if !exists {
+		return rpc.Errorf(rpc.NotFound, "there is no stream %q to drop; list the streams with hhctl streams", name)
+	}
+	return nil
+}
+
+// fence makes every shard refuse the streams that state no longer has.
+func (c *Coordinator) fence(ctx context.Context, state *meta.State) error {
+	dropped := state.LastStreamID - uint64(len(state.Streams))
+	if dropped <= c.fenced.Load() {
+		return nil
+	}
+	if err := c.broadcast(ctx, state.Shards, shard.RetainCommand(state.LastStreamID, state.StreamIDs())); err != nil {
+		return err
+	}
+	c.fenced.Store(dropped) // Losing a race to a lower count only repeats work.
+	return nil
+}
+
+func (c *Coordinator) broadcast(ctx context.Context, shards []meta.Shard, command []byte) error {
+	return cmp.Or(each(len(shards), func(i int) error {
+		err := c.propose(ctx, shards[i], command)
+		if !errors.Is(err, shard.ErrMoved) {
+			return err
+		}
+		heirs, err := c.successors(ctx, shards[i])
+		if err != nil {
+			return err
+		}
+		return c.broadcast(ctx, heirs, command)
+	})...)
+}
+
+// propose returns a command's outcome, which is shard.ErrMoved at every stage
+// of a split.
+func (c *Coordinator) propose(ctx context.Context, to meta.Shard, command []byte) error {
+	_, err := c.resultOf(ctx, to, command)
+	return err
+}
+
+// resultOf is propose, for a command whose result holds more than its outcome.
+func (c *Coordinator) resultOf(ctx context.Context, to meta.Shard, command []byte) ([]byte, error) {
+	result, err := c.cfg.Router.Propose(ctx, to.ID, command)
+	switch {
+	case errors.Is(err, router.ErrGone):
+		return nil, shard.ErrMoved
+	case err != nil:
+		return nil, err
+	}
+	return result, shard.Outcome(result)
+}

@@ -1,0 +1,192 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/shard"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Query answers with every batch that was acknowledged before the call. A shard
+// that cannot be reached is an error, unless allowPartial.
+func (c *Coordinator) Query(ctx context.Context, name string, q sketches.Query, allowPartial bool) (merge.Answer, error) {
+	for fresh := false; ; fresh = true {
+		s, err := c.find(ctx, name, fresh)
+		if err != nil {
+			return merge.Answer{}, err
+		}
+		if err := q.Check(s.Config); err != nil && !fresh {
+			continue // The definition may be stale.
+		} else if err != nil {
+			return merge.Answer{}, rpc.Errorf(rpc.Invalid, "%w", err)
+		}
+		p, missing, err := c.gather(ctx, s, q, allowPartial)
+		if errors.Is(err, shard.ErrDropped) {
+			continue
+		} else if err != nil {
+			return merge.Answer{}, err
+		}
+		answer, err := merge.Finish(s.Config, q, p)
+		if err != nil {
+			return merge.Answer{}, err
+		}
+		answer.Stream, answer.MissingShards = name, missing
+		if len(missing) > 0 {
+			answer.Warnings = append(answer.Warnings, "the answer lacks "+shardList(missing)+"; see hhctl status")
+		}
+		return answer, nil
+	}
+}
+
+// gathering is one query on its way to every shard.
+type gathering struct {
+	coordinator *Coordinator
+	stream      *stream
+	query       sketches.Query
+	cancel      context.CancelFunc
+
+	mu      sync.Mutex
+	parts   []sketches.Partial
+	missing []uint64
+	// cause is why some shard is missing; err ends the whole query.
+	cause, err error
+}
+
+// readTimeout is longer for itemsets, whose shards mine their buffers to answer.
+func (s *stream) readTimeout() time.Duration {
+	if s.algorithm.Shape == sketches.Baskets {
+		return 3 * readTimeout
+	}
+	return readTimeout
+}
+
+func (c *Coordinator) gather(ctx context.Context, s *stream, q sketches.Query, allowPartial bool) (_ sketches.Partial, missing []uint64, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, s.readTimeout())
+	defer cancel()
+	g := &gathering{coordinator: c, stream: s, query: q, cancel: cancel}
+	g.ask(ctx, c.cfg.Directory.State().Shards, 0)
+	slices.Sort(g.missing)
+	switch {
+	case g.err != nil:
+		return sketches.Partial{}, nil, g.err
+	case len(g.missing) > 0 && !allowPartial:
+		why := ""
+		if g.cause != nil {
+			why = fmt.Sprintf(" (%v)", g.cause)
+		}
+		return sketches.Partial{}, nil, rpc.Errorf(rpc.Unavailable,
+			"no leader answered for %s%s; see hhctl status, or ask for the rest with --allow-partial (allow_partial=true)", shardList(g.missing), why)
+	}
+	p, err := merge.Partials(g.parts...)
+	if err == nil && len(g.missing) == 0 && !s.nearLimit.Load() {
+		s.noteTotal(p.Total)
+	}
+	return p, g.missing, err
+}
+
+// ask makes one call to each node that seems to lead some of the shards. Each
+// call follows up its own misses, so a slow node delays no other's.
+func (g *gathering) ask(ctx context.Context, shards []meta.Shard, attempt int) {
+	led := map[rpc.NodeID][]meta.Shard{}
+	for _, s := range g.stream.holders(shards) {
+		node := g.coordinator.cfg.Router.Guess(s.ID)
+		led[node] = append(led[node], s)
+	}
+	nodes := slices.Collect(maps.Keys(led))
+	each(len(nodes), func(i int) error {
+		again := g.askNode(ctx, nodes[i], led[nodes[i]])
+		switch {
+		case len(again) == 0:
+		case router.Pause(ctx, attempt) == nil:
+			g.ask(ctx, g.current(ctx, again, attempt), attempt+1)
+		default:
+			g.giveUp(again)
+		}
+		return nil
+	})
+}
+
+// askNode returns the shards that the node did not answer for.
+func (g *gathering) askNode(ctx context.Context, node rpc.NodeID, shards []meta.Shard) (again []meta.Shard) {
+	reply, err := g.coordinator.read(ctx, node, g.stream, g.query, shards)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	router := g.coordinator.cfg.Router
+	switch code := rpc.CodeOf(err); {
+	case err == nil && reply.Dropped:
+		g.fail(shard.ErrDropped)
+	case err == nil:
+		g.parts = append(g.parts, reply.Partial)
+		for _, s := range shards {
+			if i := slices.IndexFunc(reply.Misses, func(m miss) bool { return m.Shard == s.ID }); i >= 0 {
+				router.Missed(s.ID, node, reply.Misses[i].Hint)
+				again = append(again, s)
+			}
+		}
+	case ctx.Err() != nil, code == rpc.Overloaded:
+		again = shards
+	case code == rpc.Unavailable:
+		g.cause, again = err, shards
+		for _, s := range shards {
+			router.Missed(s.ID, node, "")
+		}
+	default:
+		g.fail(err)
+	}
+	return again
+}
+
+// current replaces each shard that has been split by its heirs. It waits for
+// the metadata only briefly and now and then: most misses are elections.
+func (g *gathering) current(ctx context.Context, shards []meta.Shard, attempt int) []meta.Shard {
+	if attempt%8 == 2 {
+		ctx, cancel := context.WithTimeout(ctx, readTimeout/20)
+		defer cancel()
+		_, _ = g.coordinator.sync(ctx) // A failure leaves the map as it was.
+	}
+	all := g.coordinator.cfg.Directory.State().Shards
+	var now []meta.Shard
+	for _, s := range shards {
+		now = append(now, within(all, s.Slots)...)
+	}
+	return now
+}
+
+// fail ends the query. The caller holds mu.
+func (g *gathering) fail(err error) {
+	if g.err == nil {
+		g.err = err
+		g.cancel()
+	}
+}
+
+func (g *gathering) giveUp(shards []meta.Shard) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, s := range shards {
+		g.missing = append(g.missing, uint64(s.ID))
+	}
+}
+
+func shardList(ids []uint64) string {
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		names[i] = strconv.FormatUint(id, 10)
+	}
+	if len(ids) == 1 {
+		return "shard " + names[0]
+	}
+	return "shards " + strings.Join(names, ", ")
+}

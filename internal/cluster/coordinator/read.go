@@ -1,0 +1,144 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/raftlog"
+	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/shard"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+const (
+	// confirmTimeout keeps one shard without a quorum from using up the time of
+	// the others on its node.
+	confirmTimeout = 1500 * time.Millisecond
+	// joinEvery bounds the tables that one query holds at once.
+	joinEvery = 8
+)
+
+var readShards = rpc.Method[readRequest, readReply]{Name: "shards.read", Bulk: true}
+
+type readRequest struct {
+	Stream uint64
+	Config sketches.Config
+	Query  sketches.Query
+	Shards []raftlog.GroupID
+}
+
+type readReply struct {
+	// Partial covers every shard that was asked for and is not in Misses.
+	Partial sketches.Partial
+	// Cells is Partial.Cells, while the reply is between nodes.
+	Cells   []byte
+	Misses  []miss
+	Dropped bool
+}
+
+// miss is a shard that the node could not answer for, and who may.
+type miss struct {
+	Shard raftlog.GroupID
+	Hint  rpc.NodeID
+}
+
+// read asks one node for its share of a query.
+func (c *Coordinator) read(ctx context.Context, node rpc.NodeID, s *stream, q sketches.Query, shards []meta.Shard) (*readReply, error) {
+	ids := make([]raftlog.GroupID, len(shards))
+	for i := range shards {
+		ids[i] = shards[i].ID
+	}
+	if node == c.cfg.Endpoint.Node() {
+		return c.readLocal(ctx, s.definition, q, ids)
+	}
+	reply, err := readShards.Call(ctx, c.cfg.Endpoint, node, &readRequest{Stream: s.ID, Config: s.Config, Query: q, Shards: ids})
+	if err != nil {
+		return nil, err
+	}
+	reply.Partial.Cells, err = unpackCells(reply.Cells, s.algorithm.MaxSize(s.Config)/8)
+	return reply, err
+}
+
+func (c *Coordinator) serveRead(ctx context.Context, req *readRequest) (*readReply, error) {
+	definition, err := shard.Define(req.Stream, req.Config)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := c.readLocal(ctx, definition, req.Query, req.Shards)
+	if err != nil {
+		return nil, err
+	}
+	reply.Cells, reply.Partial.Cells = packCells(reply.Partial.Cells), nil
+	return reply, nil
+}
+
+// readLocal answers for those of the shards that this node leads.
+func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, q sketches.Query, ids []raftlog.GroupID) (*readReply, error) {
+	reply := &readReply{}
+	led := c.confirm(ctx, ids, reply)
+	select {
+	case c.reading <- struct{}{}:
+		defer func() { <-c.reading }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	q.Now = time.Now().UnixMilli() // This is the clock that dates the shards' writes too.
+	var parts []sketches.Partial
+	for _, own := range led {
+		p, err := own.Shard.Query(d, q)
+		switch {
+		case errors.Is(err, shard.ErrDropped):
+			return &readReply{Dropped: true}, nil
+		case errors.Is(err, shard.ErrMoved):
+			reply.Misses = append(reply.Misses, miss{Shard: own.id})
+			continue
+		case err != nil:
+			return nil, err
+		}
+		if parts = append(parts, p); len(parts) > joinEvery {
+			if parts[0], err = merge.Partials(parts...); err != nil {
+				return nil, err
+			}
+			parts = parts[:1]
+		}
+	}
+	var err error
+	reply.Partial, err = merge.Partials(parts...)
+	return reply, err
+}
+
+type local struct {
+	id raftlog.GroupID
+	*replica.Replica
+}
+
+// confirm returns the replicas that may be read now, and notes the others as
+// misses in reply.
+func (c *Coordinator) confirm(ctx context.Context, ids []raftlog.GroupID, reply *readReply) []local {
+	var believed, confirmed []local
+	var groups []*raftlog.Group
+	for _, id := range ids {
+		own, ok := c.cfg.Replicas.Get(id)
+		if !ok || own.Shard == nil {
+			reply.Misses = append(reply.Misses, miss{Shard: id})
+		} else if leader := own.Group.Leader(); leader != c.cfg.Endpoint.Node() {
+			reply.Misses = append(reply.Misses, miss{id, leader})
+		} else {
+			believed, groups = append(believed, local{id, own}), append(groups, own.Group)
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, confirmTimeout)
+	defer cancel()
+	for i, err := range c.cfg.Host.Confirm(ctx, groups) {
+		if own := believed[i]; err == nil {
+			confirmed = append(confirmed, own)
+		} else {
+			reply.Misses = append(reply.Misses, miss{own.id, own.Group.Leader()})
+		}
+	}
+	return confirmed
+}

@@ -1,0 +1,82 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+func TestSharedBatchesCountEachRequestOnce(t *testing.T) {
+	r := newRig(t)
+	r.create(1, "s", sketches.Config{})
+	const clients, rounds = 16, 10
+	var wg sync.WaitGroup
+	for client := range clients {
+		wg.Go(func() {
+			// The last clients' requests grow too large to share halfway through.
+			size, prefix := 1+client*200, fmt.Sprint("c", client, "-")
+			for range rounds {
+				block := request("", prefix, size, 1)
+				twice := &Request{Stream: "s", Fill: func(l *Load) error { return errors.Join(block.Fill(l), block.Fill(l)) }}
+				if n, err := r.nodes[1].Ingest(r.ctx(), twice); err != nil || n.Events != int64(2*size) {
+					t.Errorf("%d of %d events were accepted: %v", n, 2*size, err)
+				}
+				failing := &Request{Stream: "s", Fill: func(l *Load) error { return errors.Join(block.Fill(l), errors.New("bad")) }}
+				if _, err := r.nodes[1].Ingest(r.ctx(), failing); err == nil {
+					t.Error("a bad request was accepted")
+				}
+			}
+		})
+	}
+	wg.Wait()
+	r.expectTotal(2, 2*rounds*(clients+200*clients*(clients-1)/2))
+	for client := range clients {
+		a, err := r.nodes[2].Query(r.ctx(), "s", sketches.Query{Keys: []string{fmt.Sprint("c", client, "-", client*200)}}, false)
+		if must(t, err); a.Items[0].Lower > 2*rounds || a.Items[0].Upper < 2*rounds {
+			t.Errorf("%+v does not hold %d", a.Items[0], 2*rounds)
+		}
+	}
+}
+
+func TestADeadShardHoldsUpNoOtherRequest(t *testing.T) {
+	r := newRig(t)
+	seed := r.create(1, "s", sketches.Config{}).Config.Seed
+	prefixes := map[bool]string{}
+	for i := 0; len(prefixes) < 2; i++ {
+		slot := sketches.SlotOf(sketches.Hash(fmt.Append(nil, "k", i, "-0"), seed))
+		shards := r.nodes[0].cfg.Directory.State().Shards
+		prefixes[slices.ContainsFunc([]int{2, 5}, func(i int) bool { return shards[i].Slots.Has(slot) })] = fmt.Sprint("k", i, "-")
+	}
+	r.ingest(1, request("", prefixes[false], 1, 1))
+	r.stop[3]()
+	stuck, release := context.WithCancel(r.ctx())
+	s, err := r.nodes[1].find(stuck, "s", false)
+	must(t, err)
+	sent := func() *sharedBatch {
+		s.sharing.mu.Lock()
+		defer s.sharing.mu.Unlock()
+		return s.sharing.sent
+	}
+	first, failed := sent(), make(chan error, 1)
+	go func() {
+		_, err := r.nodes[1].Ingest(stuck, request("", prefixes[true], 1, 1))
+		failed <- err
+	}()
+	for attempt := 0; sent() == first; attempt++ {
+		must(t, router.Pause(stuck, attempt))
+	}
+	r.ingest(1, request("", prefixes[false], 1, 1))
+	r.ingest(1, request("", prefixes[false], 1, 1))
+	if len(failed) > 0 {
+		t.Error("the live shard's requests waited for the dead one's")
+	}
+	if release(); <-failed == nil {
+		t.Error("a dead shard acknowledged")
+	}
+}

@@ -1,0 +1,97 @@
+// Package datadir owns a node's data folder: its lock, and the file that says
+// whose it is.
+package datadir
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/peers"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// Identity is what a node knows of itself before it hears from anyone.
+type Identity struct {
+	// Node is made with the folder, so a wiped node returns as a new one.
+	Node rpc.NodeID `json:"node"`
+	// Boot counts the starts.
+	Boot uint64 `json:"boot"`
+	// Cluster is empty until the node has founded or joined one.
+	Cluster string `json:"cluster"`
+	// Peers is where the nodes were last seen.
+	Peers []peers.Peer `json:"peers"`
+	// Replaced is the clusters whose place this one took by a recovery.
+	Replaced []string `json:"replaced,omitempty"`
+	// Recovering is set while a recovery swaps the groups.
+	Recovering bool `json:"recovering,omitempty"`
+}
+
+// Dir is a locked data folder.
+type Dir struct {
+	path string
+	lock *flock.Flock
+}
+
+// Open locks the folder, making it if need be, and counts a start.
+func Open(path string) (*Dir, Identity, error) {
+	if err := os.MkdirAll(path, 0o700); err != nil {
+		return nil, Identity{}, fmt.Errorf("cannot make the data folder: %w; give --data a folder that you can write to", err)
+	}
+	d := &Dir{path: path, lock: flock.New(filepath.Join(path, "lock"))}
+	switch locked, err := d.lock.TryLock(); {
+	case err != nil:
+		return nil, Identity{}, fmt.Errorf("cannot lock the data folder: %w; give --data a folder that you can write to", err)
+	case !locked:
+		return nil, Identity{}, fmt.Errorf("another hhnode is using the data folder %s; give each node its own with --data", path)
+	}
+	id, err := d.identify()
+	if err != nil {
+		return nil, Identity{}, errors.Join(err, d.Close())
+	}
+	return d, id, nil
+}
+
+func (d *Dir) identify() (Identity, error) {
+	id, err := d.read()
+	if errors.Is(err, fs.ErrNotExist) {
+		if groups, _ := os.ReadDir(d.Groups()); len(groups) > 0 {
+			return id, fmt.Errorf("the data folder %s holds shards but no %s; put that file back, or give --data an empty folder", d.path, identityFile)
+		}
+		id, err = Identity{Node: rpc.NodeID(NewID())}, nil
+	}
+	if err != nil {
+		return id, err
+	}
+	id.Boot++
+	return id, d.Save(id)
+}
+
+// Used reports whether a node has entered a cluster with that folder, or left it
+// with an identity that Open will refuse.
+func Used(path string) bool {
+	id, err := (&Dir{path: path}).read()
+	return id.Cluster != "" || err != nil && !errors.Is(err, fs.ErrNotExist)
+}
+
+// NewID makes an id for a node or a cluster.
+func NewID() string {
+	var b [6]byte
+	_, _ = rand.Read(b[:]) // It never fails.
+	return hex.EncodeToString(b[:])
+}
+
+// Path is the folder itself.
+func (d *Dir) Path() string { return d.path }
+
+// Groups is the folder of the Raft groups.
+func (d *Dir) Groups() string { return filepath.Join(d.path, "groups") }
+
+// Close unlocks the folder.
+func (d *Dir) Close() error { return d.lock.Close() }

@@ -1,0 +1,139 @@
+package health
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// Status describes a cluster. planned is the topology that the planner would
+// make of t now, so that work not yet begun counts as work to do.
+func Status(t, planned *meta.Topology, reports Reports) client.Status {
+	s := statusBuilder{reports: reports, Status: client.Status{
+		Problems: []string{}, Moves: []string{}, Nodes: []client.NodeStatus{}, Shards: []client.ShardStatus{},
+		Survives: len(t.Nodes),
+	}}
+	for _, n := range t.Nodes {
+		s.addNode(n)
+	}
+	if t.WantShards > len(t.Shards) {
+		s.move("splitting: %d of %d shards exist", len(t.Shards), t.WantShards)
+	}
+	for _, g := range t.Groups() {
+		if place, ok := planned.PlaceOf(g.ID); ok {
+			g.Place = place
+		}
+		s.addGroup(g)
+	}
+	s.Healthy = len(s.Problems) == 0 && len(s.Moves) == 0
+	return s.Status
+}
+
+type statusBuilder struct {
+	client.Status
+	reports Reports
+}
+
+// problem and move take what fmt.Sprintf does.
+func (s *statusBuilder) problem(format string, args ...any) {
+	s.Problems = append(s.Problems, fmt.Sprintf(format, args...))
+}
+
+func (s *statusBuilder) move(format string, args ...any) {
+	s.Moves = append(s.Moves, fmt.Sprintf(format, args...))
+}
+
+func (s *statusBuilder) addNode(n meta.Node) {
+	node := client.NodeStatus{ID: string(n.ID), Address: n.Addr, State: "alive"}
+	if report := s.reports[n.ID]; report == nil {
+		node.State = "unreachable"
+		s.problem("node %s at %s does not answer", n.ID, n.Addr)
+	} else {
+		node.Version = report.Version
+		for _, g := range slices.Sorted(maps.Keys(report.Damaged)) {
+			outlook := "it is started again, or rebuilt from the others"
+			if !s.reports.Quorate(g) {
+				outlook = "no majority of its copies runs to rebuild it from, so mend the disk, start the others or see docs/recovery.md"
+			}
+			s.problem("node %s has a damaged copy of %s (%s); %s", n.ID, replica.Name(g), report.Damaged[g], outlook)
+		}
+	}
+	switch n.Role {
+	case meta.Draining:
+		node.State = "draining"
+		s.move("node %s: moving its copies to the others", n.ID)
+	case meta.Removing, meta.Lost:
+		node.State = "removing"
+		s.move("node %s: rebuilding its copies on the others", n.ID)
+	}
+	s.Nodes = append(s.Nodes, node)
+}
+
+func (s *statusBuilder) node(id rpc.NodeID) *client.NodeStatus {
+	if i := slices.IndexFunc(s.Nodes, func(n client.NodeStatus) bool { return n.ID == string(id) }); i >= 0 {
+		return &s.Nodes[i]
+	}
+	return &client.NodeStatus{}
+}
+
+func (s *statusBuilder) addGroup(g meta.Shard) {
+	leader, name := s.reports.Leader(g.ID), replica.Name(g.ID)
+	shard := client.ShardStatus{ID: uint64(g.ID), Slots: g.Slots, Replicas: []string{}}
+	running := 0
+	for _, m := range leader.Members {
+		if !m.Voter {
+			continue
+		}
+		shard.Replicas = append(shard.Replicas, string(m.Node))
+		if own, ok := s.reports.Copy(g.ID, m); ok {
+			running++
+			shard.Lag = max(shard.Lag, leader.LastIndex-min(own.LastIndex, leader.LastIndex))
+		}
+	}
+	if len(leader.Members) == 0 {
+		// No copy answered, so all that is known is where they should be.
+		for _, n := range g.Place.Replicas {
+			shard.Replicas = append(shard.Replicas, string(n))
+		}
+	}
+	s.Survives = min(s.Survives, max(0, running-(len(shard.Replicas)/2+1)))
+	if leader.Leading {
+		shard.Leader = string(leader.Leader)
+	}
+	missing := slices.DeleteFunc(slices.Clone(g.Place.Replicas), func(n rpc.NodeID) bool {
+		_, ok := s.reports.Voter(g.ID, leader.Members, n)
+		return ok || s.reports[n] == nil
+	})
+	switch {
+	case !leader.Leading:
+		s.problem("%s has no leader; %d of its %d copies answer", name, running, len(shard.Replicas))
+	case len(g.Children) > 0:
+		s.move("%s: splitting in %d", name, len(g.Children))
+	case len(missing) > 0:
+		s.move("%s: copying to node %s", name, missing[0])
+	case len(leader.Members) > len(g.Place.Replicas):
+		s.move("%s: dropping a surplus copy", name)
+	case g.ID != meta.Group && leader.Leader != g.Place.Leader && s.reports[g.Place.Leader] != nil:
+		s.move("%s: handing the lead to node %s", name, g.Place.Leader)
+	case shard.Lag > maxLag:
+		s.move("%s: a copy is catching up by %d entries", name, shard.Lag)
+	}
+	if g.ID == meta.Group {
+		s.MetadataLeader = shard.Leader
+		return
+	}
+	s.node(rpc.NodeID(shard.Leader)).Leaders++
+	for _, n := range shard.Replicas {
+		s.node(rpc.NodeID(n)).Replicas++
+	}
+	s.Shards = append(s.Shards, shard)
+}
+
+// maxLag is how many entries a healthy copy may trail by. The reports are not
+// taken at one instant, so under load there is always some lag.
+const maxLag = 256

@@ -1,0 +1,150 @@
+// Package health asks the nodes what they hold, and says how the cluster is.
+package health
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/base/version"
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/raftlog"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// Report is what one node says of itself.
+type Report struct {
+	Version string
+	// Stopping nodes are handing over their leaderships, and want no more.
+	Stopping bool
+	Groups   map[raftlog.GroupID]raftlog.Status
+	// Damaged says what is wrong with each copy that would not open, or be founded.
+	Damaged map[raftlog.GroupID]string
+}
+
+// Reports holds the reports of the nodes that answered.
+type Reports map[rpc.NodeID]*Report
+
+var report = rpc.Method[struct{}, Report]{Name: "survey.report"}
+
+// patience is how long a node may take to report before it counts as absent.
+const patience = 1500 * time.Millisecond
+
+// Surveyor gives this node's report and gathers the others'.
+type Surveyor struct {
+	endpoint *rpc.Endpoint
+	stopping atomic.Bool
+}
+
+// New returns a surveyor that reports on set.
+func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
+	s := &Surveyor{endpoint: endpoint}
+	report.Handle(endpoint, func(context.Context, *struct{}) (*Report, error) {
+		r := &Report{
+			Version: version.String(), Stopping: s.stopping.Load(),
+			Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{},
+		}
+		for id, own := range set.Running() {
+			r.Groups[id] = own.Group.Status()
+		}
+		for id, err := range set.Faults() {
+			r.Damaged[id] = err.Error()
+		}
+		return r, nil
+	})
+	return s
+}
+
+// AnnounceStop makes this node's reports say that it is stopping.
+func (s *Surveyor) AnnounceStop() { s.stopping.Store(true) }
+
+// Stopping reports whether AnnounceStop was called.
+func (s *Surveyor) Stopping() bool { return s.stopping.Load() }
+
+// Gather asks those nodes, all at once.
+func (s *Surveyor) Gather(ctx context.Context, nodes []rpc.NodeID) Reports {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	var mu sync.Mutex
+	var wg sync.WaitGroup
+	reports := Reports{}
+	for _, node := range slices.Compact(slices.Sorted(slices.Values(nodes))) {
+		wg.Go(func() {
+			if r, err := report.Call(ctx, s.endpoint, node, &struct{}{}); err == nil {
+				mu.Lock()
+				defer mu.Unlock()
+				reports[node] = r
+			}
+		})
+	}
+	wg.Wait()
+	return reports
+}
+
+// GatherAll asks every node of the topology.
+func (s *Surveyor) GatherAll(ctx context.Context, t *meta.Topology) Reports {
+	var nodes []rpc.NodeID
+	for _, n := range t.Nodes {
+		nodes = append(nodes, n.ID)
+	}
+	return s.Gather(ctx, nodes)
+}
+
+// Leader gives the status of the group's leader, if one answered. Otherwise
+// Leading is false, and it is the status of the copy with the longest log.
+func (r Reports) Leader(g raftlog.GroupID) raftlog.Status {
+	var best raftlog.Status
+	for _, report := range r {
+		s := report.Groups[g]
+		if s.Leading && (!best.Leading || s.Term > best.Term) || !best.Leading && s.LastIndex > best.LastIndex {
+			best = s
+		}
+	}
+	return best
+}
+
+// Copy gives the status of a member, if its node answered and still has it.
+func (r Reports) Copy(g raftlog.GroupID, m raftlog.Member) (raftlog.Status, bool) {
+	if report := r[m.Node]; report != nil {
+		if s, ok := report.Groups[g]; ok && s.Copy == m.Copy {
+			return s, true
+		}
+	}
+	return raftlog.Status{}, false
+}
+
+// Settled reports whether members are the voters that place asks for and no
+// more, each of them running.
+func (r Reports) Settled(g raftlog.GroupID, members []raftlog.Member, place meta.Placement) bool {
+	return len(members) == len(place.Replicas) && !slices.ContainsFunc(place.Replicas, func(node rpc.NodeID) bool {
+		_, ok := r.Voter(g, members, node)
+		return !ok
+	})
+}
+
+// Voter finds the running voter on a node.
+func (r Reports) Voter(g raftlog.GroupID, members []raftlog.Member, node rpc.NodeID) (raftlog.Member, bool) {
+	for _, m := range members {
+		if _, running := r.Copy(g, m); running && m.Voter && m.Node == node {
+			return m, true
+		}
+	}
+	return raftlog.Member{}, false
+}
+
+// Quorate reports whether a majority of a group's voters are running, so that
+// it has a leader or soon will.
+func (r Reports) Quorate(g raftlog.GroupID) bool {
+	spare := 0
+	for _, m := range r.Leader(g).Members {
+		if _, running := r.Copy(g, m); m.Voter && running {
+			spare++
+		} else if m.Voter {
+			spare--
+		}
+	}
+	return spare > 0
+}

@@ -1,0 +1,98 @@
+package placement
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/health"
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/peers"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Scale notes in t that there are to be that many shards.
+func Scale(t *meta.Topology, shards int) error {
+	have := 0
+	for _, s := range t.Shards {
+		have += max(1, len(s.Children))
+	}
+	switch {
+	case shards < 1 || shards > sketches.Slots:
+		return rpc.Errorf(rpc.Invalid, "a cluster cannot have %d shards; give 1 to %d", shards, sketches.Slots)
+	case shards < have:
+		return rpc.Errorf(rpc.Conflict, "the cluster has %d shards, and shards can be split but not joined; ask for %[1]d or more", have)
+	}
+	t.WantShards = shards
+	return nil
+}
+
+// Drain notes in t that a running node is to leave. name is its id or address.
+func Drain(t *meta.Topology, reports health.Reports, name string) (peers.Peer, error) {
+	n, err := find(t, name, func(id rpc.NodeID) bool { return reports[id] != nil })
+	switch {
+	case err != nil:
+		return peers.Peer{}, err
+	case n.Role == meta.Draining, n.Role == meta.Removing:
+	case reports[n.ID] == nil:
+		err = rpc.Errorf(rpc.Conflict, "node %s does not answer, so it cannot be drained; start it, or give it up with hhctl remove %[1]s", n.ID)
+	case !hasHeir(t, reports, n.ID):
+		err = rpc.Errorf(rpc.Conflict, "node %s is the last that can hold shards; first start another with --join", n.ID)
+	default:
+		n.Role = meta.Draining
+	}
+	return n.Peer, err
+}
+
+// Remove notes in t that a dead node is gone for good. name is its id or address.
+func Remove(t *meta.Topology, reports health.Reports, name string) (peers.Peer, error) {
+	n, err := find(t, name, func(id rpc.NodeID) bool { return reports[id] == nil })
+	switch {
+	case err != nil && name != "" && name == t.First:
+		// The cluster gave it up by itself, and is now to stop knocking for it.
+		first := peers.Peer{ID: rpc.NodeID(name), Addr: name} // Its id is forgotten.
+		t.First, t.Retired = "", append(slices.Clip(t.Retired), first)
+		return first, nil
+	case err != nil:
+		return peers.Peer{}, err
+	case n.Role == meta.Removing:
+		return n.Peer, nil
+	case reports[n.ID] != nil:
+		return n.Peer, rpc.Errorf(rpc.Conflict, "node %s is running; retire it with hhctl drain %[1]s, which moves its copies first", n.ID)
+	case !hasHeir(t, reports, n.ID):
+		return n.Peer, rpc.Errorf(rpc.Conflict, "no other node can hold the shards of node %s; first start one with --join", n.ID)
+	}
+	for _, g := range t.Groups() {
+		if holds(g, reports, n.ID) && !reports.Quorate(g.ID) {
+			return n.Peer, rpc.Errorf(rpc.Conflict,
+				"%s cannot do without node %s, which has its last copy or one that its majority needs; start the node again, or see docs/recovery.md",
+				replica.Name(g.ID), n.ID)
+		}
+	}
+	n.Role = meta.Removing
+	return n.Peer, nil
+}
+
+// find looks a node up by id or address. Where several have had one address it
+// takes the latest that fits. A retired node is given as Removing, so that an
+// order can be repeated.
+func find(t *meta.Topology, name string, fits func(rpc.NodeID) bool) (*meta.Node, error) {
+	named := func(p peers.Peer) bool { return string(p.ID) == name || p.Addr == name }
+	var found *meta.Node
+	var known []string
+	for i, n := range t.Nodes {
+		if named(n.Peer) && (found == nil || fits(n.ID)) {
+			found = &t.Nodes[i]
+		}
+		known = append(known, string(n.ID)+" at "+n.Addr)
+	}
+	if found != nil {
+		return found, nil
+	}
+	if i := slices.IndexFunc(t.Retired, named); i >= 0 {
+		return &meta.Node{Peer: t.Retired[i], Role: meta.Removing}, nil
+	}
+	return nil, rpc.Errorf(rpc.NotFound, "there is no node %.80q; give an id or address from hhctl status, such as %s",
+		name, strings.Join(known[:min(3, len(known))], ", "))
+}

@@ -1,0 +1,114 @@
+package recovery
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/raftlog"
+	"github.com/hhcluster/hhcluster/shard"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// found is a stored copy of a group.
+type found struct {
+	folder raftlog.Folder
+	id     raftlog.GroupID
+	raftlog.Salvaged
+	// state is set for the metadata, and the rest for a shard.
+	state   *meta.State
+	slots   sketches.Range
+	catalog shard.Catalog
+}
+
+// newer prefers a split's child to its parent, and then goes by Raft's own rule
+// for the more complete log.
+func newer(a, b *found) int {
+	if a == nil {
+		return -1
+	}
+	sound := func(f *found) int {
+		if f.Damage == nil {
+			return 1
+		}
+		return 0
+	}
+	return cmp.Or(cmp.Compare(a.id, b.id), cmp.Compare(a.Term, b.Term), cmp.Compare(a.Index, b.Index), sound(a)-sound(b))
+}
+
+// remains is the best that the survivors have of everything.
+type remains struct {
+	scratch  sketches.Scratch
+	metadata *found
+	bySlot   [sketches.Slots]*found
+	// unusable says what is wrong with each copy that gave nothing.
+	unusable []string
+}
+
+// search reads every copy in a folder, one at a time.
+func (r *remains) search(folder raftlog.Folder) error {
+	ids, err := folder.Stored()
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	for _, id := range ids {
+		f := &found{folder: folder, id: id}
+		s, err := r.load(f)
+		if errors.Is(err, raftlog.ErrCorrupt) {
+			r.unusable = append(r.unusable, fmt.Sprintf("a copy of %s is of no use: %v", replica.Name(id), err))
+			continue
+		} else if err != nil {
+			return fmt.Errorf("reading %s in %s: %w", replica.Name(id), folder, err)
+		}
+		if s.Close(); id == meta.Group && f.Index > 0 && newer(r.metadata, f) < 0 {
+			r.metadata = f
+		}
+		for slot := f.slots.Start; slot < f.slots.End; slot++ {
+			if newer(r.bySlot[slot], f) < 0 {
+				r.bySlot[slot] = f
+			}
+		}
+	}
+	return nil
+}
+
+// load fills f in. The shard that it returns is empty for the metadata.
+func (r *remains) load(f *found) (s *shard.Shard, err error) {
+	s = shard.Empty()
+	s.UseScratch(r.scratch)
+	if f.id == meta.Group {
+		view := meta.NewView()
+		f.Salvaged, err = f.folder.Salvage(f.id, meta.NewMachine(&meta.State{}, view))
+		f.state = view.State()
+	} else {
+		f.Salvaged, err = f.folder.Salvage(f.id, s)
+		f.slots, f.catalog = s.Slots(), s.Catalog()
+	}
+	if err != nil {
+		s.Close()
+	}
+	return s, err
+}
+
+// part is a shard of the new cluster. from is nil if nothing is left of it.
+type part struct {
+	slots sketches.Range
+	from  *found
+}
+
+// parts takes the slot map from the shards themselves, since the metadata may
+// be older or newer than they are. It only says where to cut what is lost.
+func (r *remains) parts() (parts []part) {
+	for slot, f := range r.bySlot {
+		cut := f == nil && r.metadata != nil && slices.ContainsFunc(r.metadata.state.Shards, func(s meta.Shard) bool { return s.Slots.Start == slot })
+		if slot == 0 || f != r.bySlot[slot-1] || cut {
+			parts = append(parts, part{sketches.Range{Start: slot}, f})
+		}
+		parts[len(parts)-1].slots.End = slot + 1
+	}
+	return parts
+}

@@ -1,0 +1,144 @@
+package router
+
+import (
+	"context"
+	"math/rand/v2"
+	"reflect"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/raftlog"
+	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Directory is a node's way to the metadata.
+type Directory struct {
+	view   *meta.View
+	router *Router
+}
+
+type syncRequest struct {
+	Have uint64
+	// Wait holds the reply back until there is news, or longPoll has passed.
+	Wait bool
+}
+
+type syncReply struct {
+	// State is nil if the caller has the newest.
+	State *meta.State
+}
+
+var syncState = Method[syncRequest, syncReply]{Name: "meta.sync"}
+
+const longPoll = 2 * time.Second
+
+// NewDirectory returns a directory, which also serves other nodes while this one leads.
+func NewDirectory(host *raftlog.Host, view *meta.View, router *Router) *Directory {
+	syncState.Handle(router, func(ctx context.Context, leader *replica.Replica, req *syncRequest) (*syncReply, error) {
+		if state, changed := view.Watch(); req.Wait && state.Version <= req.Have {
+			select {
+			case <-changed:
+			case <-ctx.Done():
+			case <-time.After(longPoll):
+			}
+		}
+		if err := host.Confirm(ctx, []*raftlog.Group{leader.Group})[0]; err != nil {
+			return nil, err
+		}
+		if state := view.State(); state.Version > req.Have {
+			return &syncReply{State: state}, nil
+		}
+		return &syncReply{}, nil
+	})
+	return &Directory{view, router}
+}
+
+// State is the newest metadata that this node has seen, which may be stale.
+// Just after a start it may have no shards.
+func (d *Directory) State() *meta.State { return d.view.State() }
+
+// Watch is State, with a channel that closes when there is a newer one.
+func (d *Directory) Watch() (*meta.State, <-chan struct{}) { return d.view.Watch() }
+
+// Sync returns metadata at least as new as the call.
+func (d *Directory) Sync(ctx context.Context) (*meta.State, error) { return d.sync(ctx, false) }
+
+func (d *Directory) sync(ctx context.Context, wait bool) (*meta.State, error) {
+	reply, err := syncState.Call(ctx, d.router, meta.Group, &syncRequest{Have: d.State().Version, Wait: wait})
+	if err != nil {
+		return nil, err
+	}
+	if reply.State != nil {
+		d.view.Offer(reply.State)
+	}
+	return d.State(), nil
+}
+
+// Follow keeps State current until ctx ends. Most nodes of a large cluster
+// hold no replica of the metadata, and learn of changes only this way.
+func (d *Directory) Follow(ctx context.Context) {
+	for failures := 0; Pause(ctx, failures) == nil; failures++ {
+		if _, err := d.sync(ctx, failures == 0 && d.State().Version > 0); err == nil {
+			failures = -1
+		}
+	}
+}
+
+// CreateStream adds a stream. If the name is taken it returns that stream,
+// whatever its definition.
+func (d *Directory) CreateStream(ctx context.Context, name string, c sketches.Config) (s meta.Stream, created bool, err error) {
+	token := rand.Uint64()
+	for {
+		state, _, err := d.Apply(ctx, &meta.Command{Create: &meta.Stream{Name: name, Config: c, Token: token}})
+		if err != nil {
+			return s, false, err
+		}
+		if s, ok := state.Stream(name); ok {
+			return s, s.Token == token, nil
+		}
+		if state.Restoring() {
+			return s, false, rpc.Errorf(rpc.Conflict, "no stream can be created during a restore; wait for it or, if it was interrupted, run hhctl restore again")
+		}
+		if len(state.Streams) >= meta.MaxStreams {
+			return s, false, rpc.Errorf(rpc.Conflict, "the cluster has %d streams, which is the limit; drop one with hhctl drop", meta.MaxStreams)
+		}
+	}
+}
+
+// DropStream removes a stream's definition, and returns a state without it.
+func (d *Directory) DropStream(ctx context.Context, id uint64) (*meta.State, error) {
+	state, _, err := d.Apply(ctx, &meta.Command{Drop: id})
+	return state, err
+}
+
+// Update changes the topology. change gets a copy of the newest one, and runs
+// again if another node got in first or the outcome was lost, so it must do
+// nothing where its work is already done.
+func (d *Directory) Update(ctx context.Context, change func(*meta.Topology) error) error {
+	state, err := d.Sync(ctx)
+	for applied := false; err == nil && !applied; {
+		next := state.Clone()
+		if err := change(next); err != nil || reflect.DeepEqual(next, &state.Topology) {
+			return err
+		}
+		next.Epoch++
+		state, applied, err = d.Apply(ctx, &meta.Command{Topology: next})
+	}
+	return err
+}
+
+// Apply has the metadata apply a command, and returns a state that follows it.
+func (d *Directory) Apply(ctx context.Context, c *meta.Command) (after *meta.State, applied bool, err error) {
+	command, err := c.Encode()
+	if err != nil {
+		return nil, false, err
+	}
+	result, err := d.router.Propose(ctx, meta.Group, command)
+	if err != nil {
+		return nil, false, err
+	}
+	after, err = d.Sync(ctx)
+	return after, len(result) > 0, err
+}

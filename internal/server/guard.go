@@ -1,0 +1,110 @@
+package server
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/auth"
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
+	"github.com/hhcluster/hhcluster/internal/metrics"
+)
+
+// Security holds the settings that keep strangers out.
+type Security struct {
+	Secret   auth.Secrets
+	Insecure bool
+	auth.Policy
+	TLSCert, TLSKey string
+}
+
+func (c *Config) checkGuard() error {
+	if _, err := metrics.ParseTop(c.MetricsTop); err != nil {
+		return err
+	}
+	switch {
+	case (c.TLSCert == "") != (c.TLSKey == ""):
+		return errors.New("--tls-cert and --tls-key go together; give both")
+	case c.Secret.IsZero() && !c.Insecure && !isLoopback(c.Listen):
+		return fmt.Errorf("--listen %s is not a loopback address, so anyone who reaches it could join the cluster and read or change its data; "+
+			"give every node one secret with --secret-file or HH_SECRET, or give --insecure on a network that you trust", c.Listen)
+	case slices.ContainsFunc(slices.Concat(c.ReadTokens.Reveal(), c.WriteTokens.Reveal(), c.AdminTokens.Reveal()), func(token string) bool {
+		return slices.Contains(c.Secret.Reveal(), token)
+	}):
+		return errors.New("a token is the same as the cluster secret, so its holders could join the cluster; give each its own value")
+	}
+	return c.Settings.Check()
+}
+
+func isLoopback(addr string) bool {
+	host, _, _ := net.SplitHostPort(addr)
+	ips, err := net.LookupIP(host)
+	return err == nil && !slices.ContainsFunc(ips, func(ip net.IP) bool { return !ip.IsLoopback() })
+}
+
+// guard is what stands between a node and the network.
+type guard struct {
+	metrics     *metrics.Metrics
+	peers       auth.Peers
+	access      *auth.Access
+	tls         *tls.Config
+	limits      admission.Settings
+	connections *admission.Connections
+	tables      *admission.Tables
+}
+
+func newGuard(c *Config) (_ *guard, err error) {
+	g := &guard{metrics: metrics.New(), limits: c.Complete()}
+	g.connections, g.tables = admission.NewConnections(g.limits, g.metrics.Refused), &admission.Tables{Memory: g.limits.MaxMemory}
+	if g.peers.Keys, err = auth.DeriveKeys(c.Secret); err != nil {
+		return nil, err
+	}
+	var warnedAt atomic.Int64
+	g.peers.Refused = func(peer net.Addr, why error) {
+		g.metrics.Refused("cluster_secret")
+		if minute := time.Now().Unix() / 60; warnedAt.Swap(minute) != minute {
+			c.Logger.Warn("refusing another node", "peer", peer.String(), "error", why)
+		}
+	}
+	if c.TLSCert != "" {
+		if g.tls, err = auth.ServerTLS(c.TLSCert, c.TLSKey, c.Logger); err != nil {
+			return nil, err
+		}
+	}
+	policy := c.Policy
+	if c.Insecure && !policy.HasTokens() && policy.Anonymous == auth.Open {
+		policy.Anonymous = auth.Admin
+	}
+	machine, _ := os.Hostname() // Without it, there is one name fewer.
+	g.access = auth.NewAccess(policy, c.Listen, c.Advertise, machine)
+	if !isLoopback(c.Listen) {
+		g.warn(c, policy)
+	}
+	return g, nil
+}
+
+// warn says what a node that other machines can reach leaves open, or shut.
+func (g *guard) warn(c *Config, policy auth.Policy) {
+	if c.Secret.IsZero() {
+		c.Logger.Warn("--insecure: anyone who reaches this node can join the cluster, and read or change its data")
+	}
+	switch {
+	case !policy.HasTokens() && policy.Anonymous == auth.Open:
+		c.Logger.Warn("no token is set, so the API serves only callers on this machine; give --admin-token-file, or --anonymous to open it")
+	case policy.HasTokens() && g.tls == nil:
+		c.Logger.Warn("tokens cross the network in the clear; give --tls-cert and --tls-key, unless a proxy does that")
+	}
+}
+
+// listener puts the API behind the limits on connections, and behind TLS.
+func (g *guard) listener(l *net.TCPListener) net.Listener {
+	if g.tls == nil {
+		return g.connections.Listen(l)
+	}
+	return tls.NewListener(g.connections.Listen(l), g.tls)
+}

@@ -1,0 +1,49 @@
+package httpapi
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+const allowPartial = "allow_partial"
+
+func (s *server) top(w http.ResponseWriter, r *http.Request) error {
+	name, values, err := target(r, "k", "support", "min_count", "last", allowPartial)
+	if err != nil {
+		return err
+	}
+	return s.answer(w, r, name, values)
+}
+
+func (s *server) count(w http.ResponseWriter, r *http.Request) error {
+	name, values, err := target(r, "key", "parts", "last", allowPartial)
+	if err != nil {
+		return err
+	}
+	if !values.Has("key") && !values.Has("parts") {
+		return rpc.Errorf(rpc.Invalid, "no key was given; ask like /v1/streams/%s/count?key=a&key=b", name)
+	}
+	return s.answer(w, r, name, values)
+}
+
+func (s *server) answer(w http.ResponseWriter, r *http.Request, name string, values url.Values) error {
+	q, err := wire.DecodeQuery(values)
+	if err != nil {
+		return invalid(err)
+	}
+	partial, err := flag(values, allowPartial)
+	if err != nil {
+		return err
+	}
+	answer, err := s.coordinator.Query(r.Context(), name, q, partial)
+	if err == nil {
+		err = s.checkSize(answer)
+	}
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, http.StatusOK, answer)
+}

@@ -1,0 +1,16 @@
+package httpapi
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/hhcluster/hhcluster/internal/server/dashboard"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+func serveDashboard(w http.ResponseWriter, r *http.Request) error {
+	if name := cmp.Or(r.PathValue("file"), dashboard.Page); !dashboard.Serve(w, r, name) {
+		return rpc.Errorf(rpc.NotFound, "the dashboard has no file %.200q; open / instead", name)
+	}
+	return nil
+}

@@ -1,0 +1,99 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// statusError is a refusal that only HTTP has a name for.
+type statusError struct {
+	status int
+	error
+}
+
+func statusErrorf(status int, format string, args ...any) error {
+	return &statusError{status, fmt.Errorf(format, args...)}
+}
+
+func invalid(err error) error { return rpc.Errorf(rpc.Invalid, "%w", err) }
+
+func statusOf(err error) int {
+	if e, ok := errors.AsType[*statusError](err); ok {
+		return e.status
+	}
+	switch rpc.CodeOf(err) {
+	case rpc.Invalid:
+		return http.StatusBadRequest
+	case rpc.NotFound:
+		return http.StatusNotFound
+	case rpc.Conflict:
+		return http.StatusConflict
+	case rpc.TooLarge:
+		return http.StatusRequestEntityTooLarge
+	case rpc.Overloaded:
+		return http.StatusTooManyRequests
+	case rpc.Unavailable:
+		return http.StatusServiceUnavailable
+	case rpc.NoSpace:
+		return http.StatusInsufficientStorage
+	default:
+		return http.StatusInternalServerError
+	}
+}
+
+// refusalReason names the limit that err is due to, if any. Other nodes' errors
+// arrive with only their code.
+func refusalReason(status int, err error) string {
+	if reason := admission.Reason(err); reason != "" {
+		return reason
+	}
+	switch status {
+	case http.StatusRequestTimeout:
+		return "slow_client"
+	case http.StatusRequestEntityTooLarge:
+		return "body"
+	case http.StatusTooManyRequests:
+		return "queue"
+	case http.StatusInsufficientStorage:
+		return "disk"
+	}
+	return ""
+}
+
+func (s *server) writeError(w http.ResponseWriter, r *http.Request, err error) {
+	status := statusOf(err)
+	if reason := refusalReason(status, err); reason != "" {
+		s.metrics.Refused(reason)
+	}
+	switch status {
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	case http.StatusInternalServerError:
+		s.logger.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
+	}
+	_ = writeJSON(w, status, map[string]string{"error": err.Error()}) // Strings always encode.
+}
+
+// writeJSON fails only before it has written anything. T is whatever
+// encoding/json takes.
+func writeJSON[T any](w http.ResponseWriter, status int, v T) error {
+	body, err := json.Marshal(v)
+	if err != nil {
+		return err
+	}
+	body = append(body, '\n')
+	h := w.Header()
+	h.Set("Content-Type", "application/json")
+	h.Set("Content-Length", strconv.Itoa(len(body)))
+	// Replies hold users' text, which a browser must not take for a page.
+	h.Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // Nobody is left to tell.
+	return nil
+}

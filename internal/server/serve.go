@@ -1,0 +1,56 @@
+package server
+
+import (
+	"context"
+	"sync"
+
+	"github.com/hhcluster/hhcluster/internal/base/version"
+	"github.com/hhcluster/hhcluster/internal/cluster/control"
+	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
+	"github.com/hhcluster/hhcluster/internal/cluster/health"
+	"github.com/hhcluster/hhcluster/internal/cluster/membership"
+	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/internal/server/httpapi"
+)
+
+// serve does the node's work until ctx ends.
+func (n *node) serve(ctx context.Context) error {
+	talk, err := membership.StartGossip(membership.GossipConfig{Self: n.self, Listen: n.Listen, Cluster: n.identity.Cluster, Keys: n.guard.peers.Keys.Gossip, Book: &n.book, Logger: n.Logger})
+	if err != nil {
+		return err
+	}
+	n.closers = append(n.closers, talk.Close)
+	routes := router.New(n.endpoint, n.replicas, n.view, &n.book)
+	dir := router.NewDirectory(n.host, n.view, routes)
+	room := n.watchSpace()
+	controller := control.New(control.Config{
+		Self: n.self, Cluster: n.identity.Cluster, Endpoint: n.endpoint, Replicas: n.replicas, Router: routes,
+		Directory: dir, Surveyor: health.New(n.endpoint, n.replicas), Logger: n.Logger,
+		Book: &n.book, Alive: talk.Alive, RemoveAfter: n.RemoveAfter, Space: room,
+	})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Space: room, Admit: n.guard.tables.Admit})
+	n.expose(talk, controller, coord)
+	n.http.use(httpapi.New(httpapi.Config{
+		Coordinator: coord, Cluster: controller, Keeper: n.keeper(dir, routes, room), Logger: n.Logger,
+		Access: n.guard.access, Metrics: n.guard.metrics, Limits: n.guard.limits, Connections: n.guard.connections, Tables: n.guard.tables,
+	}))
+	n.Logger.Info("serving", "address", n.self.Addr, "node", n.self.ID, "cluster", n.identity.Cluster, "data", n.Data, "version", version.String())
+
+	// The background work outlives ctx, for the requests that are still open.
+	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
+	var wg sync.WaitGroup
+	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.recallFirst, n.keepAddresses, n.weigh, room.Run, n.mend} {
+		wg.Go(func() { loop(work) })
+	}
+	wg.Go(func() { n.greeter.Seek(work, n.Join, talk.Alive) })
+	wg.Go(func() { n.fenced <- n.fence.Watch(work, n.identity.Cluster, talk.Alive) })
+	member, err := n.await(ctx)
+	controller.Resign(work)
+	n.http.drain()
+	stopWork()
+	wg.Wait()
+	if member != "" {
+		return n.abandon(member)
+	}
+	return err
+}

@@ -1,7 +1,0 @@
-//go:build !(linux || darwin || freebsd)
-
-package space
-
-import "errors"
-
-func statfs(string) (free, size int64, err error) { return 0, 0, errors.ErrUnsupported }
