@@ -77,3 +77,10 @@ func (o *Options) Check() error {
 	_, err := newPlan(*o)
 	return err
 }
+
+// Costly reports whether reading body can take far more memory and time than
+// its size suggests: it is compressed, or each record makes many subsets.
+func (o Options) Costly(body []byte) bool {
+	m, _ := sniff(body[:min(len(body), sniffLen)])
+	return o.Subsets > 0 || o.Cube || m.packing == gzipped || m.packing == zstdPacked
+}

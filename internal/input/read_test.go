@@ -243,3 +243,23 @@ func TestLineWithNoEndTakesBoundedMemory(t *testing.T) {
 		t.Fatalf("allocated %d bytes", took)
 	}
 }
+
+func TestCostly(t *testing.T) {
+	for _, c := range []struct {
+		flags, body string
+		want        bool
+	}{
+		{"", "", false},
+		{"field=1,2 weight=3", "a b 1\n", false},
+		{"subsets=2", "a b c\n", true},
+		{"field=1,2 cube", "a b\n", true},
+		{"", zipped(t, "a\n"), true},
+		{"", zstdOf("a\n"), true},
+		{"", "P*M\x18\x00\x00\x00\x00" + zstdOf("a\n"), true},
+		{"", "BZh91AY&SY", false}, // It is refused unread.
+	} {
+		if got := options(t, c.flags).Costly([]byte(c.body)); got != c.want {
+			t.Errorf("%q with %q: got %v, want %v", c.body, c.flags, got, c.want)
+		}
+	}
+}
