@@ -5,7 +5,8 @@ import (
 	"strings"
 
 	"github.com/hhcluster/hhcluster/merge"
-	"github.com/hhcluster/hhcluster/sketches/itemsets"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
 // paragraphs puts each note that is not empty on a line of its own.
@@ -26,7 +27,7 @@ func total(a merge.Answer, s Screen) string {
 // bounded names what UnlistedMax is about. That is only an upper bound, so even
 // 0 leaves room for keys with negative counts.
 func bounded(a merge.Answer) string {
-	if a.Algorithm == itemsets.Name {
+	if algorithm, _, err := catalog.Resolve(sketches.Config{Algorithm: a.Algorithm}); err == nil && algorithm.Shape == sketches.Baskets {
 		return "set within --max-size"
 	}
 	return "key"

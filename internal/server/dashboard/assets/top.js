@@ -83,7 +83,7 @@ export function showTop(answer, stream, history, pick) {
   setText(byID("rate-title"), history.windowed ? "Change per second" : "Per second");
   setText(byID("rate"), history.totalRate === undefined ? "–" : format.rate(history.totalRate));
   setText(byID("unlisted"), format.number(answer.unlisted_max));
-  setText(byID("unlisted-share"), answer.unlisted_max > 0 ? format.share(answer.unlisted_max, answer.total) + " of the total" : answer.algorithm === "itemsets" ? "no other set within --max-size" : "no other key is above 0");
+  setText(byID("unlisted-share"), answer.unlisted_max > 0 ? format.share(answer.unlisted_max, answer.total) + " of the total" : stream.max_size ? "no other set within --max-size" : "no other key is above 0");
   setText(byID("confidence"), answer.confidence < 1 ? format.probability(answer.confidence) + " sure" : "Always");
   setText(byID("synopsis"), answer.algorithm + (stream.epsilon ? `, ε = ${stream.epsilon}` : ""));
 
