@@ -1,16 +1,9 @@
 package cli
 
 import (
-	"context"
-	"fmt"
-	"strconv"
-	"time"
-
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/base/bytesize"
-	"github.com/hhcluster/hhcluster/internal/cli/render"
 )
 
 func (a *app) backupCommand() *cobra.Command {
@@ -22,59 +15,5 @@ func (a *app) backupCommand() *cobra.Command {
 appears only once it is whole. Ingest and queries go on meanwhile.`,
 		Args: backupFile,
 		RunE: a.withBackup((*client.Client).Backup, "Backed up %s to %s (%v).\n"),
-	}
-}
-
-func (a *app) restoreCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "restore FILE",
-		Short:   "Fill a cluster that has no streams from a backup",
-		Example: "  hhctl restore monday.hhb",
-		Long: `The cluster may have any number of nodes and shards; shards are split where the
-backup's begin. The file is checked whole first, and the streams appear together
-at the end. If restore is interrupted, run it again.`,
-		Args: backupFile,
-		RunE: a.withBackup((*client.Client).Restore, "Restored %s from %s (%v).\n"),
-	}
-}
-
-func backupFile(cmd *cobra.Command, args []string) error {
-	switch {
-	case len(args) != 1 || args[0] == "":
-		return usagef("name one file, as in hhctl %s monday.hhb", cmd.Name())
-	case args[0] == stdinPath:
-		return usagef("%s needs a file, not a pipe; to stream it, use curl with /v1/%[1]s", cmd.Name())
-	}
-	return nil
-}
-
-// withBackup reports in sentence, which takes the streams, the file and its size.
-func (a *app) withBackup(do func(*client.Client, context.Context, string) (client.Backup, error), sentence string) func(*cobra.Command, []string) error {
-	return a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
-		ctx, cancel := context.WithCancelCause(cmd.Context())
-		defer cancel(nil)
-		defer onSignal(func() { cancel(fmt.Errorf("%w; run it again", errInterrupted)) })()
-		b, err := do(c, ctx, args[0])
-		if err != nil {
-			return err
-		}
-		return a.show(backupResult{args[0], b, sentence})
-	})
-}
-
-type backupResult struct {
-	File string `json:"file"`
-	client.Backup
-	sentence string
-}
-
-func (r backupResult) table(s render.Screen) string {
-	return fmt.Sprintf(r.sentence, s.Plural(int64(r.Streams), "stream"), strconv.Quote(r.File), bytesize.Size(r.Bytes))
-}
-
-func (r backupResult) rows() [][]string {
-	return [][]string{
-		{"file", "cluster", "taken", "streams", "shards", "bytes"},
-		{r.File, r.Cluster, r.Taken.Format(time.RFC3339), strconv.Itoa(r.Streams), strconv.Itoa(r.Shards), strconv.FormatInt(r.Bytes, 10)},
 	}
 }

@@ -1,30 +1,36 @@
-// Package cli is hhctl. Each subcommand is one file; the flags that several
-// share are in the flags_ files.
+// Package cli is hhctl. Each command is one file, named after it, with its
+// flags, its help and what it runs. Every other file has one task:
+//
+//	connect.go      finding the cluster, and the credentials for it
+//	flags.go        the groups of flags that several commands take
+//	usage.go        errors in the command line
+//	sources.go      reading files and pipes, with a progress bar
+//	localcount.go   counting them with no cluster, for top and rules
+//	search.go       answers that may not fit in memory, for iceberg and top --exact
+//	watcher.go      showing an answer again and again, for top --watch
+//	destination.go  the stream that ingest writes to
+//	job.go          an ingest that can be run again, under --id
+//	backupfile.go   moving a backup, for backup and restore
+//	orders.go       orders that take time, for scale, drain and remove
+//	output.go       results, on stdout
+//	console.go      messages, on stderr
+//	signal.go       Ctrl-C
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
-)
-
-const (
-	defaultAddr = "127.0.0.1:7400"
-	// quietRetries is how long retries go unmentioned: longer than a failover.
-	quietRetries = 5 * time.Second
 )
 
 // app is one run of hhctl.
@@ -112,47 +118,4 @@ func noCommand(root *cobra.Command, args []string) error {
 		return usagef("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
 	}
 	return usagef("unknown command %q", args[0])
-}
-
-// hasAddr reports whether the user said where the cluster is.
-func (a *app) hasAddr() bool { return len(a.addrs) > 0 || os.Getenv("HH_ADDR") != "" }
-
-// connect returns a client of the cluster that the user named.
-func (a *app) connect() (*client.Client, error) {
-	addrs, from := a.addrs, "--addr"
-	if addrs == nil {
-		addrs, from = strings.Split(cmp.Or(os.Getenv("HH_ADDR"), defaultAddr), ","), "HH_ADDR"
-	}
-	var once sync.Once
-	options := client.Options{Timeout: a.timeout, AllowPartial: a.allowPartial, OnRetry: func(cause error, elapsed time.Duration) {
-		if a.onRetry != nil {
-			a.onRetry(cause, elapsed)
-		} else if elapsed >= quietRetries {
-			once.Do(func() { a.stderr.say("still trying, for up to %v (--timeout): %v", a.timeout, cause) })
-		}
-	}}
-	if err := a.credentials.apply(&options); err != nil {
-		return nil, usagef("%w", err)
-	}
-	c, err := client.New(addrs, options)
-	if err != nil {
-		return nil, usagef("%s: %w", from, err)
-	}
-	return c, nil
-}
-
-// withClient makes a command's RunE out of one that needs the cluster.
-func (a *app) withClient(run func(cmd *cobra.Command, c *client.Client, args []string) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		c, err := a.connect()
-		if err != nil {
-			return err
-		}
-		defer c.Close()
-		err = run(cmd, c, args)
-		if errors.Is(err, client.ErrUnreachable) {
-			return fmt.Errorf("%w with --addr or HH_ADDR", err)
-		}
-		return err
-	}
 }

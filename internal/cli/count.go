@@ -32,10 +32,6 @@ func (a *app) countCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) addPartialFlag(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&a.allowPartial, "allow-partial", false, "answer even if some shards cannot be reached, and name them")
-}
-
 type countResult struct{ merge.Answer }
 
 func (r countResult) table(s render.Screen) string { return render.Counts(r.Answer, s) }

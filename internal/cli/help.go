@@ -10,34 +10,6 @@ import (
 	"github.com/hhcluster/hhcluster/internal/base/flaghelp"
 )
 
-// A group is a set of flags that commands share, and a heading in their help.
-const (
-	queryGroup    = "Query"
-	inputGroup    = "Input"
-	synopsisGroup = "Synopsis"
-
-	groupAnnotation = "group"
-)
-
-func addGroup(cmd *cobra.Command, group string, flags *pflag.FlagSet) {
-	flags.SortFlags = false
-	flags.VisitAll(func(f *pflag.Flag) { f.Annotations = map[string][]string{groupAnnotation: {group}} })
-	cmd.Flags().SortFlags = false
-	cmd.Flags().AddFlagSet(flags)
-}
-
-func groupOf(f *pflag.Flag) string { return strings.Join(f.Annotations[groupAnnotation], "") }
-
-// firstGiven names the first flag of that group on the command line, if any.
-func firstGiven(cmd *cobra.Command, group string) (name string) {
-	cmd.Flags().Visit(func(f *pflag.Flag) {
-		if name == "" && groupOf(f) == group {
-			name = f.Name
-		}
-	})
-	return name
-}
-
 // help leads with examples, which is what most readers came for.
 func (a *app) help(cmd *cobra.Command, _ []string) {
 	var out strings.Builder

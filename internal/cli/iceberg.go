@@ -3,12 +3,15 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/hhcluster/hhcluster/internal/cli/iceberg"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
+	"github.com/hhcluster/hhcluster/internal/cli/source/file"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -67,9 +70,9 @@ func (q *icebergQuery) check(paths []string) error {
 		return usagef("--in-place and --refine belong to the sort; use --method sort")
 	case q.config.Above == 0 && !q.exact:
 		return usagef("give the count that a key must reach, such as --above 1000; or --exact alone for every key")
-	case len(paths) == 0 && isDevice(q.stdin):
+	case len(paths) == 0 && file.IsDevice(q.stdin):
 		return usagef("there is no input; name a FILE, or pipe one in")
-	case q.inPlace && (len(paths) != 1 || paths[0] == stdinPath):
+	case q.inPlace && (len(paths) != 1 || paths[0] == file.Stdin):
 		return usagef("--in-place reorders one file, given by name; leave it out to sort a scratch copy")
 	case q.inPlace && (q.input.Subsets > 0 || q.input.Cube || q.input.Header):
 		return usagef("--in-place needs each line to stand for one key, so it takes no --subsets, --cube or --header; leave it out to sort a scratch copy")
@@ -89,23 +92,52 @@ func (q *icebergQuery) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	job := iceberg.Job{Config: q.config, Exact: q.exact, Refine: q.refine, Query: sketches.Query{MinCount: q.config.Above}}
-	q.connectJob(&job, sources, q.input, func(a *iceberg.Answer) error { return q.showIceberg(a, q.config, q.refine) })
+	search := iceberg.Search{Config: q.config, Exact: q.exact, Refine: q.refine, Query: sketches.Query{MinCount: q.config.Above}}
+	q.connectSearch(&search, sources, q.input, func(a *iceberg.Answer) error { return q.showIceberg(a, q.config, q.refine) })
 	switch {
-	case q.inPlace && isPipe(sources[0]):
+	case q.inPlace && sources[0].IsPipe():
 		return usagef("--in-place needs a regular file; leave it out to sort a scratch copy")
 	case q.inPlace:
 		// A signal must not end the process in the middle of a step.
 		ctx, cancel := context.WithCancelCause(cmd.Context())
 		defer cancel(nil)
 		defer onSignal(func() { cancel(errors.New("interrupted; the file has all its lines")) })()
-		if err = job.SortInPlace(ctx, paths[0], q.input); errors.Is(err, context.Canceled) {
+		if err = search.SortInPlace(ctx, paths[0], q.input); errors.Is(err, context.Canceled) {
 			err = context.Cause(ctx)
 		}
 	case q.method == methodSort || q.refine || q.exact && q.method == "":
-		err = job.Sort(cmd.Context())
+		err = search.Sort(cmd.Context())
 	default:
-		err = job.OnePass(cmd.Context())
+		err = search.OnePass(cmd.Context())
 	}
 	return forgiveClosedOutput(err)
+}
+
+func (a *app) showIceberg(answer *iceberg.Answer, c sketches.Config, refine bool) error {
+	l := longOf(answer)
+	l.Extra = []render.Field{{Name: "recall", Value: answer.Recall}, {Name: "rejection", Value: answer.Rejection}}
+	if refine {
+		l.Extra = append(l.Extra, render.Field{Name: "pass", Value: float64(answer.Pass)})
+		l.Columns = l.Extra
+	}
+	if a.format != formatTable {
+		return a.showLong(l, answer.Pass == 1)
+	}
+	var before, after string
+	if refine {
+		if before = fmt.Sprintf("Pass %d\n\n", answer.Pass); answer.Pass > 1 {
+			before = "\n" + before
+		}
+	}
+	if answer.Confidence < 1 {
+		after = a.screen.Wrap(fmt.Sprintf("A key of %s or more is listed with probability %s, and one of %s or less is left out with probability %s.",
+			a.screen.Number(c.Above), render.Probability(answer.Recall, 2), a.screen.Number(c.Below), render.Probability(answer.Rejection, 2))) + "\n"
+	}
+	if err := a.print(before); err != nil {
+		return err
+	}
+	if err := a.showLong(l, true); err != nil {
+		return err
+	}
+	return a.print(after)
 }

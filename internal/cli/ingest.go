@@ -5,21 +5,25 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"sync"
 	"time"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/cli/render"
+	"github.com/hhcluster/hhcluster/internal/cli/source/file"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
 // fileFlushInterval is long because nobody waits on one line of a file, and
 // fewer batches are cheaper and tighter.
 const fileFlushInterval = 2 * time.Second
-
-var errInterrupted = errors.New("interrupted")
 
 type ingest struct {
 	*app
@@ -46,9 +50,18 @@ created with the defaults. When ingest succeeds, every event is on disk.`,
 	return cmd
 }
 
+func (in *ingest) addIDFlag(cmd *cobra.Command) {
+	cmd.Flags().Func("id", "a `name` for this input: run again under it, ingest counts only what is missing", func(id string) error {
+		if in.id = id; id == "" || len(id) > wire.MaxJobID || !utf8.ValidString(id) {
+			return fmt.Errorf("give 1 to %d bytes of text, such as the file's name and date", wire.MaxJobID)
+		}
+		return nil
+	})
+}
+
 func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error {
 	stream, paths := args[0], args[1:]
-	if len(paths) == 0 && isDevice(in.stdin) && isFile(stream) {
+	if len(paths) == 0 && file.IsDevice(in.stdin) && isFile(stream) {
 		return explainFile(cmd, stream, usagef("there is no input"))
 	}
 	if err := checkInput(in.input); err != nil {
@@ -59,7 +72,7 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 		return err
 	}
 	var options client.WriterOptions
-	if !slices.ContainsFunc(sources, isPipe) {
+	if !file.AnyPipe(sources) {
 		options.FlushInterval = fileFlushInterval
 	}
 
@@ -71,14 +84,14 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 		return err
 	}
 	in.input.Keys = to.keys
-	if err := in.suit(to); err != nil {
+	if err := in.matchBaskets(to); err != nil {
 		return in.fail(err, to)
 	}
 	var content string
 	if in.id != "" {
 		pinned, err := in.pin(sources)
-		defer pinned.close()
-		if content = pinned.hash; err != nil {
+		defer pinned.Close()
+		if content = pinned.Hash; err != nil {
 			return in.fail(err, to)
 		}
 	}
@@ -116,17 +129,120 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	return nil
 }
 
+// matchBaskets reads baskets for a stream of itemsets, and makes one for baskets.
+func (in *ingest) matchBaskets(to *destination) error {
+	if in.input.GivesBaskets() {
+		to.config.Algorithm = itemsets.Name
+	}
+	if to.algorithm.Shape != sketches.Baskets {
+		return nil
+	}
+	return readAsBaskets(&in.input)
+}
+
 // check refuses what it can before anything is sent. Where one record can fail
 // the whole input, that costs a first reading of the files that allow a second.
-func (in *ingest) check(ctx context.Context, to *destination, sources []source) error {
+func (in *ingest) check(ctx context.Context, to *destination, sources []file.Source) error {
 	if in.input.Delete && !to.algorithm.Deletes {
 		return fmt.Errorf("--delete: %w", sketches.ErrNoDeletes)
 	}
 	if !in.input.Strict && in.input.Weight == "" {
 		return nil
 	}
-	files := slices.DeleteFunc(slices.Clone(sources), isPipe)
+	files := slices.DeleteFunc(slices.Clone(sources), file.Source.IsPipe)
 	weights := &weightCheck{deletes: to.algorithm.Deletes}
 	_, err := in.read(ctx, files, in.input, slices.Repeat([]input.Sink{weights}, lanes()))
 	return err
 }
+
+// ordered keeps only one of the sinks if the stream's window depends on the
+// order of the records.
+func (in *ingest) ordered(to *destination, sinks []input.Sink) []input.Sink {
+	if to.window.Events > 0 || to.window.Duration > 0 && in.input.Time != "" {
+		return sinks[:1]
+	}
+	return sinks
+}
+
+// warnEarly makes o print its warnings as they arise, since a pipe may never
+// end. The function that it returns prints those of a list that are new.
+func (a *app) warnEarly(o *input.Options) func([]string) {
+	var mu sync.Mutex
+	var shown []string
+	warn := func(warnings []string) {
+		mu.Lock()
+		defer mu.Unlock()
+		for _, warning := range warnings {
+			if !slices.Contains(shown, warning) {
+				shown = append(shown, warning)
+				a.warn([]string{warning})
+			}
+		}
+	}
+	o.Live, o.Warn = true, func(warning string) { warn([]string{warning}) }
+	return warn
+}
+
+type ingestResult struct {
+	Stream string `json:"stream"`
+	wire.Receipt
+	// Repeat means that an earlier run with this --id counted everything.
+	Repeat  bool `json:"repeat,omitempty"`
+	created bool
+}
+
+func (r ingestResult) table(s render.Screen) string {
+	if r.Repeat {
+		return "This input is already counted in " + r.Stream + " under that id; nothing was added.\n"
+	}
+	text := "Ingested " + s.Plural(r.Accepted, "event") + " into "
+	if r.created {
+		text += "the new stream "
+	}
+	text += r.Stream
+	if r.Skipped > 0 {
+		text += ", and skipped " + s.Plural(r.Skipped, "bad record")
+	}
+	if missed := r.Late + r.Future; missed > 0 {
+		text += "; its window leaves out " + s.Number(missed) + " of them"
+	}
+	return text + ".\n"
+}
+
+func (r ingestResult) rows() [][]string {
+	return [][]string{{"stream", "accepted", "skipped"}, {r.Stream, strconv.FormatInt(r.Accepted, 10), strconv.FormatInt(r.Skipped, 10)}}
+}
+
+// fail gives up on what has not been sent yet.
+func (in *ingest) fail(err error, to *destination) error {
+	return in.account(explainDeletes(to.abort(err), to), to)
+}
+
+// explainDeletes gives the command that the pointer to hcount comes down to.
+func explainDeletes(err error, to *destination) error {
+	switch {
+	case !errors.Is(err, sketches.ErrNoDeletes):
+		return err
+	case to.algorithm.Name == "":
+		return fmt.Errorf("%w; there is no stream %s yet, so first run hhctl create %[2]s --algorithm hcount", err, to.name)
+	}
+	return fmt.Errorf("%w; stream %s was created with %s", err, to.name, to.algorithm.Name)
+}
+
+// account adds to a failure what became of the events.
+func (in *ingest) account(err error, to *destination) error {
+	switch t := to.tally(); {
+	case in.id != "" && t.Acknowledged+t.Unconfirmed > 0:
+		return fmt.Errorf("%w; acknowledged: %s; run the same command again to count the rest, and none twice", err, in.events(t.Acknowledged))
+	case in.id != "":
+		return fmt.Errorf("%w; nothing was counted by this run", err)
+	case t.Unconfirmed > 0:
+		return fmt.Errorf("%w; acknowledged: %s; sent but not confirmed, so maybe counted: %s; the rest is not counted",
+			err, in.events(t.Acknowledged), in.events(t.Unconfirmed))
+	case t.Acknowledged > 0:
+		return fmt.Errorf("%w; acknowledged before that: %s; the rest is not counted", err, in.events(t.Acknowledged))
+	}
+	return fmt.Errorf("%w; nothing was counted", err)
+}
+
+func (in *ingest) events(n int64) string { return in.stderr.screen.Plural(n, "event") }

@@ -2,17 +2,18 @@ package cli
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"strings"
 	"time"
-	"unicode/utf8"
 
-	"github.com/spf13/cobra"
+	"github.com/zeebo/xxh3"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/cli/source/file"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -20,20 +21,18 @@ import (
 // restore or a recovery has kept some of them and not the job's record.
 const jobLanes = 4
 
-func (in *ingest) addIDFlag(cmd *cobra.Command) {
-	cmd.Flags().Func("id", "a `name` for this input: run again under it, ingest counts only what is missing", func(id string) error {
-		if in.id = id; id == "" || len(id) > wire.MaxJobID || !utf8.ValidString(id) {
-			return fmt.Errorf("give 1 to %d bytes of text, such as the file's name and date", wire.MaxJobID)
-		}
-		return nil
+// pin fixes the bytes of a job's input. Close the result even after an error.
+func (in *ingest) pin(sources []file.Source) (*file.Pinned, error) {
+	return file.Pin(sources, func(name string) {
+		in.stderr.say("with --id nothing is counted until %s ends; leave it out for a pipe that stays open", name)
 	})
 }
 
 // beginJob points to at the job of in.id, and reports whether that is done.
-func (in *ingest) beginJob(ctx context.Context, to *destination, sources []source, content string) (done bool, err error) {
+func (in *ingest) beginJob(ctx context.Context, to *destination, sources []file.Source, content string) (done bool, err error) {
 	// Flags that fit no record must not use up the id.
 	for _, s := range sources {
-		if _, err := in.readOne(ctx, s, in.input, []input.Sink{firstBlock{}}); err != nil && !errors.Is(err, errEnough) {
+		if _, err := s.Read(ctx, in.input, []input.Sink{firstBlock{}}); err != nil && !errors.Is(err, errEnough) {
 			return false, err
 		}
 	}
@@ -84,4 +83,26 @@ func (d *destination) width() int {
 		return j.Lanes
 	}
 	return lanes()
+}
+
+// hashFlags leaves out the options that are not set, so that a release with more
+// of them still knows a job that is done.
+func hashFlags(o input.Options, sources []file.Source) (string, error) {
+	o.Live = false
+	set, err := fieldsOf(o)
+	unset, unsetErr := fieldsOf(input.Options{})
+	maps.DeleteFunc(set, func(name string, value json.RawMessage) bool { return string(value) == string(unset[name]) })
+	text, textErr := json.Marshal(set)
+	for _, s := range sources {
+		text = append(text, input.Source{Name: s.Name()}.Suggests()...)
+	}
+	return fmt.Sprintf("%016x", xxh3.Hash(text)), errors.Join(err, unsetErr, textErr)
+}
+
+func fieldsOf(o input.Options) (fields map[string]json.RawMessage, err error) {
+	text, err := json.Marshal(o)
+	if err == nil {
+		err = json.Unmarshal(text, &fields)
+	}
+	return fields, err
 }

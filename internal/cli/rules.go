@@ -5,19 +5,19 @@ import (
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
+	"github.com/hhcluster/hhcluster/internal/cli/source/file"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
-// rules counts files as top does.
 type rules struct {
-	top
+	localCount
 	minConfidence sketches.Share
 }
 
 func (a *app) rulesCommand() *cobra.Command {
-	r := &rules{top: top{app: a}}
+	r := &rules{localCount: localCount{app: a}}
 	cmd := &cobra.Command{
 		Use:   "rules [STREAM]",
 		Short: "List which items of a basket predict which others",
@@ -52,10 +52,10 @@ func (r *rules) run(cmd *cobra.Command, args []string) error {
 	if len(args) > 0 {
 		return r.askStream(cmd, args, q)
 	}
-	if len(r.files) == 0 && isDevice(r.stdin) {
+	if len(r.files) == 0 && file.IsDevice(r.stdin) {
 		return usagef("there is no input; give a STREAM, --file FILE or a pipe")
 	}
-	if a := r.synopsis.Algorithm; a != "" && a != itemsets.Name {
+	if a := r.synopsis.Algorithm; a != "" && !countsBaskets(a) {
 		return usagef("rules come from itemsets; leave out --algorithm %s", a)
 	}
 	r.synopsis.Algorithm, r.query = itemsets.Name, q.Itemsets()

@@ -1,19 +1,13 @@
 package cli
 
 import (
-	"context"
-	"fmt"
-	"slices"
 	"strconv"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
 )
-
-const detachUsage = "return once the order is stored; hhctl status shows the progress"
 
 func (a *app) scaleCommand() *cobra.Command {
 	var shards int
@@ -43,26 +37,6 @@ costs a little time in every write, so a few for each node are enough.`,
 	cmd.Flags().IntVar(&shards, "shards", 0, "the `number` of shards to have, up to 1024")
 	cmd.Flags().BoolVar(&detach, "detach", false, detachUsage)
 	return cmd
-}
-
-// followEvery is how often a person hears what an order is waiting for.
-const followEvery = 5 * time.Second
-
-// follow waits until the cluster has carried out an order.
-func (a *app) follow(ctx context.Context, c *client.Client, done func(client.Status) bool) error {
-	for spoke := time.Now(); ; time.Sleep(statusInterval) {
-		status, err := c.Status(ctx)
-		if err != nil {
-			return fmt.Errorf("the order stands, but its progress cannot be seen: %w", err)
-		}
-		if done(status) {
-			return nil
-		}
-		if news := slices.Concat(status.Problems, status.Moves); len(news) > 0 && time.Since(spoke) > followEvery {
-			spoke = time.Now()
-			a.stderr.say("waiting (the cluster carries on after Ctrl-C): %s", news[0])
-		}
-	}
 }
 
 type scaleResult struct {

@@ -2,10 +2,13 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/signal"
 	"syscall"
 )
+
+var errInterrupted = errors.New("interrupted")
 
 // onSignal calls f at the first Ctrl-C or SIGTERM. A second ends the process.
 func onSignal(f func()) (stop func()) {

@@ -5,34 +5,36 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/cli/iceberg"
+	"github.com/hhcluster/hhcluster/internal/cli/local"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
-	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/cli/source/file"
+	"github.com/hhcluster/hhcluster/internal/cli/watch"
 	"github.com/hhcluster/hhcluster/merge"
-	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-// stdinPatience is how long top waits for a silent pipe when --addr suggests
+// stdinTimeout is how long top waits for a silent pipe when --addr suggests
 // that the pipe was only inherited.
-const stdinPatience = time.Second
+const stdinTimeout = time.Second
+
+const minInterval = 50 * time.Millisecond
 
 type top struct {
-	*app
-	files    []string
-	query    sketches.Query
-	input    input.Options
-	synopsis sketches.Config
-	watch    watchFlags
-	exact    bool
+	localCount
+	watch watchFlags
 }
 
 func (a *app) topCommand() *cobra.Command {
-	t := &top{app: a}
+	t := &top{localCount: localCount{app: a}}
 	cmd := &cobra.Command{
 		Use:   "top [STREAM]",
 		Short: "List the heaviest keys of a stream, a file or a pipe",
@@ -55,9 +57,24 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 	return cmd
 }
 
-func (t *top) addFileFlags(cmd *cobra.Command) {
-	cmd.Flags().StringArrayVar(&t.files, "file", nil, "count the `file`, plain or compressed; - is stdin; may be repeated")
-	cmd.Flags().BoolVar(&t.exact, "exact", false, "give true counts, reading the input again if need be")
+type watchFlags struct {
+	on       bool
+	interval time.Duration
+}
+
+func (f *watchFlags) add(cmd *cobra.Command) {
+	cmd.Flags().BoolVarP(&f.on, "watch", "w", false, "keep the answer up to date, with rates and changes in rank")
+	cmd.Flags().DurationVar(&f.interval, "interval", time.Second, "how often --watch asks")
+}
+
+func (f *watchFlags) check(cmd *cobra.Command) error {
+	switch {
+	case !f.on && cmd.Flags().Changed("interval"):
+		return usagef("--interval says how often --watch asks; add --watch")
+	case f.interval < minInterval:
+		return usagef("--interval must be at least %v", minInterval)
+	}
+	return nil
 }
 
 func (t *top) run(cmd *cobra.Command, args []string) error {
@@ -67,7 +84,7 @@ func (t *top) run(cmd *cobra.Command, args []string) error {
 	switch notForStream := t.checkStream(cmd); {
 	case t.exact && t.watch.on:
 		return usagef("--exact needs the whole input before it answers; leave out --watch")
-	case len(args) == 0 && (len(t.files) > 0 || notForStream != nil && !isDevice(t.stdin)):
+	case len(args) == 0 && (len(t.files) > 0 || notForStream != nil && !file.IsDevice(t.stdin)):
 		sources, err := t.checkFiles()
 		if err != nil {
 			return err
@@ -75,25 +92,10 @@ func (t *top) run(cmd *cobra.Command, args []string) error {
 		return t.count(cmd.Context(), sources)
 	case notForStream != nil:
 		return notForStream
-	case len(args) > 0 || isDevice(t.stdin):
+	case len(args) > 0 || file.IsDevice(t.stdin):
 		return t.withClient(t.askCluster)(cmd, args)
 	}
 	return t.stdinOrCluster(cmd)
-}
-
-// checkStream refuses the flags that are only for files and pipes.
-func (t *top) checkStream(cmd *cobra.Command) error {
-	switch inputFlag, synopsisFlag := firstGiven(cmd, inputGroup), firstGiven(cmd, synopsisGroup); {
-	case len(t.files) > 0:
-		return usagef("give a STREAM or --file, not both; for several files, repeat --file")
-	case inputFlag != "":
-		return usagef("--%s says how to read input, and a stream is already counted; use it with --file, a pipe or hhctl ingest", inputFlag)
-	case synopsisFlag != "":
-		return usagef("--%s is fixed when a stream is created; use it with --file, a pipe or hhctl create", synopsisFlag)
-	case t.exact:
-		return usagef("--exact reads the input again, and a stream does not keep it; use it with --file or a pipe")
-	}
-	return nil
 }
 
 // stdinOrCluster counts stdin if it holds anything. Cron, ssh and test
@@ -103,16 +105,16 @@ func (t *top) stdinOrCluster(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if sources[0].regular {
+	if !sources[0].IsPipe() {
 		return t.count(cmd.Context(), sources)
 	}
 	waiting := cmd.Context()
 	if len(t.addrs) > 0 {
 		var cancel func()
-		waiting, cancel = context.WithTimeout(waiting, stdinPatience)
+		waiting, cancel = context.WithTimeout(waiting, stdinTimeout)
 		defer cancel()
 	}
-	switch sources[0].head, err = peek(waiting, t.stdin); {
+	switch err = sources[0].Peek(waiting); {
 	case err == nil:
 		return t.count(cmd.Context(), sources)
 	case errors.Is(err, context.DeadlineExceeded):
@@ -169,6 +171,109 @@ func onlyStream(ctx context.Context, c *client.Client) (string, error) {
 		names = append(names, "...")
 	}
 	return "", usagef("the cluster has %d streams; name one: %s", len(streams), strings.Join(names, ", "))
+}
+
+func (t *top) count(ctx context.Context, sources []file.Source) error {
+	if t.sortsKeys() {
+		return t.sortKeys(ctx, sources)
+	}
+	if err := t.checkWindow(); err != nil {
+		return err
+	}
+	t.input.Keys = keyRule(t.synopsis)
+	if t.watch.on {
+		counter, err := local.New(t.synopsis)
+		if err != nil {
+			return err
+		}
+		defer counter.Close()
+		return t.watchInput(ctx, counter, sources)
+	}
+	answer, err := t.answer(ctx, sources)
+	if err != nil {
+		return err
+	}
+	defer t.warn(answer.Warnings)
+	return t.show(topResult{Answer: answer})
+}
+
+// checkWindow refuses, before any input is read, the flags that do not suit the
+// window or the lack of one.
+func (t *top) checkWindow() error {
+	_, config, err := catalog.Resolve(t.synopsis)
+	if err == nil {
+		err = t.query.Check(config)
+	}
+	if err != nil {
+		return usageError{err}
+	}
+	return nil
+}
+
+func (t *top) sortKeys(ctx context.Context, sources []file.Source) error {
+	search, err := t.exactSearch()
+	if err != nil {
+		return err
+	}
+	asked := t.synopsis
+	asked.Memory = 0 // It is the sort's.
+	t.input.Keys = keyRule(asked)
+	t.connectSearch(&search, sources, t.input, func(a *iceberg.Answer) error { return t.showLong(longOf(a), true) })
+	return forgiveClosedOutput(search.Sort(ctx))
+}
+
+// watchStream fails as top does if there is no first answer, and from then on
+// outlasts every failure.
+func (t *top) watchStream(ctx context.Context, c *client.Client, stream string) error {
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	w := t.newWatcher("Stream " + stream)
+	t.onRetry = func(cause error, elapsed time.Duration) {
+		if elapsed >= time.Second { // A quick failover is no news.
+			select {
+			case w.updates <- watch.Update{Err: cause}:
+			default:
+			}
+		}
+	}
+	return w.run(ctx, end, t.stdin, func(ctx context.Context) (merge.Answer, error) { return c.Top(ctx, stream, t.query) })
+}
+
+// watchInput shows the count of the sources as it grows, and ends with them.
+func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []file.Source) error {
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	names, keys := make([]string, len(sources)), t.stdin
+	for i, s := range sources {
+		if names[i] = s.Name(); s.IsStdin() {
+			keys = nil // Stdin carries the input, so it cannot carry key presses too.
+		}
+	}
+	w := t.newWatcher("Input " + strings.Join(names, ", "))
+	t.stderr.noProgress = true
+
+	var reading sync.WaitGroup
+	defer reading.Wait() // The caller closes the counter.
+	var skipped []string
+	reading.Go(func() {
+		t.input.Live = true
+		report, err := t.read(ctx, sources, t.input, counter.Sinks())
+		if skipped = skipWarnings(report); err == nil {
+			err = errInputEnded
+		}
+		end(err)
+	})
+	w.last = func() (merge.Answer, error) {
+		reading.Wait()
+		answer, err := counter.Answer(t.query)
+		answer.Warnings = slices.Concat(skipped, t.windowWarnings(sources), answer.Warnings)
+		return answer, err
+	}
+	return w.run(ctx, end, keys, func(context.Context) (merge.Answer, error) { return counter.Answer(t.query) })
+}
+
+func (t *top) newWatcher(title string) *watcher {
+	return &watcher{app: t.app, interval: t.watch.interval, view: watch.View{Title: title}, updates: make(chan watch.Update)}
 }
 
 type topResult struct {

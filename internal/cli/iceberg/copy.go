@@ -9,8 +9,8 @@ import (
 
 // Sort reads the input once, into parts of a scratch copy that holds only keys
 // and weights. Further passes read that copy.
-func (j Job) Sort(ctx context.Context) error {
-	r := j.start()
+func (q Search) Sort(ctx context.Context) error {
+	r := q.start()
 	defer r.files.Close()
 	copied := &spool{disk: r.files, blockLen: min(max(r.share()/r.fanout(), minBlock), maxBlock)}
 	dealers := make([]*dealer, r.workers)

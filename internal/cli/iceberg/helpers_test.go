@@ -52,9 +52,9 @@ func skewed(lines int) (text string, counts map[string]int64) {
 	return out.String(), counts
 }
 
-// trial is a job on a file, with its answers.
+// trial is a search on a file, with its answers.
 type trial struct {
-	Job
+	Search
 	path    string
 	options input.Options
 	answers []Answer
@@ -64,7 +64,7 @@ func newTrial(t testing.TB, path string, c sketches.Config) *trial {
 	c.Algorithm = "concise"
 	_, c, err := catalog.Resolve(c)
 	must(t, err)
-	tr := &trial{path: path, Job: Job{Config: c, Query: sketches.Query{MinCount: c.Above}, Disk: scratch.Dir(t.TempDir())}}
+	tr := &trial{path: path, Search: Search{Config: c, Query: sketches.Query{MinCount: c.Above}, Disk: scratch.Dir(t.TempDir())}}
 	tr.Read = func(ctx context.Context, sinks []input.Sink) error {
 		f, err := os.Open(path)
 		must(t, err)

@@ -22,8 +22,8 @@ import (
 // which must be of equal length. Read must read that file, with those options,
 // which give at most one key for a line. If ctx ends, the file has all its
 // lines; after a crash it has them once SortInPlace has been called again.
-func (j Job) SortInPlace(ctx context.Context, path string, o input.Options) (err error) {
-	r := j.start()
+func (q Search) SortInPlace(ctx context.Context, path string, o input.Options) (err error) {
+	r := q.start()
 	defer r.files.Close()
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {

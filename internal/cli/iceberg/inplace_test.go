@@ -86,7 +86,7 @@ func torn(t testing.TB, written int) (path string) {
 
 func TestEveryCutOfAStepIsMended(t *testing.T) {
 	want := map[string]int64{"a1": 1, "b2": 1, "c3": 1, "d4": 1}
-	mend := func(path string) {
+	repair := func(path string) {
 		if CheckWhole(path) == nil {
 			t.Error("a file with a journal passes for whole")
 		}
@@ -95,12 +95,12 @@ func TestEveryCutOfAStepIsMended(t *testing.T) {
 		expectExact(t, tr.last(), want, 1, 0)
 	}
 	for written := range 13 {
-		mend(torn(t, written))
+		repair(torn(t, written))
 	}
 	for length := int64(0); length < 84; length += 5 {
 		path := torn(t, 0)
 		must(t, os.Truncate(journalPath(path), length))
-		mend(path)
+		repair(path)
 	}
 }
 

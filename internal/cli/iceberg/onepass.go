@@ -10,8 +10,8 @@ import (
 
 // OnePass reads the input once and keeps no copy of it. Only the part of the
 // sample that outgrows memory goes to disk.
-func (j Job) OnePass(ctx context.Context) error {
-	r := j.start()
+func (q Search) OnePass(ctx context.Context) error {
+	r := q.start()
 	defer r.files.Close()
 	plan := r.plans.halved(0)
 	sample := concise.NewSample(r.Config.Seed, r.Config.Memory/2, sketches.Home{Scratch: r.files})

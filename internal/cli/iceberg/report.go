@@ -18,7 +18,7 @@ var errEnough = errors.New("enough rows")
 // Answer is an answer whose items come one by one, and not in Items.
 type Answer struct {
 	merge.Answer
-	// Pass counts a job's answers, from 1.
+	// Pass counts a search's answers, from 1.
 	Pass int
 	// Recall and Rejection are those that the answer has reached.
 	Recall, Rejection float64

@@ -13,7 +13,7 @@ const minSample = 4 * sketches.MaxKeyLen
 
 var errOverfull = errors.New("the sample does not fit")
 
-// plans is the job's plan, and those that halving it gives.
+// plans is the search's plan, and those that halving it gives.
 type plans struct {
 	mu         sync.Mutex
 	byHalvings []concise.Plan

@@ -6,9 +6,9 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// patience is how long a batch for a time window goes on taking events. They
+// maxBatchAge is how long a batch for a time window goes on taking events. They
 // all count as having come with its first.
-const patience = 5 * time.Millisecond
+const maxBatchAge = 5 * time.Millisecond
 
 // keepTime ends the batch that a time window's core holds if e cannot join it.
 // The caller holds c.mu.
@@ -17,7 +17,7 @@ func (c *core) keepTime(e *sketches.Events) error {
 		return nil
 	}
 	now := time.Now()
-	stale := len(e.Clocks) == 0 && now.Sub(c.since) >= patience
+	stale := len(e.Clocks) == 0 && now.Sub(c.since) >= maxBatchAge
 	if c.builder.Count() > 0 && (stale || !c.builder.Takes(e)) {
 		if err := c.apply(c.builder.Flush()); err != nil {
 			return err

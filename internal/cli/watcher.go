@@ -3,97 +3,21 @@ package cli
 import (
 	"context"
 	"errors"
+	"io"
 	"os"
 	"os/signal"
 	"slices"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
 
-	"github.com/spf13/cobra"
-
-	"github.com/hhcluster/hhcluster/client"
-	"github.com/hhcluster/hhcluster/internal/cli/local"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
 	"github.com/hhcluster/hhcluster/internal/cli/watch"
 	"github.com/hhcluster/hhcluster/merge"
 )
 
-const minInterval = 50 * time.Millisecond
-
 // errInputEnded ends a watch that has counted everything.
 var errInputEnded = errors.New("the input has ended")
-
-type watchFlags struct {
-	on       bool
-	interval time.Duration
-}
-
-func (f *watchFlags) add(cmd *cobra.Command) {
-	cmd.Flags().BoolVarP(&f.on, "watch", "w", false, "keep the answer up to date, with rates and changes in rank")
-	cmd.Flags().DurationVar(&f.interval, "interval", time.Second, "how often --watch asks")
-}
-
-func (f *watchFlags) check(cmd *cobra.Command) error {
-	switch {
-	case !f.on && cmd.Flags().Changed("interval"):
-		return usagef("--interval says how often --watch asks; add --watch")
-	case f.interval < minInterval:
-		return usagef("--interval must be at least %v", minInterval)
-	}
-	return nil
-}
-
-// watchStream fails as top does if there is no first answer, and from then on
-// outlasts every failure.
-func (t *top) watchStream(ctx context.Context, c *client.Client, stream string) error {
-	ctx, end := context.WithCancelCause(ctx)
-	defer end(nil)
-	w := t.newWatcher("Stream " + stream)
-	t.onRetry = func(cause error, elapsed time.Duration) {
-		if elapsed >= time.Second { // A quick failover is no news.
-			select {
-			case w.updates <- watch.Update{Err: cause}:
-			default:
-			}
-		}
-	}
-	return w.run(ctx, end, t.stdin, func(ctx context.Context) (merge.Answer, error) { return c.Top(ctx, stream, t.query) })
-}
-
-// watchInput shows the count of the sources as it grows, and ends with them.
-func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []source) error {
-	ctx, end := context.WithCancelCause(ctx)
-	defer end(nil)
-	names, keys := make([]string, len(sources)), t.stdin
-	for i, s := range sources {
-		if names[i] = s.path; s.path == stdinPath {
-			names[i], keys = "stdin", nil
-		}
-	}
-	w := t.newWatcher("Input " + strings.Join(names, ", "))
-	t.stderr.noProgress = true
-
-	var reading sync.WaitGroup
-	defer reading.Wait() // The caller closes the counter.
-	var skipped []string
-	reading.Go(func() {
-		t.input.Live = true
-		report, err := t.read(ctx, sources, t.input, counter.Sinks())
-		if skipped = skipWarnings(report); err == nil {
-			err = errInputEnded
-		}
-		end(err)
-	})
-	w.last = func() (merge.Answer, error) {
-		reading.Wait()
-		answer, err := counter.Answer(t.query)
-		answer.Warnings = slices.Concat(skipped, t.windowWarnings(sources), answer.Warnings)
-		return answer, err
-	}
-	return w.run(ctx, end, keys, func(context.Context) (merge.Answer, error) { return counter.Answer(t.query) })
-}
 
 // watcher is one run of top --watch.
 type watcher struct {
@@ -109,10 +33,6 @@ type watcher struct {
 	printed bool
 	// told is what stderr was last told, so that it is not told every second.
 	told []string
-}
-
-func (t *top) newWatcher(title string) *watcher {
-	return &watcher{app: t.app, interval: t.watch.interval, view: watch.View{Title: title}, updates: make(chan watch.Update)}
 }
 
 // run shows what ask answers until ctx ends, which a signal or a key does too.
@@ -187,4 +107,57 @@ func (w *watcher) finish(live bool) error {
 	}
 	defer w.warn(w.latest.Answer.Warnings)
 	return w.print(render.Top(w.latest.Answer, render.ScreenOf(w.stdout)))
+}
+
+// printAll is --watch for a file, a pipe or a program: answer after answer,
+// with failures on stderr.
+func (w *watcher) printAll(ctx context.Context) error {
+	// Input has only begun to be read, so its first answer says nothing.
+	if w.last == nil && ctx.Err() == nil {
+		if err := w.printLatest(); err != nil {
+			return err
+		}
+	}
+	for {
+		select {
+		case u := <-w.updates:
+			if w.apply(u); u.Err != nil {
+				w.tell([]string{"no answer, still trying: " + u.Err.Error()})
+			} else if err := w.printLatest(); err != nil {
+				return err
+			}
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+// printLatest, unlike show, reports a closed pipe: that ends the watch.
+func (w *watcher) printLatest() error {
+	first := !w.printed
+	w.printed = true
+	w.tell(w.latest.Answer.Warnings)
+	switch w.format {
+	case formatJSON:
+		return render.JSON(w.stdout, w.latest.Answer, render.Screen{})
+	case formatCSV:
+		rows := render.AnswerRows(w.latest.Answer)
+		for i := range rows {
+			rows[i] = append([]string{w.latest.At.UTC().Format("2006-01-02T15:04:05.000Z")}, rows[i]...)
+		}
+		if rows[0][0] = "time"; !first {
+			rows = rows[1:]
+		}
+		return render.CSV(w.stdout, rows)
+	default:
+		_, err := io.WriteString(w.stdout, w.view.Text(w.screen, 0)+"\n")
+		return err
+	}
+}
+
+func (w *watcher) tell(warnings []string) {
+	if !slices.Equal(warnings, w.told) {
+		w.told = warnings
+		w.warn(warnings)
+	}
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-// completionPatience is how long a tab key may wait for the cluster.
-const completionPatience = 2 * time.Second
+// completionTimeout is how long a tab key may wait for the cluster.
+const completionTimeout = 2 * time.Second
 
 // addCompletion teaches the shell each command's arguments, from its usage line,
 // and the values of its flags.
@@ -66,7 +66,7 @@ func (a *app) suggest(ctx context.Context, typed string, list func(context.Conte
 		return nil
 	}
 	defer c.Close()
-	ctx, cancel := context.WithTimeout(ctx, completionPatience)
+	ctx, cancel := context.WithTimeout(ctx, completionTimeout)
 	defer cancel()
 	for _, s := range list(ctx, c) {
 		if strings.HasPrefix(s.word, typed) {

@@ -2,8 +2,10 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -11,24 +13,26 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cli/render"
 )
 
-func (a *app) drainCommand() *cobra.Command {
-	return a.retiring((*client.Client).Drain, &cobra.Command{
-		Use:     "drain NODE",
-		Short:   "Move a running node's copies to the others, and retire it",
-		Example: "  hhctl drain 10.0.0.3:7400",
-		Long:    "NODE is an id or an address from hhctl status. Stop the node when this is done.",
-	})
-}
+const detachUsage = "return once the order is stored; hhctl status shows the progress"
 
-func (a *app) removeCommand() *cobra.Command {
-	return a.retiring((*client.Client).Remove, &cobra.Command{
-		Use:     "remove NODE",
-		Short:   "Rebuild a dead node's copies on the others, and retire it",
-		Example: "  hhctl remove 10.0.0.3:7400",
-		Long: `NODE is an id or an address from hhctl status. A node that has the last copy of
-a shard is refused. The cluster does the same by itself after hhnode's
---remove-after.`,
-	})
+// followEvery is how often a person hears what an order is waiting for.
+const followEvery = 5 * time.Second
+
+// follow waits until the cluster has carried out an order.
+func (a *app) follow(ctx context.Context, c *client.Client, done func(client.Status) bool) error {
+	for spoke := time.Now(); ; time.Sleep(statusInterval) {
+		status, err := c.Status(ctx)
+		if err != nil {
+			return fmt.Errorf("the order stands, but its progress cannot be seen: %w", err)
+		}
+		if done(status) {
+			return nil
+		}
+		if news := slices.Concat(status.Problems, status.Moves); len(news) > 0 && time.Since(spoke) > followEvery {
+			spoke = time.Now()
+			a.stderr.say("waiting (the cluster carries on after Ctrl-C): %s", news[0])
+		}
+	}
 }
 
 // retiring completes a command that orders a node to leave.

@@ -22,8 +22,8 @@ const (
 	maxWorkers   = 32
 )
 
-// Job is one query.
-type Job struct {
+// Search is one query.
+type Search struct {
 	// Config is a completed Config of concise.
 	Config sketches.Config
 	// Exact counts all the weight instead of a sample.
@@ -42,24 +42,24 @@ type Job struct {
 	Show func(*Answer) error
 }
 
-// run is a job under way. Half of its memory gathers or counts keys, and the
+// run is a search under way. Half of its memory gathers or counts keys, and the
 // other half ranks rows.
 type run struct {
-	Job
+	Search
 	files   *scratch.Group
 	workers int
 	plans   plans
 	volume  volume
 }
 
-func (j Job) start() *run {
-	r := &run{Job: j, files: scratch.NewGroup(j.Disk)}
-	r.workers = int(max(1, min(j.Config.Memory/workerMemory, int64(runtime.GOMAXPROCS(0)), maxWorkers)))
-	if j.Exact {
+func (q Search) start() *run {
+	r := &run{Search: q, files: scratch.NewGroup(q.Disk)}
+	r.workers = int(max(1, min(q.Config.Memory/workerMemory, int64(runtime.GOMAXPROCS(0)), maxWorkers)))
+	if q.Exact {
 		r.Config.Confidence = 1
 	}
 	r.plans.byHalvings = []concise.Plan{concise.NewPlan(r.Config)}
-	r.Config = j.Config // The answers on the way to an exact one still take risks.
+	r.Config = q.Config // The answers on the way to an exact one still take risks.
 	return r
 }
 

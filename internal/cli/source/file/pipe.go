@@ -1,10 +1,40 @@
-package cli
+package file
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"os"
+
+	"github.com/hhcluster/hhcluster/sketches"
 )
+
+// Peek waits for the first bytes of s, which must be a pipe on standard input,
+// and keeps them for Read. It returns io.EOF if the pipe ends with none.
+func (s *Source) Peek(ctx context.Context) error {
+	stdin, buf := s.stdin, make([]byte, 4096)
+	n, err := await(ctx, func() (int, error) { return io.ReadAtLeast(stdin, buf, 1) })
+	s.head = buf[:n]
+	return err
+}
+
+// Spool copies a pipe to a scratch file, after which s can be read many times.
+func (s *Source) Spool(disk sketches.Scratch) error {
+	copied, err := disk.Create()
+	if err != nil {
+		return err
+	}
+	pipe := s.stdin
+	if s.path != Stdin {
+		if pipe, err = os.Open(s.path); err != nil {
+			return err
+		}
+		defer pipe.Close()
+	}
+	s.size, err = io.Copy(io.NewOffsetWriter(copied, 0), io.MultiReader(bytes.NewReader(s.head), pipe))
+	s.regular, s.spooled = true, copied
+	return err
+}
 
 // await returns what f does, or leaves it behind when ctx ends. It is for the
 // system calls on pipes that nothing can interrupt.
@@ -47,18 +77,4 @@ func (s *stoppable) Read(p []byte) (int, error) {
 	buf := s.buf[:len(p)]
 	n, err := await(s.ctx, func() (int, error) { return s.r.Read(buf) })
 	return copy(p, buf[:n]), err
-}
-
-// peek waits for the first bytes of r, and returns io.EOF if there are none.
-func peek(ctx context.Context, r io.Reader) ([]byte, error) {
-	buf := make([]byte, 4096)
-	n, err := await(ctx, func() (int, error) { return io.ReadAtLeast(r, buf, 1) })
-	return buf[:n], err
-}
-
-// isDevice reports whether f is a terminal, /dev/null or the like: something
-// that a command inherits, rather than input that it was given.
-func isDevice(f *os.File) bool {
-	info, err := f.Stat()
-	return err != nil || info.Mode()&os.ModeCharDevice != 0
 }

@@ -1,0 +1,170 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hhcluster/hhcluster/internal/base/scratch"
+	"github.com/hhcluster/hhcluster/internal/cli/iceberg"
+	"github.com/hhcluster/hhcluster/internal/cli/local"
+	"github.com/hhcluster/hhcluster/internal/cli/source/file"
+	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+	"github.com/hhcluster/hhcluster/sketches/concise"
+	"github.com/hhcluster/hhcluster/sketches/itemsets"
+)
+
+// leastEpsilon is the lowest that a synopsis takes.
+const leastEpsilon = 1e-7
+
+// localCount is what top and rules share: the flags that say what to count and
+// ask, and the counting of files and pipes in this process.
+type localCount struct {
+	*app
+	files    []string
+	query    sketches.Query
+	input    input.Options
+	synopsis sketches.Config
+	exact    bool
+}
+
+func (l *localCount) addFileFlags(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVar(&l.files, "file", nil, "count the `file`, plain or compressed; - is stdin; may be repeated")
+	cmd.Flags().BoolVar(&l.exact, "exact", false, "give true counts, reading the input again if need be")
+}
+
+// checkStream refuses the flags that are only for files and pipes.
+func (l *localCount) checkStream(cmd *cobra.Command) error {
+	switch inputFlag, synopsisFlag := firstGiven(cmd, inputGroup), firstGiven(cmd, synopsisGroup); {
+	case len(l.files) > 0:
+		return usagef("give a STREAM or --file, not both; for several files, repeat --file")
+	case inputFlag != "":
+		return usagef("--%s says how to read input, and a stream is already counted; use it with --file, a pipe or hhctl ingest", inputFlag)
+	case synopsisFlag != "":
+		return usagef("--%s is fixed when a stream is created; use it with --file, a pipe or hhctl create", synopsisFlag)
+	case l.exact:
+		return usagef("--exact reads the input again, and a stream does not keep it; use it with --file or a pipe")
+	}
+	return nil
+}
+
+// checkFiles settles the flags for counting with no cluster, and finds the input.
+func (l *localCount) checkFiles() ([]file.Source, error) {
+	if err := checkInput(l.input); err != nil {
+		return nil, err
+	}
+	if err := l.implyItemsets(); err != nil {
+		return nil, err
+	}
+	err := checkSynopsis(l.synopsis)
+	if l.sortsKeys() {
+		_, err = l.exactSearch()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return l.findSources(l.files)
+}
+
+// implyItemsets fills in what baskets and itemsets say about each other.
+func (l *localCount) implyItemsets() error {
+	c := &l.synopsis
+	if c.Algorithm == "" && (l.input.GivesBaskets() || c.MaxSize != 0) {
+		c.Algorithm = itemsets.Name
+	}
+	if !countsBaskets(c.Algorithm) {
+		return nil
+	}
+	// A finer error than the threshold needs can cost exponentially more.
+	if s := l.query.Support; c.Epsilon == 0 && !s.IsZero() {
+		c.Epsilon = max(float64(s.Num)/float64(s.Den)/10, leastEpsilon)
+	}
+	// Each walk leaves large arrays behind, which are cheap to collect.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
+	}
+	return readAsBaskets(&l.input)
+}
+
+// sortsKeys reports whether the answer comes from an exact sort, not a synopsis.
+func (l *localCount) sortsKeys() bool { return l.exact && !countsBaskets(l.synopsis.Algorithm) }
+
+// exactSearch is that sort. It takes --memory whatever the algorithm, of which it
+// keeps only the name, and whether weights may be negative.
+func (l *localCount) exactSearch() (iceberg.Search, error) {
+	asked := l.synopsis
+	if !asked.Window.IsZero() || !l.query.Last.IsZero() {
+		return iceberg.Search{}, usagef("--exact counts the whole input, not a window; leave out --window and --last")
+	}
+	asked.Memory = 0
+	algorithm, asked, err := catalog.Resolve(asked)
+	if err != nil {
+		return iceberg.Search{}, usageError{err}
+	}
+	c, err := concise.Algorithm().Complete(sketches.Config{Algorithm: asked.Algorithm, Seed: asked.Seed, Above: asked.Above, Memory: l.synopsis.Memory})
+	if err != nil {
+		return iceberg.Search{}, usageError{err}
+	}
+	return iceberg.Search{Config: c, Exact: true, Query: l.query, Deletes: algorithm.Deletes}, nil
+}
+
+func (l *localCount) answer(ctx context.Context, sources []file.Source) (merge.Answer, error) {
+	count := l.countOnce
+	if l.exact {
+		count = l.countExactly
+	}
+	answer, report, err := count(ctx, sources)
+	answer.Warnings = slices.Concat(skipWarnings(report), l.windowWarnings(sources), answer.Warnings)
+	return answer, err
+}
+
+func (l *localCount) countOnce(ctx context.Context, sources []file.Source) (answer merge.Answer, report input.Report, err error) {
+	counter, err := local.New(l.synopsis)
+	if err != nil {
+		return answer, report, err
+	}
+	defer counter.Close()
+	if report, err = l.read(ctx, sources, l.input, counter.Sinks()); err == nil {
+		answer, err = counter.Answer(l.query)
+	}
+	return answer, report, err
+}
+
+// countExactly answers for itemsets, which read their sources more than once.
+func (l *localCount) countExactly(ctx context.Context, sources []file.Source) (merge.Answer, input.Report, error) {
+	files := scratch.NewGroup(scratch.Dir(""))
+	defer files.Close()
+	sources = slices.Clone(sources)
+	for i := range sources {
+		if s := &sources[i]; s.IsPipe() {
+			if err := s.Spool(files); err != nil {
+				return merge.Answer{}, input.Report{}, fmt.Errorf("--exact reads its input again, and cannot keep a copy of %s: %w", s.Name(), err)
+			}
+		}
+	}
+	return l.exactItemsets(ctx, sources)
+}
+
+// exactItemsets needs sources that can be read again.
+func (l *localCount) exactItemsets(ctx context.Context, sources []file.Source) (answer merge.Answer, report input.Report, err error) {
+	answer, err = local.ExactItemsets(l.synopsis, l.query, func(sinks []input.Sink) (err error) {
+		report, err = l.read(ctx, sources, l.input, sinks)
+		return err
+	})
+	return answer, report, err
+}
+
+// windowWarnings tells of times that a count of the sources lacks or ignores.
+func (l *localCount) windowWarnings(sources []file.Source) []string {
+	if l.synopsis.Window.Duration > 0 && l.input.Time == "" && !file.AnyPipe(sources) {
+		return []string{"without --time, a record counts as of the moment that it is read; name the field that holds its time"}
+	}
+	return idleTime(l.input.Time, l.synopsis.Window)
+}
