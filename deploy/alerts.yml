@@ -25,7 +25,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $value }} groups on {{ $labels.instance }} have no leader"
-          description: A majority of their copies is down, or this node is cut off. See hhctl status.
+          description: A majority of their replicas is down, or this node is cut off. See hhctl status.
 
       - alert: HHClusterNoSpareCopy
         expr: count without (group) (hhcluster_raft_spare_voters < 1) and hhcluster_nodes_unreachable > 0
@@ -48,7 +48,7 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $value }} copies on {{ $labels.instance }} are damaged or have stopped"
+          summary: "{{ $value }} replicas on {{ $labels.instance }} are damaged or have stopped"
           description: They have not been rebuilt. See the node's log and hhctl status.
 
       - alert: HHClusterFull

@@ -22,7 +22,7 @@ func (b *bench) ingest() error {
 				if err != nil {
 					return err
 				}
-				report("3 nodes, 3 copies, `"+flags+"`", u.Wall, w.total, string(u.Output))
+				report("3 nodes, 3 replicas, `"+flags+"`", u.Wall, w.total, string(u.Output))
 			}
 			return nil
 		})

@@ -1,4 +1,4 @@
-# Any two nodes may hold two of a shard's three copies, however many there are.
+# Any two nodes may hold two of a shard's three replicas, however many there are.
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:

@@ -45,7 +45,7 @@ func (h hhctl) wantRounds(t *testing.T, rounds int) {
 	}
 }
 
-// awaitNodes waits for a healthy cluster of that many nodes, each with copies,
+// awaitNodes waits for a healthy cluster of that many nodes, each with replicas,
 // and returns their ids.
 func (h hhctl) awaitNodes(t *testing.T, count int) (ids []string) {
 	t.Helper()
@@ -68,7 +68,7 @@ func (h hhctl) awaitNodes(t *testing.T, count int) (ids []string) {
 			}
 		}
 		if len(ids) != count || len(status.Nodes) != count {
-			return fmt.Errorf("want %d nodes with copies: %s", count, out)
+			return fmt.Errorf("want %d nodes with replicas: %s", count, out)
 		}
 		return nil
 	})
