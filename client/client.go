@@ -52,8 +52,8 @@ type Client struct {
 	nodes   []*url.URL
 	http    *http.Client
 	options Options
-	// patience is how long a node may be silent before the next is asked too.
-	patience time.Duration
+	// hedgeDelay is how long a node may be silent before the next is asked too.
+	hedgeDelay time.Duration
 	// preferred is the index of the node that answered last.
 	preferred atomic.Int64
 	// reached is whether any node ever replied. Until one has, a refused
@@ -81,7 +81,7 @@ func New(addrs []string, o Options) (*Client, error) {
 			IdleConnTimeout:     30 * time.Second,
 		}
 	}
-	c := &Client{options: o, patience: 2 * time.Second, http: &http.Client{
+	c := &Client{options: o, hedgeDelay: 2 * time.Second, http: &http.Client{
 		Transport: o.Transport,
 		// Following a redirect would turn a write into a read that succeeds.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },

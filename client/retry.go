@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"strings"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 )
 
 const (
@@ -59,7 +61,7 @@ func (c *Client) persist(parent context.Context, r request) reply {
 				cause = fmt.Errorf("%s does not answer", c.nodes[node].Host)
 			}
 			targets[node].pending++
-			nextTry = time.Now().Add(c.patience)
+			nextTry = time.Now().Add(c.hedgeDelay)
 			go func() {
 				select {
 				case replies <- c.try(ctx, node, r):
@@ -140,4 +142,35 @@ func (c *Client) unreachable(targets []target) error {
 		}
 	}
 	return fmt.Errorf("%w (%s); start one with hhnode, or give the address of one that runs", ErrUnreachable, strings.Join(causes, "; "))
+}
+
+// transfer is persist for a call that may take any time: it asks one node at a
+// time, and Options.Timeout runs from the first failure.
+func (c *Client) transfer(ctx context.Context, try func(node int) reply) reply {
+	targets, first := make([]target, len(c.nodes)), int(c.preferred.Load())
+	var since time.Time
+	for {
+		node, _ := choose(targets, first)
+		if !sleep.For(ctx, time.Until(targets[node].notBefore)) {
+			return reply{err: context.Cause(ctx)}
+		}
+		targets[node].pending++
+		got := try(node)
+		if got.err != nil && ctx.Err() != nil {
+			return reply{err: context.Cause(ctx)}
+		} else if !got.retry {
+			return got
+		}
+		if targets[node].failed(got); since.IsZero() {
+			since = time.Now()
+		}
+		switch {
+		case !c.reached.Load() && allFailed(targets):
+			return reply{err: c.unreachable(targets)}
+		case time.Since(since) > c.options.Timeout:
+			return reply{err: fmt.Errorf("gave up after %v: %w", c.options.Timeout, got.err)}
+		case c.options.OnRetry != nil:
+			c.options.OnRetry(got.err, time.Since(since))
+		}
+	}
 }

@@ -2,12 +2,136 @@ package merge
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"math/bits"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
+
+// RuleQuery asks for association rules.
+type RuleQuery struct {
+	// Support and MinCount say how often a rule's items must occur together.
+	// With both the higher applies, and with neither Support is 1%.
+	Support  sketches.Share
+	MinCount int64
+	// MinConfidence is the least confidence; the default is 50%.
+	MinConfidence sketches.Share
+	// K limits the answer to the K most confident rules. Zero means all, up to
+	// a cap that is reported.
+	K int
+}
+
+// Itemsets is the query whose answer FindRules needs.
+func (q RuleQuery) Itemsets() sketches.Query {
+	if q.Support.IsZero() && q.MinCount == 0 {
+		return sketches.Query{Support: sketches.Share{Num: 1, Den: 100}}
+	}
+	return sketches.Query{Support: q.Support, MinCount: q.MinCount}
+}
+
+func (q RuleQuery) minConfidence() sketches.Share {
+	return cmp.Or(q.MinConfidence, sketches.Share{Num: 1, Den: 2})
+}
+
+// Rules is the reply to a RuleQuery.
+type Rules struct {
+	Stream string `json:"stream"`
+	// Total is the number of baskets.
+	Total int64 `json:"total"`
+	// MinCount and MinConfidence are the thresholds that applied.
+	MinCount      int64   `json:"min_count"`
+	MinConfidence float64 `json:"min_confidence"`
+	// Complete is false when some shards are missing, and with them every rule
+	// that needs one of their sets.
+	Complete bool `json:"complete"`
+	// UnlistedMax is the most baskets that hold a set from which no rules were
+	// drawn. Rules may be missing if it reaches MinCount.
+	UnlistedMax int64    `json:"unlisted_max"`
+	Warnings    []string `json:"warnings"`
+	// Rules is sorted by Confidence and then by Count, highest first.
+	Rules         []Rule   `json:"rules"`
+	MissingShards []uint64 `json:"missing_shards,omitempty"`
+}
+
+// Rule says that baskets with the items of If tend to have those of Then. Each
+// true value lies between its lower and upper bounds.
+type Rule struct {
+	// If and Then hold the items' true bytes, also after a round trip through JSON.
+	If   []string `json:"if"`
+	Then []string `json:"then"`
+	// These are set when an item is not UTF-8, which JSON cannot carry.
+	IfBase64   [][]byte `json:"if_base64,omitempty"`
+	ThenBase64 [][]byte `json:"then_base64,omitempty"`
+	// Count is how many baskets hold all the items, and Support their share.
+	Count   int64   `json:"count"`
+	Lower   int64   `json:"lower"`
+	Upper   int64   `json:"upper"`
+	Support float64 `json:"support"`
+	// Confidence is the share of the baskets with If that also have Then.
+	Confidence      float64 `json:"confidence"`
+	ConfidenceLower float64 `json:"confidence_lower"`
+	ConfidenceUpper float64 `json:"confidence_upper"`
+	// Lift is Confidence over the share of all baskets that have Then.
+	Lift      float64 `json:"lift"`
+	LiftLower float64 `json:"lift_lower"`
+	LiftUpper float64 `json:"lift_upper"`
+	// Certain means that the bounds alone prove that it meets both thresholds.
+	Certain bool `json:"certain"`
+}
+
+// UnmarshalJSON restores the bytes of items that are not UTF-8.
+func (r *Rule) UnmarshalJSON(data []byte) error {
+	type fields Rule
+	err := json.Unmarshal(data, (*fields)(r))
+	restore(r.If, r.IfBase64)
+	restore(r.Then, r.ThenBase64)
+	return err
+}
+
+func restore(items []string, raw [][]byte) {
+	for i := range min(len(items), len(raw)) {
+		items[i] = string(raw[i])
+	}
+}
+
+func unlessText(items []string) (raw [][]byte) {
+	if slices.ContainsFunc(items, func(item string) bool { return !utf8.ValidString(item) }) {
+		return bytesOf(items)
+	}
+	return nil
+}
+
+func bytesOf(items []string) [][]byte {
+	raw := make([][]byte, len(items))
+	for i, item := range items {
+		raw[i] = []byte(item)
+	}
+	return raw
+}
+
+// newRule makes the rule from x to y, whose union is both.
+func newRule(both, x, y *Item, total int64) Rule {
+	r := Rule{
+		If: x.Parts, Then: y.Parts, IfBase64: unlessText(x.Parts), ThenBase64: unlessText(y.Parts),
+		Count: both.Count, Lower: both.Lower, Upper: both.Upper, Support: ratio(both.Count, total),
+	}
+	r.Confidence, r.ConfidenceLower, r.ConfidenceUpper = confidenceOf(both, x)
+	r.LiftLower = r.ConfidenceLower / ratio(max(y.Upper, both.Upper), total)
+	r.LiftUpper = r.ConfidenceUpper / ratio(max(y.Lower, both.Lower), total)
+	r.Lift = min(max(r.Confidence/ratio(y.Count, total), r.LiftLower), r.LiftUpper)
+	return r
+}
+
+// confidenceOf stays within 1 even if a batch has reached only the shard of both.
+func confidenceOf(both, x *Item) (estimate, lower, upper float64) {
+	return min(ratio(both.Count, x.Count), 1), min(ratio(both.Lower, x.Upper), 1), min(ratio(both.Upper, x.Lower), 1)
+}
+
+// ratio is finite, as JSON needs. A listed set has occurred at least once.
+func ratio(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
 
 const (
 	// defaultRules caps an answer with no K, and mostRules any answer.

@@ -35,3 +35,9 @@ type SlotTotal struct {
 	Slot   int
 	Weight int64
 }
+
+// Reset empties b and keeps its memory.
+func (b *Batch) Reset() {
+	b.Events.Reset()
+	*b = Batch{Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
+}

@@ -3,6 +3,7 @@ package concise
 import (
 	"bytes"
 	"cmp"
+	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
@@ -101,4 +102,136 @@ func (s *Sample) Close() {
 	if f := s.places.file; f != nil {
 		_ = f.Close() // nothing in it is wanted
 	}
+}
+
+// flushLargest streams out the partitions whose updates are of average size or
+// more. Seeking just the largest each time would cost more than writing it.
+func (s *Sample) flushLargest() error {
+	average := s.held / int64(len(s.partitions))
+	next := make([]*partition, 0, len(s.partitions))
+	for _, p := range s.partitions {
+		next = append(next, p)
+		if size := p.updates.Size(); size > 0 && size >= average {
+			added, err := s.flush(p)
+			if err != nil {
+				return err
+			}
+			next, s.held = append(next, added...), s.held-size
+		}
+	}
+	s.partitions = next
+	return nil
+}
+
+// flush appends p's updates to its region. Only when that is full does it add
+// up the region's repeated keys, and cut what is left into partitions that are
+// at most half full. It returns the new ones, which follow p.
+func (s *Sample) flush(p *partition) (added []*partition, err error) {
+	t := &p.updates
+	defer func() { *t = table.Table{} }()
+	if p.region.cost > 0 && p.region.cost+cost(t) <= s.room {
+		return nil, s.places.write(&p.region, t, t.Entries())
+	}
+	if err := p.region.addTo(t, s.seed); err != nil {
+		return nil, err
+	}
+	s.places.use(p.region, -1)
+	p.region = region{}
+	entries := t.Entries()
+	pieces := (cost(t) + s.room/2 - 1) / (s.room / 2)
+	if pieces > 1 {
+		sortEntries(t)
+	}
+	for into := p; len(entries) > 0; {
+		n := fitting(t, entries, cost(t)/pieces)
+		if err := s.places.write(&into.region, t, entries[:n]); err != nil {
+			return nil, err
+		}
+		if entries = entries[n:]; len(entries) > 0 {
+			into = &partition{start: position{hash: entries[0].Hash}}
+			if all := t.Entries(); all[len(all)-len(entries)-1].Hash == entries[0].Hash {
+				into.start.key = bytes.Clone(t.Key(&entries[0]))
+			}
+			added = append(added, into)
+		}
+	}
+	return added, nil
+}
+
+func cost(t *table.Table) int64 { return int64(t.Len())*entryCost + int64(t.KeyBytes()) }
+
+// fitting is how many of the entries it takes to pass that cost, or all.
+func fitting(t *table.Table, entries []table.Entry, cost int64) int {
+	for i := range entries {
+		if cost -= entryCost + int64(len(t.Key(&entries[i]))); cost < 0 {
+			return i + 1
+		}
+	}
+	return len(entries)
+}
+
+// sortEntries puts t's entries in order of position, and so spoils its index.
+func sortEntries(t *table.Table) {
+	slices.SortFunc(t.Entries(), func(a, b table.Entry) int {
+		if a.Hash != b.Hash {
+			return cmp.Compare(a.Hash, b.Hash)
+		}
+		return bytes.Compare(t.Key(&a), t.Key(&b))
+	})
+}
+
+// view is a sample as it was at one moment. It copies the updates, and keeps the
+// regions' places from being used again; what is appended to one lies beyond
+// what it reads.
+type view struct {
+	seed       uint64
+	places     *places
+	partitions []viewed
+}
+
+type viewed struct {
+	updates records
+	region  region
+}
+
+func (s *Sample) view() view {
+	v := view{seed: s.seed, places: s.places, partitions: make([]viewed, len(s.partitions))}
+	for i, p := range s.partitions {
+		v.partitions[i] = viewed{recordsOf(&p.updates, p.updates.Entries()), p.region}
+		s.places.use(p.region, 1)
+	}
+	return v
+}
+
+// drain visits every key once, in order of position if asked, and ends the view.
+func (v view) drain(ordered bool, visit visitor) (err error) {
+	var whole table.Table
+	for _, p := range v.partitions {
+		if err == nil {
+			err = p.each(&whole, v.seed, ordered, visit)
+		}
+		v.places.use(p.region, -1)
+	}
+	return err
+}
+
+func (p viewed) each(t *table.Table, seed uint64, ordered bool, visit visitor) error {
+	if !ordered && p.region.place == nil {
+		return p.updates.each(seed, visit)
+	}
+	t.Reset()
+	p.updates.addTo(t, seed)
+	if err := p.region.addTo(t, seed); err != nil {
+		return err
+	}
+	if ordered {
+		sortEntries(t)
+	}
+	entries := t.Entries()
+	for i := range entries {
+		if err := visit(t.Key(&entries[i]), entries[i].Hash, entries[i].Weight); err != nil {
+			return err
+		}
+	}
+	return nil
 }
