@@ -109,7 +109,8 @@ func (c *Client) download(ctx context.Context, node int, f *os.File) (*archive.I
 	return index, reply{node: node, err: err}
 }
 
-// watched is a reader that tells of each read.
+// watched is a reader that calls heard after each read, so that a download times
+// out only when it stalls.
 type watched struct {
 	io.Reader
 	heard func()

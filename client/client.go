@@ -52,7 +52,8 @@ type Client struct {
 	nodes   []*url.URL
 	http    *http.Client
 	options Options
-	// hedgeDelay is how long a node may be silent before the next is asked too.
+	// hedgeDelay is how long a node may be silent before the request is also sent
+	// to the next.
 	hedgeDelay time.Duration
 	// preferred is the index of the node that answered last.
 	preferred atomic.Int64

@@ -21,9 +21,10 @@ import (
 type Job struct {
 	// ID is the user's name for the input, within one stream.
 	ID string
-	// Fingerprint stands for the input and for how it is read.
+	// Fingerprint identifies the input and how it is read, for example by a hash
+	// of both. BeginJob refuses an ID that it knows with another fingerprint.
 	Fingerprint string
-	// Lanes is how many lanes the input is dealt to.
+	// Lanes is the number of lanes that the input is divided among.
 	Lanes int
 
 	// Began is about when the job was first begun. BeginJob sets it.
@@ -31,12 +32,14 @@ type Job struct {
 	// Done means that all of the input is counted. BeginJob sets it.
 	Done bool
 
-	// record is what the cluster said, which is what a Writer goes by.
+	// record is the job as the cluster returned it. A Writer uses this, and not
+	// the exported fields, which the caller could have changed.
 	record wire.Job
 }
 
-// jobBatchEvents ends a job's batch where no timer may, so that its events show
-// up as it goes.
+// jobBatchEvents ends a job's batch after this many events, so that queries see
+// the job's progress. A timer cannot do that, because every run of a job must
+// cut the same batches.
 const jobBatchEvents = 1 << 21
 
 // Errors of BeginJob, which then also returns the job as it was first begun.
@@ -47,9 +50,11 @@ var (
 	ErrJobExpired = errors.New("it began too long ago to tell which of its events were counted")
 )
 
-// BeginJob records a job with j's ID, Fingerprint and Lanes, or finds the one of
-// that ID. Unless the job that it returns is Done, give it to a Writer, make its
-// number of lanes, and give each the same calls of Add as in every earlier run.
+// BeginJob records a job with j's ID, Fingerprint and Lanes, or finds the one
+// that already has that ID. If the job that it returns is Done, there is nothing
+// to send. Otherwise pass it to NewWriter in WriterOptions.Job, call NewLane as
+// many times as its Lanes says, and make the same calls of Add on each lane as
+// in every earlier run.
 func (c *Client) BeginJob(ctx context.Context, s Stream, j Job) (Job, error) {
 	release := fmt.Sprintf("%.60s", version.String())
 	got, err := c.postJob(ctx, s, wire.Job{ID: j.ID, Fingerprint: j.Fingerprint, Lanes: j.Lanes, Release: release})
@@ -83,7 +88,8 @@ func (c *Client) postJob(ctx context.Context, s Stream, j wire.Job) (wire.Job, e
 	return j, err
 }
 
-// batchHeader names a lane's n'th batch.
+// batchHeader returns the id of a lane's n'th batch. It is the same in every run
+// of the job, which is how shards recognise the batches that they have counted.
 func (j *Job) batchHeader(lane, n int) http.Header {
 	return http.Header{
 		wire.IdempotencyHeader: {fmt.Sprintf("job %x %d %d", xxh3.HashString128(j.record.ID).Bytes(), lane, n)},

@@ -16,19 +16,19 @@ func (c *Client) Scale(ctx context.Context, shards int) error {
 	return err
 }
 
-// Drain orders a running node, named by id or address, to hand over its copies
+// Drain orders a running node, named by id or address, to hand over its replicas
 // and retire. It returns the node's id.
 func (c *Client) Drain(ctx context.Context, node string) (id string, err error) {
-	return c.dismiss(ctx, node, "drain")
+	return c.retire(ctx, node, "drain")
 }
 
-// Remove orders the copies of a dead node, named by id or address, to be rebuilt
+// Remove orders the replicas of a dead node, named by id or address, to be rebuilt
 // on the others, and the node retired. It returns the node's id.
 func (c *Client) Remove(ctx context.Context, node string) (id string, err error) {
-	return c.dismiss(ctx, node, "remove")
+	return c.retire(ctx, node, "remove")
 }
 
-func (c *Client) dismiss(ctx context.Context, node, how string) (string, error) {
+func (c *Client) retire(ctx context.Context, node, how string) (string, error) {
 	if strings.Trim(node, ".") == "" || strings.Contains(node, "/") {
 		return "", errors.New("a node is named by its id or as HOST:PORT; hhctl status lists both")
 	}

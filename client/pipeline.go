@@ -15,12 +15,15 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// window is how far a new batch may run ahead of the oldest in flight. It
-// bounds the memory of the sender, and what each shard must remember of it.
-const window = 4
+// maxInFlight is how many batches may be sent, counting from the oldest that is
+// not acknowledged. It bounds the sender's memory, and how many batch numbers
+// each shard must remember for the session.
+const maxInFlight = 4
 
-// retryNumberedFor is within the ten minutes for which every shard remembers a
-// session. A job's batches need no limit: a shard refuses what it has forgotten.
+// retryNumberedFor is how long a numbered batch may be retried. Every shard
+// remembers a session for ten minutes, and a retry after that could count twice.
+// A job's batches need no limit, because a shard refuses one that it may have
+// forgotten.
 const retryNumberedFor = 9 * time.Minute
 
 // pipeline numbers a Writer's batches and keeps several in flight.
@@ -31,23 +34,25 @@ type pipeline struct {
 	session uint64
 	failed  chan struct{} // closed once err is set
 
-	mu       sync.Mutex
-	landed   sync.Cond // signalled when inFlight shrinks
-	last     uint64    // the latest batch's number
-	inFlight []uint64  // ascending
-	inOrder  bool      // whether a batch waits for all before it
-	tally    Tally
-	err      error
+	mu        sync.Mutex
+	completed sync.Cond // signalled when inFlight shrinks
+	last      uint64    // the latest batch's number
+	inFlight  []uint64  // ascending
+	inOrder   bool      // whether a batch waits for all before it
+	tally     Tally
+	err       error
 }
 
 func newPipeline(ctx context.Context, c *Client, s Stream) *pipeline {
 	p := &pipeline{ctx: ctx, client: c, stream: s, session: 1 + rand.Uint64N(math.MaxUint64), failed: make(chan struct{})}
-	p.landed.L = &p.mu
+	p.completed.L = &p.mu
 	return p
 }
 
-// send starts b on its way, once the window has room. It keeps no reference to
-// b, and drops it if the pipeline has failed. Without an id it takes a number.
+// send posts b in the background, after waiting for room among the batches in
+// flight. id is the header that names a job's batch; if it is nil, the batch
+// gets the session's next number. send keeps no reference to b, and drops it if
+// the pipeline has failed.
 func (p *pipeline) send(b *sketches.Batch, id http.Header) {
 	body, err := b.AppendBinary(nil)
 	count := b.Count
@@ -57,7 +62,7 @@ func (p *pipeline) send(b *sketches.Batch, id http.Header) {
 	// Positions and times depend on the order in which batches are applied.
 	p.inOrder = p.stream.Window.Events > 0 || len(b.Clocks) > 0
 	for p.full() {
-		p.landed.Wait()
+		p.completed.Wait()
 	}
 	if p.fail(err); p.err != nil {
 		return
@@ -71,13 +76,13 @@ func (p *pipeline) send(b *sketches.Batch, id http.Header) {
 	}
 	go func() {
 		missed, err := p.post(id, body, count)
-		p.land(sequence.Seq, count, missed, err)
+		p.complete(sequence.Seq, count, missed, err)
 	}()
 }
 
 // full reports whether a new batch must wait. The caller holds p.mu.
 func (p *pipeline) full() bool {
-	return len(p.inFlight) > 0 && (p.inOrder || p.last+1-p.inFlight[0] >= window)
+	return len(p.inFlight) > 0 && (p.inOrder || p.last+1-p.inFlight[0] >= maxInFlight)
 }
 
 func (p *pipeline) hasRoom() bool {
@@ -105,7 +110,7 @@ func (p *pipeline) post(header http.Header, body []byte, count int64) (sketches.
 	return receipt.Missed, err
 }
 
-func (p *pipeline) land(seq uint64, count int64, missed sketches.Missed, err error) {
+func (p *pipeline) complete(seq uint64, count int64, missed sketches.Missed, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.fail(err); err == nil {
@@ -114,7 +119,7 @@ func (p *pipeline) land(seq uint64, count int64, missed sketches.Missed, err err
 		p.tally.Missed = p.tally.Plus(missed)
 	}
 	p.inFlight = slices.DeleteFunc(p.inFlight, func(n uint64) bool { return n == seq })
-	p.landed.Broadcast()
+	p.completed.Broadcast()
 }
 
 // fail keeps the first error. The caller holds p.mu.
@@ -125,7 +130,8 @@ func (p *pipeline) fail(err error) {
 	}
 }
 
-// failure is the error that stops the pipeline taking more. It takes no lock.
+// failure returns the error that has stopped the pipeline, or nil. It takes no
+// lock, because every Add calls it.
 func (p *pipeline) failure() error {
 	select {
 	case <-p.failed:
@@ -140,7 +146,7 @@ func (p *pipeline) wait() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for last := p.last; len(p.inFlight) > 0 && p.inFlight[0] <= last; {
-		p.landed.Wait()
+		p.completed.Wait()
 	}
 	return p.err
 }

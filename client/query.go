@@ -42,13 +42,14 @@ func (c *Client) CountLast(ctx context.Context, stream string, last sketches.Win
 		}
 	}
 	answer, err := c.ask(ctx, stream, "count", q)
-	answer.Items = dropIdleReadings(answer.Items)
+	answer.Items = dropAbsentTwins(answer.Items)
 	return answer, err
 }
 
-// dropIdleReadings keeps, of two rows with one text, those known to occur. If
+// dropAbsentTwins resolves keys such as "a,b", which Count asks for both as one
+// field and as two. Of the two rows it keeps those that are known to occur. If
 // neither is, it keeps the one whose bounds hold for both.
-func dropIdleReadings(items []merge.Item) []merge.Item {
+func dropAbsentTwins(items []merge.Item) []merge.Item {
 	type reading struct {
 		key   string
 		tuple bool

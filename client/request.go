@@ -18,15 +18,17 @@ import (
 // maxErrorBody is the most that is read of a refusal.
 const maxErrorBody = 1 << 20
 
-// request must be safe to send any number of times, to several nodes at once.
-// Its body must never change: an abandoned try may still be reading it.
+// request is one call to the cluster. It must be safe to send any number of
+// times, and to several nodes at once. Its body must never change, because an
+// abandoned try may still be reading it.
 type request struct {
 	method string
 	path   string
 	query  url.Values
 	header http.Header
 	body   []byte
-	// safeFor, if not zero, is how long after the first try another is safe.
+	// safeFor, if not zero, is how long after the first try a retry is still sure
+	// not to be counted twice.
 	safeFor time.Duration
 }
 
@@ -36,15 +38,15 @@ type reply struct {
 	status int
 	body   []byte
 	err    error
-	// retry means that another try may fare better, at this node no sooner
-	// than after wait.
+	// retry means that another try may succeed. wait is how long this node asked
+	// to be left alone first, by Retry-After.
 	retry bool
 	wait  time.Duration
 }
 
 // call sends r until it is answered, and decodes the answer into a T.
 func call[T any](ctx context.Context, c *Client, r request) (result T, status int, err error) {
-	got := c.persist(ctx, r)
+	got := c.retry(ctx, r)
 	if got.err != nil {
 		return result, got.status, got.err
 	}
@@ -73,7 +75,8 @@ func (c *Client) exchange(ctx context.Context, node int, r request, content io.R
 	return reply{node: node, status: resp.StatusCode, body: body}
 }
 
-// send returns a node's consent with its body unread, or else the failure.
+// send makes one HTTP request. For a 2xx status it returns the response, whose
+// body the caller must close. Otherwise it returns nil and the failure.
 func (c *Client) send(ctx context.Context, node int, r request, content io.Reader) (*http.Response, reply) {
 	u := c.nodes[node].JoinPath(r.path)
 	u.RawQuery = r.query.Encode()

@@ -13,8 +13,9 @@ import (
 const (
 	firstBackoff = 40 * time.Millisecond
 	maxBackoff   = time.Second
-	// firstTries take about half a second, so that a script may start a node and
-	// use it on the next line. Addresses that never answered are then taken for wrong.
+	// firstTries is how often each address is tried before a client that has never
+	// had a reply gives up with ErrUnreachable. The tries take about half a
+	// second, so that a script can start a node and use it on the next line.
 	firstTries = 5
 )
 
@@ -26,12 +27,12 @@ type target struct {
 	err       error // of its latest try
 }
 
-// persist tries r until a node gives a final reply.
+// retry tries r until a node gives a final reply.
 //
 // A node that fails is left alone for a while and the next is tried at once.
 // A node that is silent may be paused, cut off or only slow, so its try stays
 // open while the next is asked as well, and the first final reply wins.
-func (c *Client) persist(parent context.Context, r request) reply {
+func (c *Client) retry(parent context.Context, r request) reply {
 	ctx, cancel := context.WithTimeout(parent, c.options.Timeout)
 	defer cancel()
 	var (
@@ -50,7 +51,8 @@ func (c *Client) persist(parent context.Context, r request) reply {
 		}
 		select {
 		case <-due:
-			// Only the wall clock goes on while the machine sleeps.
+			// Check the wall clock too (Round(0)), because the monotonic clock stands
+			// still while the machine is suspended.
 			if r.safeFor > 0 && cause != nil && max(time.Since(start), time.Since(start.Round(0))) > r.safeFor {
 				return reply{err: fmt.Errorf("gave up after %v, since a later try could count twice: %w", r.safeFor, cause)}
 			}
@@ -74,10 +76,11 @@ func (c *Client) persist(parent context.Context, r request) reply {
 				return got
 			}
 			if ctx.Err() != nil {
-				continue // cut short by the deadline: no news of the node
+				continue // The deadline ended this try, which says nothing about the node.
 			}
 			targets[got.node].failed(got)
-			// A node's own account says more than a dead neighbour's silence.
+			// Keep the most useful cause: a node's own error message is not replaced
+			// by another node's failure to connect.
 			if _, told := cause.(*Error); !told || got.status != 0 { //nolint:errorlint // refusals are not wrapped here
 				cause = got.err
 			}
@@ -144,8 +147,9 @@ func (c *Client) unreachable(targets []target) error {
 	return fmt.Errorf("%w (%s); start one with hhnode, or give the address of one that runs", ErrUnreachable, strings.Join(causes, "; "))
 }
 
-// transfer is persist for a call that may take any time: it asks one node at a
-// time, and Options.Timeout runs from the first failure.
+// transfer retries a backup or a restore, which may take any length of time.
+// Unlike retry it asks one node at a time, and counts Options.Timeout from the
+// first failure.
 func (c *Client) transfer(ctx context.Context, try func(node int) reply) reply {
 	targets, first := make([]target, len(c.nodes)), int(c.preferred.Load())
 	var since time.Time

@@ -53,7 +53,8 @@ func (c *Client) Streams(ctx context.Context) ([]Stream, error) {
 
 // DropStream deletes a stream and its counts.
 func (c *Client) DropStream(ctx context.Context, name string) error {
-	// Naming the id keeps a late try from dropping a successor.
+	// Send the stream's id, so that a delayed try cannot drop a new stream of the
+	// same name.
 	s, err := c.Stream(ctx, name)
 	if err != nil {
 		return err

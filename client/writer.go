@@ -28,9 +28,10 @@ type WriterOptions struct {
 	// cluster keeps up. The default is a quarter of a second. A short time
 	// window lowers it to a fiftieth of its length.
 	FlushInterval time.Duration
-	// Job, if set, is one that BeginJob returned. Only the events then decide
-	// where a batch ends: there is no timer, and Flush sends nothing new. Close
-	// marks the job done, so end an incomplete run with Abort.
+	// Job, if set, is one that BeginJob returned. Every run of a job must cut the
+	// same batches, so only the events then decide where a batch ends: there is no
+	// timer, and Flush sends nothing new. Close marks the job done, so end an
+	// incomplete run with Abort.
 	Job *Job
 }
 
@@ -42,7 +43,7 @@ type Tally struct {
 	// Unconfirmed events are on their way, or were when sending failed. Any
 	// of them may have been counted.
 	Unconfirmed int64
-	// Missed is those of the acknowledged that a time window did not count.
+	// Missed counts the acknowledged events that a time window left out.
 	sketches.Missed
 }
 
@@ -97,7 +98,8 @@ func (w *Writer) flushEvery(ctx context.Context, interval time.Duration) {
 	for {
 		select {
 		case <-ticker.C:
-			// Waiting for room would hold up Add while its summary has plenty.
+			// Skip a lane while the pipeline is full. send would wait with the lane's
+			// lock held, and block Add although the lane's summary has room.
 			w.eachLane(func(l *Lane) {
 				if w.pipeline.hasRoom() {
 					l.send()
@@ -177,8 +179,9 @@ func (w *Writer) eachLane(f func(*Lane)) {
 	}
 }
 
-// Lane is one way into a Writer. It is safe for concurrent use. Where a window
-// depends on their order, one lane's events reach it in the order of Add.
+// Lane takes events for a Writer, and holds their summary until it is sent. It
+// is safe for concurrent use. The events of one lane reach a window in the order
+// of Add; those of different lanes have no order.
 type Lane struct {
 	pipeline *pipeline
 	job      *Job

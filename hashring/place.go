@@ -137,9 +137,10 @@ func byLoad[N ~string](load map[N]int) func(a, b N) int {
 	return func(a, b N) int { return load[a] - load[b] }
 }
 
-// level passes one unit of load from a node to one with at least two fewer,
-// and reports whether it could. The two may share no shard, so it looks for the
-// shortest chain of moves, each of which moves lists for a node.
+// level passes one unit of load from a node to one with at least two fewer, and
+// reports whether it could. The two may share no shard, so it looks for the
+// shortest chain of moves through other nodes. moves lists the single moves that
+// can start at a node.
 func (p *placer[N]) level(load map[N]int, moves func(from N, yield func(to N, apply func()))) bool {
 	type step struct {
 		from  N

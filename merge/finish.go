@@ -52,7 +52,7 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	if p.Unsound {
 		a.Confidence = 0
 	}
-	bar := barOf(q, &p)
+	bar := certainFrom(q, &p)
 	for i, r := range p.Rows {
 		certain := !p.Unsound && (len(q.Keys) > 0 && r.Lower == r.Upper || bar > 0 && r.Lower >= bar)
 		a.Items[i] = ItemOf(r, certain)
@@ -123,10 +123,11 @@ func addAsked(q sketches.Query, p *sketches.Partial) {
 	}
 }
 
-// barOf is the lower bound that proves that a row belongs in the answer to q,
-// or 0 if none does.
-func barOf(q sketches.Query, p *sketches.Partial) int64 {
-	// A share of a total that is too small is too low a threshold.
+// certainFrom returns the lower bound that a row must reach to be certain to
+// belong in the answer to q. It returns 0 if no bound can prove that.
+func certainFrom(q sketches.Query, p *sketches.Partial) int64 {
+	// Support is a share of the total. If shards are missing or the total has
+	// saturated, the threshold comes out too low to prove anything.
 	wholeTotal := complete(p) && !slices.Contains(p.Warnings, saturated)
 	if len(q.Keys) > 0 || !q.Support.IsZero() && !wholeTotal || q.Limit() > 0 && !complete(p) {
 		return 0
@@ -136,7 +137,8 @@ func barOf(q sketches.Query, p *sketches.Partial) int64 {
 		return bar
 	}
 	if slices.ContainsFunc(p.Rows, func(r sketches.Row) bool { return r.Lower < r.Upper }) {
-		// Keys were forgotten, and one seen once is no heavier than they.
+		// Some counts are not exact, so keys have been evicted. A key that is known
+		// to have come only once is then no heavier than those, and is not certain.
 		bar = max(bar, 2)
 	}
 	return max(bar, p.Unlisted)

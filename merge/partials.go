@@ -26,7 +26,7 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		addCells(&all, p.Cells)
 		if p.Shared {
 			if all.Shared {
-				p = levelled(&all, p)
+				p = widenLagging(&all, p)
 			}
 			all.Total, all.Shared = max(all.Total, p.Total), true
 		} else {
@@ -44,9 +44,11 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 	return all, nil
 }
 
-// levelled widens the bounds of whichever of all and p has heard of less of the
-// stream, since any of its keys may be in all of the rest. It returns p.
-func levelled(all *sketches.Partial, p sketches.Partial) sketches.Partial {
+// widenLagging reconciles two answers whose Total is that of the whole stream.
+// The one with the smaller total has missed a batch, and any of its keys may
+// have all of that batch's weight, so its upper bounds rise by the difference.
+// It changes all in place, and returns p or a widened copy.
+func widenLagging(all *sketches.Partial, p sketches.Partial) sketches.Partial {
 	if p.Total == all.Total {
 		return p
 	}
@@ -63,7 +65,8 @@ func levelled(all *sketches.Partial, p sketches.Partial) sketches.Partial {
 	return p
 }
 
-// addCells adds a table to all's. The shorter of the two ends in zeros.
+// addCells adds a table to all.Cells, cell by cell. The shorter of the two is
+// taken to end in zeros.
 func addCells(all *sketches.Partial, cells []int64) {
 	shared := min(len(all.Cells), len(cells))
 	sum := all.Cells[:shared]

@@ -97,7 +97,7 @@ func restore(items []string, raw [][]byte) {
 	}
 }
 
-func unlessText(items []string) (raw [][]byte) {
+func bytesIfNotUTF8(items []string) (raw [][]byte) {
 	if slices.ContainsFunc(items, func(item string) bool { return !utf8.ValidString(item) }) {
 		return bytesOf(items)
 	}
@@ -115,7 +115,7 @@ func bytesOf(items []string) [][]byte {
 // newRule makes the rule from x to y, whose union is both.
 func newRule(both, x, y *Item, total int64) Rule {
 	r := Rule{
-		If: x.Parts, Then: y.Parts, IfBase64: unlessText(x.Parts), ThenBase64: unlessText(y.Parts),
+		If: x.Parts, Then: y.Parts, IfBase64: bytesIfNotUTF8(x.Parts), ThenBase64: bytesIfNotUTF8(y.Parts),
 		Count: both.Count, Lower: both.Lower, Upper: both.Upper, Support: ratio(both.Count, total),
 	}
 	r.Confidence, r.ConfidenceLower, r.ConfidenceUpper = confidenceOf(both, x)
@@ -125,12 +125,15 @@ func newRule(both, x, y *Item, total int64) Rule {
 	return r
 }
 
-// confidenceOf stays within 1 even if a batch has reached only the shard of both.
+// confidenceOf bounds the confidence of a rule: the count of both over that of
+// x. It caps the results at 1, because a batch may have reached the shard of
+// both and not yet that of x.
 func confidenceOf(both, x *Item) (estimate, lower, upper float64) {
 	return min(ratio(both.Count, x.Count), 1), min(ratio(both.Lower, x.Upper), 1), min(ratio(both.Upper, x.Lower), 1)
 }
 
-// ratio is finite, as JSON needs. A listed set has occurred at least once.
+// ratio is part/whole, with a whole of at least 1 because JSON cannot carry
+// infinity. That is sound, since a listed set has occurred at least once.
 func ratio(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
 
 const (
@@ -170,7 +173,8 @@ func FindRules(a Answer, q RuleQuery) Rules {
 	return out
 }
 
-// split is a rule, as the positions of its sets.
+// split is a rule from x to y, whose union is both. Each of the three is an
+// index into ruleSearch.sets.
 type split struct {
 	confidence float64
 	both, x, y int32
@@ -182,7 +186,7 @@ type ruleSearch struct {
 	least sketches.Share
 
 	limit, splitsLeft int
-	// found has the best of count rules.
+	// count is how many rules have been found, and found holds the best of them.
 	found []split
 	count int
 
@@ -206,10 +210,12 @@ func (s *ruleSearch) run() int {
 	return len(s.sets)
 }
 
-// widen tries the rules of one set whose consequent is then, a mask of its
-// items, and one later item. Moving an item to the consequent never raises the
-// confidence, so only the rules that may be confident enough are widened again.
-// Where a subset is not listed, the set is itself too light or the list was cut.
+// widen tries the rules of the set at index both. then is a bit mask of the
+// items already in the consequent, and each rule adds one later item to it.
+// Moving an item to the consequent never raises the confidence, so only the
+// rules that may be confident enough are widened again. A rule whose subset is
+// not listed is skipped: the set is then too light itself, or the list was cut
+// short.
 func (s *ruleSearch) widen(both int32, then uint64) {
 	for i := bits.Len64(then); i < min(len(s.items), 64) && s.splitsLeft >= 0; i++ {
 		wider := then | 1<<i

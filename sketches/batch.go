@@ -12,7 +12,8 @@ type Batch struct {
 	// Slack is empty, when all of it is zero, or as long as Keys.
 	Slack []int64
 	Floor int64
-	// Repeats is as long as Clocks, and has how many events each entry stands for.
+	// Repeats is as long as Clocks, and says how many events each entry stands
+	// for.
 	Repeats []int64
 	// Totals has the exact net weight of each slot that saw an event, in
 	// slot order.
@@ -20,8 +21,9 @@ type Batch struct {
 	// Count is the number of events in the whole batch. A part keeps the
 	// count of the batch that it was cut from.
 	Count int64
-	// Baskets, if not zero, makes this a part of a batch of that Shape, and is
-	// the weight of the whole batch. Its keys lie in no slot: it has no Totals.
+	// Baskets is zero except in one shard's part of a batch whose Shape is
+	// Baskets. There it is the weight of the whole batch. A basket belongs to no
+	// one slot, so such a part has no Totals.
 	Baskets int64
 	// Arrival is when the batch was applied, in Unix milliseconds. It is not
 	// sent: whoever applies the batch sets it.

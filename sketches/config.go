@@ -21,7 +21,8 @@ type Config struct {
 	// KeyRange says that integer keys are expected to lie below it. Larger
 	// ones extend the range.
 	KeyRange int64 `json:"key_range,omitempty"`
-	// Denoise takes the table's average noise off each count: hCount*.
+	// Denoise subtracts the table's average noise from each count. Jin et al. call
+	// this variant hCount*.
 	Denoise bool `json:"denoise,omitempty"`
 	// Width and Depth give a table's shape, in place of Epsilon and Confidence.
 	Width int `json:"width,omitempty"`
@@ -29,7 +30,8 @@ type Config struct {
 
 	// Window limits the synopsis to the latest part of the stream.
 	Window Window `json:"window,omitzero"`
-	// Fixed gives up answers about a part of the window, for less memory.
+	// Fixed saves memory by answering only for the whole window, never for a
+	// shorter Query.Last.
 	Fixed bool `json:"fixed,omitempty"`
 
 	// A key that weighs Above or more is reported with probability Recall, and

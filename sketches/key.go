@@ -88,10 +88,11 @@ func unquote(part string) string {
 	return strings.ReplaceAll(part[1:len(part)-1], `""`, `"`)
 }
 
-// KeyRule belongs to a stream that takes only some keys, or takes several
-// spellings as one. It appends to dst the form of key that is counted. If the
-// stream cannot count key, its error goes on from the words `the key "..."`.
-// It is safe for concurrent use, and a refusal allocates nothing.
+// KeyRule checks and normalises the keys of a stream that takes only some keys,
+// such as integers, or that counts several spellings as one. It appends to dst
+// the form of key that is counted. If the stream cannot count key, the error's
+// text is written to follow the words `the key "..."`. A KeyRule is safe for
+// concurrent use, and a refusal allocates nothing.
 type KeyRule func(dst, key []byte) ([]byte, error)
 
 // KeyRule is the rule of a stream with that completed Config, or nil if it

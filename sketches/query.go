@@ -15,7 +15,7 @@ type Query struct {
 	// count. With both, the higher applies.
 	Support  Share
 	MinCount int64
-	// Keys, if any, are answered for whatever they weigh, and nothing else is.
+	// Keys, if not empty, asks for just these keys, however light they are.
 	Keys []string
 	// Last asks for only the latest part of a window.
 	Last Window
@@ -49,11 +49,12 @@ type Row struct {
 type Partial struct {
 	// Total is the net weight in those slots.
 	Total int64
-	// Shared means that Total is instead that of the whole stream, as far as
-	// these slots have heard of it. Of such totals the highest holds.
+	// Shared means that Total is instead the weight of the whole stream, as far as
+	// this shard has seen it. Shared totals are not added up: the highest is used.
 	Shared bool
-	// Window is the span that a window answers for. If that begins inside a
-	// pane of unequal weights, its weight may be up to Leeway more than Total.
+	// Window is the span that a windowed answer covers. If the span begins inside
+	// a pane whose events have unequal weights, its true weight is not known
+	// exactly: it is from Total to Total plus Leeway.
 	Window *Extent
 	Leeway int64
 	// Rows holds, in any order, every key of those slots that may belong in

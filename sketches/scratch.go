@@ -7,8 +7,9 @@ import (
 )
 
 // ErrScratch marks every failure of a scratch file. It is the one error after
-// which Apply, Narrow or Load may have changed the synopsis: its owner must
-// then give it up. Unlike a refusal it befalls one replica and not the others.
+// which Apply, Narrow or Load may have changed the synopsis, so the owner must
+// then discard the synopsis. Other errors are the same on every replica. This
+// one is not, so a replica that went on after it would differ from its peers.
 var ErrScratch = errors.New("cannot use a scratch file")
 
 // Scratch makes files for the state that does not fit in memory. They do not
@@ -19,7 +20,7 @@ type Scratch interface {
 	Create() (File, error)
 }
 
-// File is a scratch file. Its errors wrap ErrScratch, but for the io.EOF of a
+// File is a scratch file. Its errors wrap ErrScratch, except the io.EOF of a
 // read past its end. Reads and writes may run together.
 type File interface {
 	io.ReaderAt

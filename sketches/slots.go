@@ -12,8 +12,8 @@ const slotBits = 10
 // part of the stored format.
 func Hash(key []byte, seed uint64) uint64 { return xxh3.HashSeed(key, seed) }
 
-// SlotOf gives the slot of a hash. It uses the top bits, which are therefore
-// nearly constant within a shard: index tables with the others.
+// SlotOf gives the slot of a hash. It uses the top bits, so those are nearly the
+// same for all keys of a shard. A hash table must be indexed by the other bits.
 func SlotOf(hash uint64) int { return int(hash >> (64 - slotBits)) }
 
 // Range is the slots from Start up to, but not including, End.

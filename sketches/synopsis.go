@@ -25,8 +25,9 @@ type Synopsis interface {
 	Apply(b *Batch) error
 	// Query answers for the synopsis's slots; package merge makes the answer.
 	Query(q Query) (Partial, error)
-	// Narrow gives up the slots outside r. Narrowing two copies to the two
-	// halves splits a synopsis: together they answer for the original.
+	// Narrow gives up the slots outside r. To split a synopsis, clone it by Save
+	// and Load, and narrow each of the two to one half of the slots. Together they
+	// then answer for the original.
 	Narrow(r Range) error
 	// Size is about how many bytes of memory the synopsis holds now.
 	Size() int64
@@ -40,19 +41,20 @@ type Synopsis interface {
 
 // Detacher is a Synopsis whose queries may take too long to run under a lock.
 type Detacher interface {
-	// Detach changes nothing and is quick. Its result must be called once, and
-	// then answers for the synopsis as it was, whatever has been applied since.
+	// Detach quickly captures what q needs, and changes nothing. The function that
+	// it returns does the slow work, and needs no lock. That function must be
+	// called exactly once, and answers for the synopsis as it was at Detach.
 	Detach(q Query) func() (Partial, error)
 }
 
-// Home is where a synopsis lives.
+// Home is what a synopsis is given by the shard or the program that holds it.
 type Home struct {
 	// Slots is the part of the key space that it answers for.
 	Slots Range
 	// Scratch takes what does not fit in memory. It may be nil: see Create.
 	Scratch Scratch
-	// Offline ends a window of dated events at the newest of them, never at the
-	// wall clock, as suits a file.
+	// Offline makes a window of dated events end at the newest of them, and never
+	// at the wall clock. It is for counting a file.
 	Offline bool
 }
 
@@ -62,7 +64,8 @@ type Shape uint8
 const (
 	// Summed batches hold exact weights, with equal keys added up.
 	Summed Shape = iota
-	// Bounded batches may drop light keys under a floor.
+	// Bounded batches may leave out light keys. Batch.Floor says how much such a
+	// key can weigh.
 	Bounded
 	// Baskets batches are Summed, but their keys are tuples of items, and they
 	// are cut by item. Every shard gets a part of every batch.
@@ -78,11 +81,12 @@ type Algorithm struct {
 	Deletes bool
 	// Unweighted is whether every weight must be 1.
 	Unweighted bool
-	// Anchor, unless empty, is the one slot whose owner takes every batch whole
-	// and answers for all slots. The catalog sets it for a window.
+	// Anchor is empty for a stream that is spread over the shards by key.
+	// Otherwise it is one slot, and the shard that owns that slot takes every
+	// batch whole and answers for all slots. The catalog sets it for a window.
 	Anchor Range
-	// Takes names the settings that it takes besides algorithm and seed, as
-	// JSON names them. The catalog refuses the others.
+	// Takes lists the settings that the algorithm accepts besides algorithm and
+	// seed, by their JSON names. The catalog refuses the others.
 	Takes []string
 	// IntKeys is the rule for its keys where Config.Keys is IntKeys.
 	IntKeys KeyRule
@@ -93,7 +97,8 @@ type Algorithm struct {
 	// MaxSize is about the most memory that one synopsis holds, with keys of
 	// ordinary length.
 	MaxSize func(Config) int64
-	// SharesMemory is whether all synopses of a stream together hold MaxSize.
+	// SharesMemory means that MaxSize bounds all synopses of a stream together,
+	// and not each one.
 	SharesMemory bool
 	// Finish, if set, revises the partial answer of all shards together, for
 	// what no shard can work out alone.

@@ -24,7 +24,8 @@ func backupFile(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// withBackup reports in sentence, which takes the streams, the file and its size.
+// withBackup makes the RunE of backup or restore. sentence is the format of the
+// report, and is given the number of streams, the file's name and its size.
 func (a *app) withBackup(do func(*client.Client, context.Context, string) (client.Backup, error), sentence string) func(*cobra.Command, []string) error {
 	return a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
 		ctx, cancel := context.WithCancelCause(cmd.Context())

@@ -48,7 +48,8 @@ type app struct {
 	allowPartial bool
 	// onRetry, if set, is told of retries in place of stderr.
 	onRetry func(cause error, elapsed time.Duration)
-	// parsed means that the command line was accepted.
+	// parsed means that cobra accepted the command line. An error before that is a
+	// usage error, whatever its type.
 	parsed bool
 }
 

@@ -32,7 +32,7 @@ func (a *app) addCompletion(root *cobra.Command) {
 		}
 		for name, list := range values {
 			if cmd.Flags().Lookup(name) != nil || cmd.PersistentFlags().Lookup(name) != nil {
-				_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(list, cobra.ShellCompDirectiveNoFileComp)) // It exists, and is new.
+				_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(list, cobra.ShellCompDirectiveNoFileComp)) // It fails only for an unknown flag, or one that has a function already.
 			}
 		}
 	}
@@ -59,7 +59,8 @@ func (a *app) completeArgument(cmd *cobra.Command, args []string, typed string) 
 
 type suggestion struct{ word, about string }
 
-// suggest gives nothing on a failure, for which a prompt has no room.
+// suggest asks the cluster for the words that begin with typed. It returns none
+// on a failure, because an error message would garble the shell's prompt.
 func (a *app) suggest(ctx context.Context, typed string, list func(context.Context, *client.Client) []suggestion) (words []string) {
 	c, err := a.connect()
 	if err != nil {

@@ -18,7 +18,8 @@ import (
 
 const (
 	defaultAddr = "127.0.0.1:7400"
-	// quietRetries is how long retries go unmentioned: longer than a failover.
+	// quietRetries is how long hhctl retries before it tells the user. It is
+	// longer than a failover, which needs no mention.
 	quietRetries = 5 * time.Second
 )
 
@@ -65,8 +66,8 @@ func (a *app) withClient(run func(cmd *cobra.Command, c *client.Client, args []s
 	}
 }
 
-// credentials is how hhctl and a node come to trust each other. No flag takes
-// the token itself, which would show in the list of processes.
+// credentials names the files with the token and the CA certificate. No flag
+// takes the token itself, because it would show in the list of processes.
 type credentials struct{ tokenFile, caFile string }
 
 func (c *credentials) bind(f *pflag.FlagSet) {

@@ -52,8 +52,8 @@ func (c *console) write(text string, isBar bool) {
 	}
 }
 
-// progress draws a bar, on a terminal, as advance is told of total bytes. The
-// bar is gone when stop returns.
+// progress draws a bar for reading total bytes, if stderr is a terminal. Call
+// advance with each number of bytes read. The bar is gone when stop returns.
 func (c *console) progress(total int64) (advance func(bytes int64), stop func()) {
 	if !c.screen.IsTerminal() || c.noProgress || total <= 0 {
 		return nil, func() {}

@@ -15,9 +15,10 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-// A missing stream is created only when this much input has been good, or the
-// first of it has waited this long, so that bad input leaves no stream behind.
-// Dropping the stream afterwards could take another writer's events with it.
+// Events for a stream that does not exist are held back until there are this
+// many, or the first has waited this long. Only then is the stream created, so
+// input that is bad from the start leaves no stream behind. Creating it at once
+// and dropping it on failure could lose another writer's events.
 const (
 	holdEvents = 1 << 16
 	holdBytes  = 1 << 20
@@ -37,7 +38,8 @@ type destination struct {
 	client  *client.Client
 	name    string
 	options client.WriterOptions
-	// stopReading is told of a failure, since reading may be waiting on a pipe.
+	// stopReading is called when sending fails. The reader may be blocked on a
+	// quiet pipe, and would not otherwise notice.
 	stopReading func(error)
 	// These describe the stream as it was found, and are zero if there was none.
 	algorithm sketches.Algorithm
@@ -93,8 +95,8 @@ func (d *destination) open(stream client.Stream) error {
 	return d.lanes[0].Add(&d.held)
 }
 
-// create makes and opens the stream, unless that is settled. The caller holds
-// d.mu.
+// create makes the stream and opens a writer to it, unless that has already
+// succeeded or failed. The caller holds d.mu.
 func (d *destination) create() error {
 	if d.writer != nil || d.err != nil {
 		return d.err
@@ -112,7 +114,9 @@ func (d *destination) create() error {
 	return err
 }
 
-// hold keeps e until the stream exists. If it does, hold returns lane i instead.
+// hold keeps a copy of e for when the stream is created, and returns no lane.
+// Once the stream exists, hold keeps nothing and returns lane i, to which the
+// caller adds e.
 func (d *destination) hold(i int, e *sketches.Events) (*client.Lane, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -136,13 +140,14 @@ func (d *destination) hold(i int, e *sketches.Events) (*client.Lane, error) {
 		d.timer = time.AfterFunc(holdTime, func() {
 			d.mu.Lock()
 			defer d.mu.Unlock()
-			_ = d.create() // which keeps its error, and stops the reading
+			_ = d.create() // On failure it sets d.err and stops the reading.
 		})
 	}
 	return nil, nil
 }
 
-// sink is one core's way to a destination.
+// sink takes one core's events: it gives them to hold until the stream exists,
+// and then straight to its own lane.
 type sink struct {
 	to    *destination
 	index int
@@ -177,8 +182,9 @@ func (d *destination) close() error {
 	return d.writer.Close()
 }
 
-// abort sends nothing more, because of cause. It returns the failure to report:
-// that of sending, if there is one, is no fault of the file being read.
+// abort stops sending because of cause, and returns the error to report. If
+// cause only wraps a failure to send, abort returns that failure bare, so that
+// the message does not blame the file that was being read.
 func (d *destination) abort(cause error) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()

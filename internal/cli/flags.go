@@ -84,7 +84,8 @@ func (a *app) addPartialFlag(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&a.allowPartial, "allow-partial", false, "answer even if some shards cannot be reached, and name them")
 }
 
-// addInputFlags makes cmd's flags fill in o, but for those named in except.
+// addInputFlags gives cmd the input flags, except the named ones. They fill in
+// o.
 func addInputFlags(cmd *cobra.Command, o *input.Options, except ...string) {
 	flags := pflag.NewFlagSet(inputGroup, pflag.ContinueOnError)
 	for _, f := range input.Flags() {
@@ -114,15 +115,15 @@ func readAsBaskets(o *input.Options) (err error) {
 	return nil
 }
 
-func idleTime(field string, window sketches.Window) []string {
+func unusedTimeWarning(field string, window sketches.Window) []string {
 	if field != "" && window.Duration == 0 {
 		return []string{"--time has no effect without a time window, such as --window 1h"}
 	}
 	return nil
 }
 
-// addSynopsisFlags makes cmd's flags fill in c: those of the named settings,
-// or of all.
+// addSynopsisFlags gives cmd a flag for each setting in only, or for every
+// setting if only is empty. They fill in c.
 func addSynopsisFlags(cmd *cobra.Command, c *sketches.Config, only ...string) {
 	flags := pflag.NewFlagSet(synopsisGroup, pflag.ContinueOnError)
 	for _, s := range catalog.Settings(only...) {
@@ -144,7 +145,8 @@ func checkSynopsis(c sketches.Config) error {
 	return nil
 }
 
-// describeSynopsis gives the flags that would define c again, but for its seed.
+// describeSynopsis writes c as the flags that would define it. It leaves out the
+// seed, and a confidence of 1.
 func describeSynopsis(c sketches.Config) string {
 	c.Seed = 0
 	if c.Confidence == 1 {
@@ -161,7 +163,8 @@ func countsBaskets(name string) bool {
 	return err == nil && algorithm.Shape == sketches.Baskets
 }
 
-// keyRule is that of the synopsis that c defines, which has been checked.
+// keyRule returns the rule that keys must follow in the synopsis that c defines,
+// or nil if any key will do. c must have passed checkSynopsis.
 func keyRule(c sketches.Config) sketches.KeyRule {
 	algorithm, c, _ := catalog.Resolve(c)
 	return algorithm.KeyRule(c)

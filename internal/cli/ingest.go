@@ -21,8 +21,9 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
-// fileFlushInterval is long because nobody waits on one line of a file, and
-// fewer batches are cheaper and tighter.
+// fileFlushInterval is the flush interval when every source is a regular file.
+// It is long because nobody is waiting to see one line of a file, and fewer
+// batches cost less and give tighter bounds.
 const fileFlushInterval = 2 * time.Second
 
 type ingest struct {
@@ -76,7 +77,8 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 		options.FlushInterval = fileFlushInterval
 	}
 
-	// Reading stops at a signal or a failure to send; sending outlives both.
+	// A signal or a failure to send stops the reading. Sending has the command's
+	// own context, so what was read before a signal is still delivered.
 	reading, stopReading := context.WithCancelCause(cmd.Context())
 	defer stopReading(nil)
 	to, err := findDestination(cmd.Context(), c, stream, options, stopReading)
@@ -118,7 +120,7 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 
 	receipt := wire.Receipt{Accepted: to.tally().Acknowledged, Skipped: report.Skipped, Warnings: skipWarnings(report)}
 	receipt.Missed = to.tally().Missed
-	receipt.Warnings = slices.Concat(receipt.Warnings, wire.MissedWarnings(receipt.Missed), idleTime(in.input.Time, to.window))
+	receipt.Warnings = slices.Concat(receipt.Warnings, wire.MissedWarnings(receipt.Missed), unusedTimeWarning(in.input.Time, to.window))
 	warn(receipt.Warnings)
 	if err := in.show(ingestResult{Stream: stream, Receipt: receipt, created: to.created}); err != nil {
 		return in.account(err, to)
@@ -129,7 +131,9 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	return nil
 }
 
-// matchBaskets reads baskets for a stream of itemsets, and makes one for baskets.
+// matchBaskets makes the input and the stream agree. A stream that is created
+// for baskets counts itemsets, and input for a stream of itemsets is read as
+// baskets.
 func (in *ingest) matchBaskets(to *destination) error {
 	if in.input.GivesBaskets() {
 		to.config.Algorithm = itemsets.Name
@@ -140,8 +144,9 @@ func (in *ingest) matchBaskets(to *destination) error {
 	return readAsBaskets(&in.input)
 }
 
-// check refuses what it can before anything is sent. Where one record can fail
-// the whole input, that costs a first reading of the files that allow a second.
+// check finds what errors it can before anything is sent. With --strict or
+// --weight a single record can fail the whole input, so regular files get a
+// trial read first. Pipes cannot, since they can be read only once.
 func (in *ingest) check(ctx context.Context, to *destination, sources []file.Source) error {
 	if in.input.Delete && !to.algorithm.Deletes {
 		return fmt.Errorf("--delete: %w", sketches.ErrNoDeletes)
@@ -155,8 +160,8 @@ func (in *ingest) check(ctx context.Context, to *destination, sources []file.Sou
 	return err
 }
 
-// ordered keeps only one of the sinks if the stream's window depends on the
-// order of the records.
+// ordered returns just one of the sinks if the stream's window depends on the
+// order of the records, because several sinks take records in parallel.
 func (in *ingest) ordered(to *destination, sinks []input.Sink) []input.Sink {
 	if to.window.Events > 0 || to.window.Duration > 0 && in.input.Time != "" {
 		return sinks[:1]
@@ -213,12 +218,14 @@ func (r ingestResult) rows() [][]string {
 	return [][]string{{"stream", "accepted", "skipped"}, {r.Stream, strconv.FormatInt(r.Accepted, 10), strconv.FormatInt(r.Skipped, 10)}}
 }
 
-// fail gives up on what has not been sent yet.
+// fail discards the events that have not been sent, and returns the error to
+// show.
 func (in *ingest) fail(err error, to *destination) error {
 	return in.account(explainDeletes(to.abort(err), to), to)
 }
 
-// explainDeletes gives the command that the pointer to hcount comes down to.
+// explainDeletes adds to ErrNoDeletes what the user needs next: the command that
+// creates a stream that can delete, or the algorithm that this stream has.
 func explainDeletes(err error, to *destination) error {
 	switch {
 	case !errors.Is(err, sketches.ErrNoDeletes):
@@ -229,7 +236,8 @@ func explainDeletes(err error, to *destination) error {
 	return fmt.Errorf("%w; stream %s was created with %s", err, to.name, to.algorithm.Name)
 }
 
-// account adds to a failure what became of the events.
+// account adds to an error how many events were counted, so that the user knows
+// whether it is safe to run the command again.
 func (in *ingest) account(err error, to *destination) error {
 	switch t := to.tally(); {
 	case in.id != "" && t.Acknowledged+t.Unconfirmed > 0:

@@ -17,8 +17,10 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// jobLanes does not follow the cores, so that batches are cut alike even where a
-// restore or a recovery has kept some of them and not the job's record.
+// jobLanes is how many lanes a new job has. It is fixed, and not the number of
+// cores, so that every machine cuts one input into the same batches. That
+// matters when a restore or a recovery has kept some of a job's batches but lost
+// its record, which holds the number of lanes.
 const jobLanes = 4
 
 // pin fixes the bytes of a job's input. Close the result even after an error.
@@ -28,9 +30,12 @@ func (in *ingest) pin(sources []file.Source) (*file.Pinned, error) {
 	})
 }
 
-// beginJob points to at the job of in.id, and reports whether that is done.
+// beginJob begins or resumes the job that --id names, and makes the destination
+// write under it. It reports whether an earlier run finished the job. content is
+// the hash of the input.
 func (in *ingest) beginJob(ctx context.Context, to *destination, sources []file.Source, content string) (done bool, err error) {
-	// Flags that fit no record must not use up the id.
+	// Read the start of each source first. Input flags that match no record then
+	// fail here, before the cluster has tied the id to them.
 	for _, s := range sources {
 		if _, err := s.Read(ctx, in.input, []input.Sink{firstBlock{}}); err != nil && !errors.Is(err, errEnough) {
 			return false, err
@@ -62,7 +67,8 @@ type firstBlock struct{}
 
 func (firstBlock) Add(*sketches.Events) error { return errEnough }
 
-// beginJob makes the stream if need be, and replaces the writer by the job's.
+// beginJob creates the stream if need be, records the job in the cluster, and
+// replaces the writer with one that names its batches after the job.
 func (d *destination) beginJob(j client.Job) (client.Job, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -77,7 +83,7 @@ func (d *destination) beginJob(j client.Job) (client.Job, error) {
 	return j, errors.Join(d.writer.Abort(), d.open(d.stream))
 }
 
-// width is the number of lanes. A job keeps that of its first run.
+// width is the number of lanes. A job keeps the number that its first run had.
 func (d *destination) width() int {
 	if j := d.options.Job; j != nil {
 		return j.Lanes
@@ -85,8 +91,10 @@ func (d *destination) width() int {
 	return lanes()
 }
 
-// hashFlags leaves out the options that are not set, so that a release with more
-// of them still knows a job that is done.
+// hashFlags hashes everything that decides how the input is read: the options,
+// and the format that each file's name suggests. It leaves out options that are
+// not set, so that a later release with more options gets the same hash, and
+// still recognises a finished job.
 func hashFlags(o input.Options, sources []file.Source) (string, error) {
 	o.Live = false
 	set, err := fieldsOf(o)

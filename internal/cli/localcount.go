@@ -21,7 +21,7 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
-// leastEpsilon is the lowest that a synopsis takes.
+// leastEpsilon is the smallest --epsilon that a synopsis accepts.
 const leastEpsilon = 1e-7
 
 // localCount is what top and rules share: the flags that say what to count and
@@ -55,7 +55,8 @@ func (l *localCount) checkStream(cmd *cobra.Command) error {
 	return nil
 }
 
-// checkFiles settles the flags for counting with no cluster, and finds the input.
+// checkFiles checks the flags for counting with no cluster, fills in the
+// defaults that they imply, and finds the input.
 func (l *localCount) checkFiles() ([]file.Source, error) {
 	if err := checkInput(l.input); err != nil {
 		return nil, err
@@ -73,7 +74,9 @@ func (l *localCount) checkFiles() ([]file.Source, error) {
 	return l.findSources(l.files)
 }
 
-// implyItemsets fills in what baskets and itemsets say about each other.
+// implyItemsets lets the user give just one of --algorithm itemsets and --format
+// baskets: each makes the other the default. It also sets the defaults that suit
+// itemsets.
 func (l *localCount) implyItemsets() error {
 	c := &l.synopsis
 	if c.Algorithm == "" && (l.input.GivesBaskets() || c.MaxSize != 0) {
@@ -82,11 +85,13 @@ func (l *localCount) implyItemsets() error {
 	if !countsBaskets(c.Algorithm) {
 		return nil
 	}
-	// A finer error than the threshold needs can cost exponentially more.
+	// Take ε as a tenth of the support, which is enough to find the sets. A
+	// smaller one can make the number of sets that are counted grow exponentially.
 	if s := l.query.Support; c.Epsilon == 0 && !s.IsZero() {
 		c.Epsilon = max(float64(s.Num)/float64(s.Den)/10, leastEpsilon)
 	}
-	// Each walk leaves large arrays behind, which are cheap to collect.
+	// Each pass over the sets leaves large arrays as garbage. They are cheap to
+	// collect, so collect sooner and keep the peak memory down.
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50)
 	}
@@ -96,8 +101,10 @@ func (l *localCount) implyItemsets() error {
 // sortsKeys reports whether the answer comes from an exact sort, not a synopsis.
 func (l *localCount) sortsKeys() bool { return l.exact && !countsBaskets(l.synopsis.Algorithm) }
 
-// exactSearch is that sort. It takes --memory whatever the algorithm, of which it
-// keeps only the name, and whether weights may be negative.
+// exactSearch describes the sort that answers --exact for keys. No synopsis is
+// built, so --memory is the sort's and is allowed with any --algorithm. The
+// algorithm only gives the answer its name, and decides whether weights may be
+// negative.
 func (l *localCount) exactSearch() (iceberg.Search, error) {
 	asked := l.synopsis
 	if !asked.Window.IsZero() || !l.query.Last.IsZero() {
@@ -137,7 +144,8 @@ func (l *localCount) countOnce(ctx context.Context, sources []file.Source) (answ
 	return answer, report, err
 }
 
-// countExactly answers for itemsets, which read their sources more than once.
+// countExactly answers --exact for itemsets. That reads the input more than
+// once, so each pipe is first copied to a scratch file.
 func (l *localCount) countExactly(ctx context.Context, sources []file.Source) (merge.Answer, input.Report, error) {
 	files := scratch.NewGroup(scratch.Dir(""))
 	defer files.Close()
@@ -152,7 +160,7 @@ func (l *localCount) countExactly(ctx context.Context, sources []file.Source) (m
 	return l.exactItemsets(ctx, sources)
 }
 
-// exactItemsets needs sources that can be read again.
+// exactItemsets counts sources that can all be read again.
 func (l *localCount) exactItemsets(ctx context.Context, sources []file.Source) (answer merge.Answer, report input.Report, err error) {
 	answer, err = local.ExactItemsets(l.synopsis, l.query, func(sinks []input.Sink) (err error) {
 		report, err = l.read(ctx, sources, l.input, sinks)
@@ -161,10 +169,11 @@ func (l *localCount) exactItemsets(ctx context.Context, sources []file.Source) (
 	return answer, report, err
 }
 
-// windowWarnings tells of times that a count of the sources lacks or ignores.
+// windowWarnings warns of a time window over files that has no --time, and of a
+// --time that has no time window.
 func (l *localCount) windowWarnings(sources []file.Source) []string {
 	if l.synopsis.Window.Duration > 0 && l.input.Time == "" && !file.AnyPipe(sources) {
 		return []string{"without --time, a record counts as of the moment that it is read; name the field that holds its time"}
 	}
-	return idleTime(l.input.Time, l.synopsis.Window)
+	return unusedTimeWarning(l.input.Time, l.synopsis.Window)
 }

@@ -15,10 +15,11 @@ import (
 
 const detachUsage = "return once the order is stored; hhctl status shows the progress"
 
-// followEvery is how often a person hears what an order is waiting for.
+// followEvery is how often follow prints what the cluster is waiting for.
 const followEvery = 5 * time.Second
 
-// follow waits until the cluster has carried out an order.
+// follow polls the cluster's status until done says that an order, such as a
+// split or a drain, has been carried out.
 func (a *app) follow(ctx context.Context, c *client.Client, done func(client.Status) bool) error {
 	for spoke := time.Now(); ; time.Sleep(statusInterval) {
 		status, err := c.Status(ctx)
@@ -35,7 +36,8 @@ func (a *app) follow(ctx context.Context, c *client.Client, done func(client.Sta
 	}
 }
 
-// retiring completes a command that orders a node to leave.
+// retiring gives cmd the flags, arguments and RunE that drain and remove share.
+// order is the client's method that tells the node to leave.
 func (a *app) retiring(order func(*client.Client, context.Context, string) (string, error), cmd *cobra.Command) *cobra.Command {
 	detach := cmd.Flags().Bool("detach", false, detachUsage)
 	cmd.Args = func(cmd *cobra.Command, args []string) error {

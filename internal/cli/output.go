@@ -30,7 +30,7 @@ func (f *outputFormat) Set(text string) error {
 	return errors.New("use table, json or csv")
 }
 
-// result is what a command prints. Its JSON is the value's own.
+// result is what a command prints. For -o json the value itself is marshalled.
 type result interface {
 	// table is for a person, and escapes whatever came from outside.
 	table(render.Screen) string
@@ -55,7 +55,8 @@ func (a *app) print(text string) error {
 	return outputError(err)
 }
 
-// outputError forgives a reader, such as head, that has seen enough.
+// outputError describes a failure to write to stdout. A closed pipe is no error:
+// it means that a reader such as head has seen enough.
 func outputError(err error) error {
 	if err == nil || errors.Is(err, syscall.EPIPE) {
 		return nil
@@ -69,8 +70,8 @@ func (a *app) warn(warnings []string) {
 	}
 }
 
-// grid lays out rows under the first as a table, with right true for each
-// column of numbers.
+// grid lays out rows as a table, with the first row as its titles. right says
+// which columns are aligned to the right, as numbers are.
 func grid(rows [][]string, right ...bool) string {
 	columns := make([]render.Column, len(rows[0]))
 	for i, title := range rows[0] {

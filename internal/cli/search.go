@@ -20,7 +20,8 @@ const baseMemory = 24 << 20
 
 // connectSearch gives a search its input, its disk and its output.
 func (a *app) connectSearch(search *iceberg.Search, sources []file.Source, o input.Options, show func(*iceberg.Answer) error) {
-	// Left alone, the collector lets garbage grow as large as what is live.
+	// By default the garbage collector lets the heap grow to twice what is live,
+	// which would be far over --memory.
 	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), search.Config.Memory+search.Config.Memory/4+baseMemory))
 	var warnings []string
 	search.Disk = scratch.Dir("")
@@ -57,7 +58,8 @@ func (a *app) showLong(l render.Long, first bool) (err error) {
 	return err
 }
 
-// forgiveClosedOutput is for a search, which stops once nobody reads its answers.
+// forgiveClosedOutput drops the error of a closed pipe. showLong returns that
+// error so that the search stops, but to the user it is no failure.
 func forgiveClosedOutput(err error) error {
 	if errors.Is(err, syscall.EPIPE) {
 		return nil

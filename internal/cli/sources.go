@@ -45,7 +45,8 @@ func (a *app) read(ctx context.Context, sources []file.Source, o input.Options, 
 	return all, nil
 }
 
-// skipWarnings tells of the reader's doubts and of skipped records, if any.
+// skipWarnings returns the report's warnings, and one more if records were
+// skipped.
 func skipWarnings(r input.Report) []string {
 	if r.Skipped == 0 {
 		return r.Warnings()

@@ -22,8 +22,9 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-// stdinTimeout is how long top waits for a silent pipe when --addr suggests
-// that the pipe was only inherited.
+// stdinTimeout is how long top waits for the first byte on stdin when --addr is
+// given. The flag suggests that the user means the cluster, and that the pipe
+// was only inherited from a parent process.
 const stdinTimeout = time.Second
 
 const minInterval = 50 * time.Millisecond
@@ -216,20 +217,20 @@ func (t *top) sortKeys(ctx context.Context, sources []file.Source) error {
 		return err
 	}
 	asked := t.synopsis
-	asked.Memory = 0 // It is the sort's.
+	asked.Memory = 0 // --memory is for the sort, and the algorithm might refuse it.
 	t.input.Keys = keyRule(asked)
 	t.connectSearch(&search, sources, t.input, func(a *iceberg.Answer) error { return t.showLong(longOf(a), true) })
 	return forgiveClosedOutput(search.Sort(ctx))
 }
 
-// watchStream fails as top does if there is no first answer, and from then on
-// outlasts every failure.
+// watchStream is --watch for a stream. If the first query fails, so does the
+// command. After that it shows each failure and keeps asking.
 func (t *top) watchStream(ctx context.Context, c *client.Client, stream string) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	w := t.newWatcher("Stream " + stream)
 	t.onRetry = func(cause error, elapsed time.Duration) {
-		if elapsed >= time.Second { // A quick failover is no news.
+		if elapsed >= time.Second { // A quick failover is not worth showing.
 			select {
 			case w.updates <- watch.Update{Err: cause}:
 			default:

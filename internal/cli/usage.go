@@ -19,7 +19,7 @@ func (e usageError) Unwrap() error { return e.error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// unlimited is the most arguments of a command that takes any number.
+// unlimited, as the most of streamArgs, allows any number of arguments.
 const unlimited = -1
 
 // streamArgs accepts from least to most arguments, the first a stream's name.
@@ -37,7 +37,8 @@ func streamArgs(least, most int) cobra.PositionalArgs {
 	}
 }
 
-// explainFile adds to an error about a stream that its name is a file's.
+// explainFile adds a hint to an error about a stream if a file of that name
+// exists, since the user then probably gave a file where a stream belongs.
 func explainFile(cmd *cobra.Command, stream string, err error) error {
 	if err == nil || !isFile(stream) {
 		return err

@@ -31,11 +31,13 @@ type watcher struct {
 	// latest is the last answer, and printed whether one has been printed.
 	latest  watch.Update
 	printed bool
-	// told is what stderr was last told, so that it is not told every second.
+	// told holds the warnings that were last printed, so that they are not
+	// repeated with every answer.
 	told []string
 }
 
-// run shows what ask answers until ctx ends, which a signal or a key does too.
+// run shows what ask answers, again and again, until ctx ends. A signal ends it
+// too, and so does a q typed on keys, which may be nil.
 func (w *watcher) run(ctx context.Context, end context.CancelCauseFunc, keys *os.File, ask func(context.Context) (merge.Answer, error)) error {
 	var polling sync.WaitGroup
 	defer polling.Wait()
@@ -91,7 +93,8 @@ func (w *watcher) drawAll(ctx context.Context, terminal *watch.Terminal) error {
 	}
 }
 
-// finish leaves the last answer behind, where the live view leaves nothing.
+// finish prints the last answer where it stays visible, because the live view
+// vanishes when the terminal is restored.
 func (w *watcher) finish(live bool) error {
 	if w.last != nil {
 		answer, err := w.last()
@@ -112,7 +115,8 @@ func (w *watcher) finish(live bool) error {
 // printAll is --watch for a file, a pipe or a program: answer after answer,
 // with failures on stderr.
 func (w *watcher) printAll(ctx context.Context) error {
-	// Input has only begun to be read, so its first answer says nothing.
+	// The first answer for a stream is worth printing. That for a file or a pipe
+	// is not, because reading has only just begun.
 	if w.last == nil && ctx.Err() == nil {
 		if err := w.printLatest(); err != nil {
 			return err

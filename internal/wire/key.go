@@ -8,7 +8,8 @@ func PlainKey(text string) string { return string(sketches.AppendKey(nil, []byte
 // TupleKey is the stored form of the key of several fields that an answer
 // shows as text, if there can be one.
 func TupleKey(text string) (stored string, ok bool) {
-	// Any text splits somehow; it is a tuple's if the parts give it back.
+	// Any text can be split into parts. It is the text of a tuple only if joining
+	// those parts gives it back.
 	claimed := string(sketches.AppendTuple(nil)) + text
 	_, fields := sketches.DecodeKey(claimed)
 	parts := make([][]byte, len(fields))

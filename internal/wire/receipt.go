@@ -13,7 +13,7 @@ type Receipt struct {
 	// Skipped records could not be read; Warnings describes the first few.
 	Skipped  int64    `json:"skipped"`
 	Warnings []string `json:"warnings,omitempty"`
-	// Missed is those of the accepted events that a time window did not count.
+	// Missed counts the accepted events that a time window left out.
 	sketches.Missed
 }
 

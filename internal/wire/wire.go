@@ -26,7 +26,8 @@ type Sequence struct {
 	Session uint64
 	// Seq numbers the session's batches from 1.
 	Seq uint64
-	// Oldest is the lowest number that the sender may still send, at most Seq.
+	// Oldest is the lowest number that the sender may still send, at most Seq. A
+	// shard can forget the numbers below it.
 	Oldest uint64
 }
 

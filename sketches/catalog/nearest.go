@@ -24,7 +24,8 @@ func complete(a sketches.Algorithm, c sketches.Config) (sketches.Config, error) 
 	return a.Complete(taken)
 }
 
-// fit returns c as a would take it, and the flags that had to go.
+// fit returns c without the settings that a does not take, and the flags of
+// those settings.
 func fit(a sketches.Algorithm, c sketches.Config) (taken sketches.Config, refused []string) {
 	c.Algorithm = a.Name
 	for _, s := range Settings() {
@@ -41,8 +42,8 @@ func fit(a sketches.Algorithm, c sketches.Config) (taken sketches.Config, refuse
 	return c, refused
 }
 
-// nearest advises on settings that asked does not take: another algorithm, if
-// one takes more of them, or doing without.
+// nearest says what to do about settings that the asked algorithm does not take:
+// use another algorithm, if one takes more of them, or leave them out.
 func nearest(asked sketches.Algorithm, c sketches.Config) string {
 	c.Seed = 0 // A cluster has drawn one by now.
 	without, refused := fit(asked, c)

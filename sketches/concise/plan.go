@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	// always is the chance 1, in the units of Plan.chance.
+	// always is a probability of 1, in the units of Plan.chance.
 	always = 1 << 63
-	// maxLeast bounds the work of planning. A narrower gap is counted exactly.
+	// maxLeast caps Plan.Least, which bounds the work of planning. If Above and
+	// Below are so close that a plan would need more, every event is counted.
 	maxLeast = 1 << 20
 )
 
@@ -103,7 +104,7 @@ func (p Plan) Exact() bool { return p.chance == always }
 
 func (p Plan) share() float64 { return float64(p.chance) / always }
 
-// Coins is a random sequence, whose whole state is this number.
+// Coins is a random number generator. This number is its whole state.
 type Coins uint64
 
 // toss is SplitMix64.

@@ -180,9 +180,10 @@ func sortEntries(t *table.Table) {
 	})
 }
 
-// view is a sample as it was at one moment. It copies the updates, and keeps the
-// regions' places from being used again; what is appended to one lies beyond
-// what it reads.
+// view is a snapshot of a sample, for a query to read without a lock. It copies
+// the updates that are in memory, and keeps the regions on disk from being
+// reused. Later writes only append to a region, past the part that the view
+// reads.
 type view struct {
 	seed       uint64
 	places     *places

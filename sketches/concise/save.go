@@ -74,7 +74,8 @@ func (s *synopsis) Save(to io.Writer) error {
 	return w.next()
 }
 
-// readFrame leaves the faults of the frame's content to its reader.
+// readFrame reads one frame. Errors in its content show in the Reader that it
+// returns.
 func readFrame(from io.Reader) (*codec.Reader, error) {
 	var length uint32
 	switch err := binary.Read(from, binary.LittleEndian, &length); {

@@ -91,7 +91,8 @@ func (b *Builder) Count() int64 { return b.count }
 // Full reports whether the builder holds as much as one batch should. It still
 // takes events, so flush it to keep its memory bounded.
 func (b *Builder) Full() bool {
-	// Weights that cancel may use up a batch's range, though not the stream's.
+	// Insertions and deletions that cancel out can overflow a batch's sums
+	// although the stream's total fits, so end the batch well before that.
 	return b.gatherer.full() || b.algorithm.Deletes && max(b.volume.added, b.volume.deleted) > math.MaxInt64/2
 }
 

@@ -7,7 +7,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// respeller puts keys in the form that a stream with a KeyRule counts.
+// respeller rewrites keys by a stream's KeyRule, so that all spellings of a key
+// count as one.
 type respeller struct {
 	rule   sketches.KeyRule
 	events sketches.Events

@@ -58,8 +58,9 @@ func (o *ordered) trim() {
 
 func (o *ordered) keyBytes() int { return len(o.events.Data) }
 
-// wholeBytes is the largest window that a builder goes on sliding by itself. A
-// fast source then sends one window for each flush, and not every event.
+// wholeBytes is the size of the largest count window that a builder holds whole,
+// dropping old events as new ones come. A fast source then sends one window's
+// worth at each flush, and not every event.
 const wholeBytes = 6 * fullBytes
 
 func (o *ordered) full() bool {

@@ -40,9 +40,10 @@ type candidate struct {
 	rival int64
 }
 
-// decode finds keys, at most as many as there are groups. Each is taken out of
-// a copy of its groups, which lets those that it outweighed or tied with show.
-// That is guesswork, and no bound rests on it.
+// decode finds keys, at most as many as there are groups. Each key found is
+// subtracted from a copy of its groups, which uncovers the keys that it
+// outweighed or tied with. The amount subtracted is only an estimate, so no
+// bound depends on it.
 func (s shape) decode(sum counters) []intkey.Key {
 	rest := sum.clone()
 	changed := slices.Repeat([]bool{true}, len(rest.totals))

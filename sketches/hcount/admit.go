@@ -39,8 +39,8 @@ func (a *absent) debt(hash uint64) *int64 {
 	return &a.debts[uint64(uint32(hash))*uint64(len(a.debts))>>32]
 }
 
-// dismiss is consider's commonest case, small enough to be inlined. It reports
-// whether it turned w away.
+// dismiss handles the commonest case of consider, and is small enough to be
+// inlined. It reports whether it turned the weight w away.
 func (s *Synopsis) dismiss(w, estimate, allowed int64) bool {
 	a := &s.absent
 	if s.deleted || estimate > min(a.floor, allowed) || a.credit > unbounded-w {
@@ -80,8 +80,8 @@ func (s *Synopsis) consider(key []byte, hash uint64, w, estimate, allowed int64)
 	return true
 }
 
-// forget makes what is known of absent keys true of a key with those bounds,
-// once the floor has reached its rank.
+// forget widens the bounds of absent keys so that they cover a key with bounds b
+// that is not kept. The floor must already have reached that key's rank.
 func (s *Synopsis) forget(hash uint64, b bounds) {
 	a := &s.absent
 	if s.deleted && b.upper > a.floor {

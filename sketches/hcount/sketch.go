@@ -134,7 +134,8 @@ func (s *Synopsis) Size() int64 {
 	return s.totals.Size() + s.held.size() + int64(8*words+cap(s.inherited))
 }
 
-// measure works out the span afresh. Only that of a corrupt state does not fit.
+// measure computes the range of the cells' values afresh. It overflows only if
+// the state is corrupt.
 func (s *Synopsis) measure() grid.Span {
 	var span grid.Span
 	if s.table == nil {

@@ -28,8 +28,9 @@ const (
 	defaultMemory = 64 << 20
 	minMemory     = 1 << 10
 	maxMemory     = 4 << 30
-	// largestSet limits no answer: a set of more items has billions of subsets
-	// that are as frequent.
+	// largestSet is the most items in a set. It hides nothing in practice: a
+	// larger frequent set has billions of frequent subsets, which no answer could
+	// list.
 	largestSet = 32
 )
 

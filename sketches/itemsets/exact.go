@@ -8,7 +8,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// exactEffort multiplies the steps of a budget: nobody else waits for Exact.
+// exactEffort is how many times the usual work Exact may do. It runs outside a
+// cluster, where a long walk holds up no other stream.
 const exactEffort = 4
 
 // Exact answers a query for the heaviest sets, or for those over a threshold,

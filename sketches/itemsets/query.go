@@ -7,7 +7,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/pick"
 )
 
-// The warnings hold no numbers, so that those of all shards are one.
+// The warnings hold no numbers, so every shard gives the same text and the
+// merged answer shows it once.
 const (
 	answerCut = "the result was cut short: more itemsets qualify than the cap on work and memory allows, so large sets are left out up to unlisted_max; " +
 		"raise the threshold, lower --max-size or raise --memory"
@@ -40,7 +41,9 @@ func (s *synopsis) Detach(q sketches.Query) func() (sketches.Partial, error) {
 	}
 }
 
-// cutoffsFor are never under the floors, where every set may be.
+// cutoffsFor gives, for each size of set, the count that a set must pass to be
+// listed for q. None is below the floor for its size, because a set that is not
+// in the trie may weigh that much.
 func (s *state) cutoffsFor(q sketches.Query) bySize {
 	return s.floors.atLeast(q.Threshold(s.total) - 1)
 }

@@ -49,12 +49,14 @@ func newSynopsis(c sketches.Config, home sketches.Home) *synopsis {
 	}
 }
 
-// room is three quarters for the buffer and one for the trie. It does not go on
-// shrinking with the slots, since every shard receives much of each basket.
+// room is the synopsis's memory, of which three quarters are for the buffer and
+// one for the trie. It shrinks with the share of slots only down to a limit,
+// because even a small shard receives much of each basket.
 func (s *synopsis) room() int64 { return shareOf(s.memory, s.slots, 4) }
 
-// Apply empties a full buffer first and never in the middle, so that one batch
-// costs at most one budget, and the last batch of a file none.
+// Apply folds a full buffer into the trie before it adds b, and never in the
+// middle of b. One batch thus costs at most one walk, and a file's last batch is
+// not folded at all.
 func (s *synopsis) Apply(b *sketches.Batch) error {
 	weight, err := weigh(b)
 	if err != nil {

@@ -86,7 +86,8 @@ func (t *tally) project(l *level, from baskets, chosen []int32, after int32) (st
 			if item <= after {
 				break
 			}
-			// Whether an item stays is a coin toss, so this does not branch.
+			// The CPU could not predict whether an item stays, so this does not
+			// branch.
 			kept[n] = places[item]
 			n += int(^uint32(kept[n]) >> 31)
 		}

@@ -63,11 +63,12 @@ func (q Search) SortInPlace(ctx context.Context, path string, o input.Options) (
 	return r.finish(ctx, parts, answered)
 }
 
-// signature, summed, tells whether two readings gave the same events.
+// signature is one event's term in a checksum that ignores order. Equal sums
+// show that two reads of the file gave the same events.
 func signature(hash uint64, weight int64) uint64 { return (hash | 1) * uint64(weight) }
 
-// anywhere gives options under which a line means the same wherever it stands,
-// since nothing is left to detect.
+// anywhere returns o with nothing left to detect, so that a line is parsed the
+// same way wherever the sort has moved it.
 func anywhere(o input.Options) input.Options {
 	o.Header, o.NoHeader, o.Strict, o.Progress = false, true, false, nil
 	switch {

@@ -22,7 +22,7 @@ const (
 	maxWorkers   = 32
 )
 
-// Search is one query.
+// Search is one iceberg query, with its input and its output.
 type Search struct {
 	// Config is a completed Config of concise.
 	Config sketches.Config
@@ -32,7 +32,8 @@ type Search struct {
 	Query sketches.Query
 	// Deletes allows negative weights in an exact answer that is not refined.
 	Deletes bool
-	// Refine has a sort answer after each of its passes, not only the last.
+	// Refine makes a sort give an answer after each of its passes, not only the
+	// last.
 	Refine bool
 
 	Disk sketches.Scratch
@@ -66,7 +67,8 @@ func (q Search) start() *run {
 // share is one worker's part of either half of the memory.
 func (r *run) share() int { return int(min(r.Config.Memory/2/int64(r.workers), 1<<30)) }
 
-// coins gives each use of chance, named by a few numbers, a sequence of its own.
+// coins returns the random sequence for one pass and index. Each use of chance
+// has its own, so the result does not depend on how the workers are scheduled.
 func (r *run) coins(pass, index int) concise.Coins {
 	return concise.Coins(sketches.Hash([]byte("coins"), r.Config.Seed^uint64(pass)<<56^uint64(index)<<24))
 }

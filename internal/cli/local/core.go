@@ -89,8 +89,8 @@ func (c *core) within(b *sketches.Batch, slots sketches.Range) *sketches.Batch {
 	return p
 }
 
-// choose lists the hashes that lie in slots, with no branch on each: that
-// would be a coin toss.
+// choose lists the indexes of the hashes that lie in slots. It does not branch
+// on each hash, because the CPU could not predict that branch.
 func choose(dst []uint32, hashes []uint64, slots sketches.Range) []uint32 {
 	dst = slices.Grow(dst[:0], len(hashes))[:len(hashes)]
 	n := 0
@@ -119,8 +119,8 @@ func gather[T any](dst, column []T, chosen []uint32) []T {
 // all count as having come with its first.
 const maxBatchAge = 5 * time.Millisecond
 
-// keepTime ends the batch that a time window's core holds if e cannot join it.
-// The caller holds c.mu.
+// keepTime applies the batch that the core holds for a time window, if e cannot
+// join it. The caller holds c.mu.
 func (c *core) keepTime(e *sketches.Events) error {
 	if c.counter.config.Window.Duration == 0 {
 		return nil

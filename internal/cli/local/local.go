@@ -70,9 +70,10 @@ func newCounter(c sketches.Config, cores int) (*Counter, error) {
 	return counter, nil
 }
 
-// shardCount is one where builders do the counting, or every shard would need
-// most of every event. Where synopses do, it is enough for every core to find a
-// free one, memory allowing.
+// shardCount is the number of synopses to spread the slots over. One is enough
+// when the builders do most of the counting (Bounded), or when every shard would
+// need most of every event (Baskets). Otherwise there are enough for each core
+// to find a free one, memory allowing.
 func shardCount(a sketches.Algorithm, c sketches.Config, cores int) int {
 	if a.Shape == sketches.Bounded || a.Shape == sketches.Baskets || cores == 1 {
 		return 1
@@ -113,8 +114,8 @@ func (c *Counter) Answer(q sketches.Query) (merge.Answer, error) {
 	return merge.Finish(c.config, q, all)
 }
 
-// flush goes in order, so that an answer does not depend on which core finished
-// first.
+// flush applies the batches that the cores still hold. It takes the cores in a
+// fixed order, so that an answer does not depend on which finished first.
 func (c *Counter) flush() error {
 	for _, core := range c.cores {
 		if err := core.flush(); err != nil {

@@ -191,8 +191,7 @@ func total(a merge.Answer, s Screen) string {
 	return "Total " + s.Number(a.Total) + span(a.Window, s) + "."
 }
 
-// bounded names what UnlistedMax is about. That is only an upper bound, so even
-// 0 leaves room for keys with negative counts.
+// bounded names the kind of thing that UnlistedMax bounds: a key or a set.
 func bounded(a merge.Answer) string {
 	if algorithm, _, err := catalog.Resolve(sketches.Config{Algorithm: a.Algorithm}); err == nil && algorithm.Shape == sketches.Baskets {
 		return "set within --max-size"
@@ -200,6 +199,8 @@ func bounded(a merge.Answer) string {
 	return "key"
 }
 
+// summary gives the total and the bound on unlisted keys. That is only an upper
+// bound, so even 0 leaves room for keys with negative counts.
 func summary(a merge.Answer, s Screen) string {
 	if a.UnlistedMax == 0 {
 		return total(a, s) + " No other " + bounded(a) + " has a count above 0."

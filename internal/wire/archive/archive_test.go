@@ -80,7 +80,7 @@ func TestRefusalsSayWhy(t *testing.T) {
 	}
 }
 
-// resealed mends the checksums, to let the fuzzer past them.
+// resealed repairs the checksums, to let the fuzzer past them.
 func resealed(data []byte) []byte {
 	data = bytes.Clone(data)
 	var sum uint32

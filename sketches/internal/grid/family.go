@@ -106,7 +106,7 @@ func (f Family) columnsPortable(row int, keys []uint64, out []uint32) {
 }
 
 // below is x mod n for x under 2n. The compiler would turn a comparison into a
-// branch here, and that branch is a coin toss.
+// branch here, and the CPU could not predict that branch.
 func below(x, n uint64) uint64 {
 	x -= n
 	return x + n&uint64(int64(x)>>63)

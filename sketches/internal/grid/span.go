@@ -34,8 +34,10 @@ func (s Span) Holding(cells []int64) Span {
 	return s
 }
 
-// Widened is s after such a swing. A refusal rests on what measure finds in
-// the cells, never on how loose s has become, so a loaded table refuses the same.
+// Widened returns s after a batch that can move a cell by swing. s may be wider
+// than the cells really are, so before it reports an overflow it calls measure
+// for their true range. A table that was saved and loaded, and so has a tighter
+// span, then refuses the same batches.
 func (s Span) Widened(swing Span, measure func() Span) (Span, error) {
 	if s = s.plus(swing); !s.Fits() {
 		s = measure().plus(swing)

@@ -41,8 +41,8 @@ type clock struct {
 	// head is the end of the window as of the last write, and written the wall
 	// clock when an event was last taken. A wall clock of zero is unknown.
 	head, written int64
-	// aside is an event that would have emptied the window all by itself. It
-	// waits for a second that agrees.
+	// aside is an event dated so far ahead that it would have emptied the window.
+	// Its time may be a mistake, so it waits until a second event confirms it.
 	aside *event
 }
 
@@ -198,8 +198,8 @@ func (d *dating) blank(i int) bool {
 	return d.idle(d.wall)
 }
 
-// leap takes a single event that lies a whole window ahead of the rest. Of two
-// such, the later one bears out the earlier.
+// leap handles a single event that is dated a whole window ahead of the rest. If
+// two such events come, the later one confirms the earlier.
 func (d *dating) leap(i int, time int64) {
 	other, otherTime := d.waiting, d.waitingTime
 	if other >= 0 && time < otherTime {

@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	// minBlock events at least are kept as they came, and answered for exactly.
+	// minBlock is the fewest events in a block. The newest block's events are kept
+	// one by one, so answers about them are exact.
 	minBlock = 1 << 15
 	// blockBytes ends a block of very long keys early.
 	blockBytes = 4 << 20

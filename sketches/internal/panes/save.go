@@ -8,7 +8,7 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
 
-// mostPanes is above the panes of any window.
+// mostPanes is more panes than any window has. It bounds what Load allocates.
 const mostPanes = 1 << 16
 
 func (t *timed) Size() (size int64) {

@@ -81,7 +81,7 @@ func (t *timed) Apply(b *sketches.Batch) error {
 		p.total, p.volume = p.total+total, p.volume+volume
 		p.entries.AddBatch(b)
 	}
-	// An event that came just now bears out any that was set aside.
+	// An event that counts as of now confirms the one that was set aside, if any.
 	if dated == nil && aside != nil && aside.time > clock.horizon() {
 		t.paneAt(min(aside.time, clock.head)).add(aside.key, aside.weight)
 	}

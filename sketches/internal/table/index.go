@@ -89,8 +89,9 @@ func (x *Index) Places(hash uint64) iter.Seq[uint32] {
 	}
 }
 
-// Sift has bit i set if hashes[i], of at most 64, may have been linked. It does
-// not branch on that, which would be a coin toss.
+// Sift returns a word in which bit i is set if hashes[i] may have been linked.
+// It takes at most 64 hashes. It does not branch on each, because the CPU could
+// not predict that branch.
 func (x *Index) Sift(hashes []uint64) (maybe uint64) {
 	if len(x.tags) == 0 {
 		return 0

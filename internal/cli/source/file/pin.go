@@ -41,7 +41,7 @@ func Pin(sources []Source, onSlowPipe func(name string)) (*Pinned, error) {
 		if err != nil {
 			return p, fmt.Errorf("cannot read %q: %w", s.Name(), err)
 		}
-		s.spooled = unshrunk{content}
+		s.spooled = truncationCheck{content}
 		_, _ = h.Write(binary.LittleEndian.AppendUint64(nil, uint64(s.size))) // It never fails.
 	}
 	p.Hash = fmt.Sprintf("%x", h.Sum128().Bytes())
@@ -76,10 +76,11 @@ func (p *Pinned) Close() {
 	}
 }
 
-// unshrunk is never asked for more than was there, so an end is a change.
-type unshrunk struct{ io.ReaderAt }
+// truncationCheck reports a file that was truncated after it was hashed. Reads never go
+// past the hashed size, so an io.EOF can only mean that the file has shrunk.
+type truncationCheck struct{ io.ReaderAt }
 
-func (u unshrunk) ReadAt(p []byte, at int64) (int, error) {
+func (u truncationCheck) ReadAt(p []byte, at int64) (int, error) {
 	n, err := u.ReaderAt.ReadAt(p, at)
 	if n < len(p) && errors.Is(err, io.EOF) {
 		return 0, errors.New("the file was cut short while it was read")

@@ -36,8 +36,9 @@ func (s *Source) Spool(disk sketches.Scratch) error {
 	return err
 }
 
-// await returns what f does, or leaves it behind when ctx ends. It is for the
-// system calls on pipes that nothing can interrupt.
+// await runs f and returns its result. If ctx ends first, await returns at once
+// and leaves f running. It is for opening and reading pipes, which block in
+// system calls that cannot be interrupted.
 func await[T any](ctx context.Context, f func() (T, error)) (T, error) {
 	type outcome struct {
 		value T
@@ -67,7 +68,7 @@ func await[T any](ctx context.Context, f func() (T, error)) (T, error) {
 type stoppable struct {
 	ctx context.Context
 	r   io.Reader
-	buf []byte // its own, since a read that is left behind may still fill it
+	buf []byte // not the caller's, because an abandoned read may still write to it
 }
 
 func (s *stoppable) Read(p []byte) (int, error) {
