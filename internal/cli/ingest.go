@@ -92,10 +92,11 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	var content string
 	if in.id != "" {
 		pinned, err := in.pin(sources)
-		defer pinned.Close()
-		if content = pinned.Hash; err != nil {
+		if err != nil {
 			return in.fail(err, to)
 		}
+		defer pinned.Close()
+		content = pinned.Hash
 	}
 	if err := in.check(cmd.Context(), to, sources); err != nil {
 		return in.fail(err, to)

@@ -23,7 +23,7 @@ import (
 // its record, which holds the number of lanes.
 const jobLanes = 4
 
-// pin fixes the bytes of a job's input. Close the result even after an error.
+// pin fixes the bytes of a job's input, and tells the user if that waits on a pipe.
 func (in *ingest) pin(sources []file.Source) (*file.Pinned, error) {
 	return file.Pin(sources, func(name string) {
 		in.stderr.say("with --id nothing is counted until %s ends; leave it out for a pipe that stays open", name)

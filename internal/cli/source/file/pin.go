@@ -28,7 +28,7 @@ type Pinned struct {
 
 // Pin hashes the sources, and makes every later Read give just the bytes that
 // were hashed. It reads a pipe to its end, and calls onSlowPipe if that takes
-// long. Close the result even after an error.
+// long.
 func Pin(sources []Source, onSlowPipe func(name string)) (*Pinned, error) {
 	p := &Pinned{spools: scratch.NewGroup(scratch.Dir(""))}
 	h, buffer := xxh3.New(), make([]byte, 256<<10)
@@ -39,7 +39,8 @@ func Pin(sources []Source, onSlowPipe func(name string)) (*Pinned, error) {
 			s.size, err = io.CopyBuffer(h, io.NewSectionReader(content, 0, math.MaxInt64), buffer)
 		}
 		if err != nil {
-			return p, fmt.Errorf("cannot read %q: %w", s.Name(), err)
+			p.Close()
+			return nil, fmt.Errorf("cannot read %q: %w", s.Name(), err)
 		}
 		s.spooled = truncationCheck{content}
 		_, _ = h.Write(binary.LittleEndian.AppendUint64(nil, uint64(s.size))) // It never fails.
