@@ -18,10 +18,13 @@ type Stream struct {
 // Status is the state of a cluster, as one node found it by asking the rest.
 type Status struct {
 	// Healthy means that every node answers and every shard has a leader and
-	// all its copies, each in its place. Problems says why not.
+	// all its replicas, each in its place. Problems says why not.
 	Healthy  bool     `json:"healthy"`
 	Problems []string `json:"problems"`
 	Cluster  string   `json:"cluster"`
+	// FeatureLevel says which release's features the cluster has. It rises by itself
+	// once every node has a higher one. Release 1 has level 1, and reports none.
+	FeatureLevel int `json:"feature_level,omitempty"`
 	// MetadataLeader is a node id, or empty while there is none.
 	MetadataLeader string `json:"metadata_leader"`
 	// Survives is how many more nodes, whichever they are, can be lost with
@@ -41,6 +44,8 @@ type NodeStatus struct {
 	// State is "alive", "unreachable", "draining" or "removing".
 	State   string `json:"state"`
 	Version string `json:"version,omitempty"`
+	// FeatureLevel is the highest that the node's release can run.
+	FeatureLevel int `json:"feature_level,omitempty"`
 	// Replicas and Leaders count the shards that it holds and leads.
 	Replicas int `json:"replicas"`
 	Leaders  int `json:"leaders"`
@@ -52,8 +57,8 @@ type ShardStatus struct {
 	Slots sketches.Range `json:"slots"`
 	// Leader is a node id, or empty while there is none.
 	Leader string `json:"leader"`
-	// Replicas are the ids of the nodes whose copies vote.
+	// Replicas are the ids of the nodes whose replicas vote.
 	Replicas []string `json:"replicas"`
-	// Lag is how many log entries the slowest reachable copy is behind.
+	// Lag is how many log entries the slowest reachable replica is behind.
 	Lag uint64 `json:"lag"`
 }

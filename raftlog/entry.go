@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
 // An entry is a version (1 byte), a checksum of the rest (4), the leader's time
@@ -17,10 +19,7 @@ const (
 	entryHeader  = 13
 )
 
-var (
-	errEntry      = errors.New("malformed log entry")
-	errNewerEntry = errors.New("a log entry is of another release")
-)
+var errEntry = errors.New("malformed log entry")
 
 func checksum(sum uint32, data []byte) uint32 {
 	return crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), data)
@@ -74,7 +73,7 @@ func checkLog(l *raft.Log) (err error) {
 		return nil
 	case raft.LogCommand:
 		if len(l.Data) > 0 && l.Data[0] != entryVersion {
-			return fmt.Errorf("%w: it has version %d, and this one reads version %d", errNewerEntry, l.Data[0], entryVersion)
+			return fmt.Errorf("a log entry has version %d: %w", l.Data[0], version.ErrNewer)
 		}
 		if eachCommand(l.Data, func(time.Time, []byte) {}) && binary.LittleEndian.Uint32(l.Data[1:]) == checksum(0, l.Data[5:]) {
 			return nil

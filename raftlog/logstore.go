@@ -12,6 +12,8 @@ import (
 	wal "github.com/hashicorp/raft-wal"
 	"github.com/hashicorp/raft-wal/fs"
 	"github.com/hashicorp/raft-wal/segment"
+
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
 // logStore is raft-wal with an index in memory.
@@ -86,7 +88,7 @@ func (s *logStore) read(index uint64, l *raft.Log) error {
 	if err == nil {
 		err = checkLog(l)
 	}
-	if errors.Is(err, errNewerEntry) {
+	if errors.Is(err, version.ErrNewer) {
 		return err
 	} else if err != nil {
 		return corruptf("entry %d in %s: %w", index, s.state.dir, err)

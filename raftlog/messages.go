@@ -2,10 +2,12 @@ package raftlog
 
 import (
 	"encoding/binary"
+	"errors"
 	"slices"
 
 	"github.com/hashicorp/raft"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -75,6 +77,8 @@ type appendRequest struct {
 	envelope
 	prevIndex, prevTerm, commit uint64
 	entries                     []*raft.Log
+	// newer is set in place of the entries, if one is of a later release.
+	newer error
 }
 
 func (a *appendRequest) AppendRaw(b []byte) []byte {
@@ -97,7 +101,10 @@ func (a *appendRequest) DecodeRaw(data []byte) error {
 	a.From = raft.ServerID(r.bytes())
 	for len(r.data) > 0 && len(a.entries) < 1024 { // the most that Raft can be set to send
 		l := &raft.Log{Index: a.prevIndex + 1 + uint64(len(a.entries)), Term: r.uint(), Type: raft.LogType(r.uint()), Data: r.bytes()}
-		if err := checkLog(l); err != nil {
+		if err := checkLog(l); errors.Is(err, version.ErrNewer) {
+			a.entries, a.newer = nil, err
+			return nil
+		} else if err != nil {
 			return err
 		}
 		a.entries = append(a.entries, l)

@@ -57,6 +57,10 @@ func (h *Host) onAppend(ctx context.Context, req *appendRequest) (*appendReply, 
 	if err != nil {
 		return nil, err
 	}
+	if req.newer != nil {
+		g.halt(req.newer) // Falling behind for good would go unnoticed.
+		return nil, req.newer
+	}
 	if err := g.receiving.acquire(ctx); err != nil {
 		return nil, err
 	}

@@ -140,6 +140,11 @@ func (c *callee) start(call uint64, req request) error {
 		return Errorf(Unavailable, "node %s of cluster %q refuses a call meant for node %q of cluster %q",
 			e.Node(), *e.cluster.Load(), c.peer.To, c.peer.Cluster)
 	}
+	if !h.open {
+		if err := e.admit(c.peer); err != nil {
+			return Errorf(Unavailable, "%w", err)
+		}
+	}
 	size := len(req.body)
 	if !h.admit(size) {
 		h.release(size)

@@ -2,6 +2,7 @@ package rpc
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"time"
@@ -129,5 +130,9 @@ func (e *Endpoint) greet(socket net.Conn, node NodeID) error {
 	if node != "" && h.From != node {
 		return fmt.Errorf("that address now belongs to node %s", h.From)
 	}
-	return h.checkVersion()
+	// A call by address is how a node finds out who is there, of whatever release.
+	if node != "" {
+		err = e.admit(h)
+	}
+	return errors.Join(h.checkVersion(), err)
 }

@@ -12,6 +12,8 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
 // NodeID names a node for the life of its data, whatever its address.
@@ -25,7 +27,10 @@ type Config struct {
 	// Resolve is asked before each dial, since a node may move.
 	Resolve func(NodeID) (addr string, ok bool)
 	// Dial is the counterpart of Listener; nil means plain TCP.
-	Dial   func(ctx context.Context, addr string) (net.Conn, error)
+	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// Admit, if set, may refuse a peer by the feature level of its release. It is
+	// asked for each call from the peer that is not Open, and each connection to it.
+	Admit  func(peer NodeID, level int) error
 	Logger *slog.Logger
 }
 
@@ -96,5 +101,12 @@ func (e *Endpoint) Close() error {
 }
 
 func (e *Endpoint) hello(to NodeID) hello {
-	return hello{Version: version, Cluster: *e.cluster.Load(), From: e.config.Node, To: to}
+	return hello{Version: protocol, Cluster: *e.cluster.Load(), From: e.config.Node, To: to, Level: version.Current}
+}
+
+func (e *Endpoint) admit(peer hello) error {
+	if e.config.Admit == nil {
+		return nil
+	}
+	return e.config.Admit(peer.From, peer.Level.Number())
 }

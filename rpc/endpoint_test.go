@@ -41,7 +41,7 @@ func TestWrongPeers(t *testing.T) {
 	n.addrs.Store(NodeID("gone"), n.addr("b"))
 	wantError(t, ping(t, a, "gone"), Unavailable, "now belongs to node b")
 
-	n.mock("newer", func(c net.Conn) { _ = writeHello(c, hello{Version: version + 1, From: "newer"}) })
+	n.mock("newer", func(c net.Conn) { _ = writeHello(c, hello{Version: protocol + 1, From: "newer"}) })
 	wantError(t, ping(t, a, "newer"), Unavailable, "run the same release")
 
 	n.mock("web", func(c net.Conn) { _, _ = io.WriteString(c, "HTTP/1.1 400 Bad Request\r\n\r\n") })
@@ -55,7 +55,7 @@ func TestSilentPeersAreGivenUp(t *testing.T) {
 	handling := <-calls
 
 	n.mock("mute", func(net.Conn) {})
-	n.mock("frozen", func(c net.Conn) { _ = writeHello(c, hello{Version: version, From: "frozen"}) })
+	n.mock("frozen", func(c net.Conn) { _ = writeHello(c, hello{Version: protocol, From: "frozen"}) })
 	mute := later(t.Context(), echoMethod(), a, "mute")
 	wantError(t, ping(t, a, "frozen"), Unavailable, "stopped answering")
 	wantError(t, <-mute, Unavailable, "no handshake")

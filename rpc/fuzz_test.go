@@ -33,7 +33,7 @@ func FuzzFrame(f *testing.F) {
 
 func FuzzHello(f *testing.F) {
 	var b bytes.Buffer
-	must(f, writeHello(&b, hello{Version: version, Cluster: "c", From: "a", To: "b"}))
+	must(f, writeHello(&b, hello{Version: protocol, Cluster: "c", From: "a", To: "b"}))
 	f.Add(b.Bytes())
 	f.Add([]byte("GET / HTTP/1.1\r\n\r\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {

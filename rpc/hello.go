@@ -5,10 +5,11 @@ import (
 	"io"
 
 	"github.com/hhcluster/hhcluster/internal/base/pack"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
 const (
-	version  = 1
+	protocol = 1
 	magic    = "hhrpc"
 	maxHello = 4 << 10
 )
@@ -19,6 +20,7 @@ type hello struct {
 	Version  uint32
 	Cluster  string
 	From, To NodeID // To is empty in a call by address
+	Level    version.Level
 }
 
 func writeHello(w io.Writer, h hello) error {
@@ -45,8 +47,8 @@ func readHello(r io.Reader) (h hello, err error) {
 }
 
 func (h hello) checkVersion() error {
-	if h.Version != version {
-		return fmt.Errorf("node %s speaks protocol version %d and this node version %d; run the same release on both", h.From, h.Version, version)
+	if h.Version != protocol {
+		return fmt.Errorf("node %s speaks protocol version %d and this node version %d; run the same release on both", h.From, h.Version, protocol)
 	}
 	return nil
 }

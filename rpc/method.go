@@ -142,5 +142,8 @@ func decode[T any](data []byte) (*T, error) {
 	if raw, ok := any(v).(Raw); ok {
 		return v, raw.DecodeRaw(data)
 	}
+	if _, ok := any(v).(pack.Strict); ok {
+		return v, pack.DecodeStrict(data, v)
+	}
 	return v, pack.Decode(data, v)
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -23,7 +24,7 @@ func (s *Shard) Apply(at time.Time, command []byte) []byte {
 	}
 	var reply []byte
 	err := s.run(at, command, &reply)
-	if errors.Is(err, sketches.ErrScratch) {
+	if errors.Is(err, sketches.ErrScratch) || errors.Is(err, version.ErrNewer) {
 		s.fail(err)
 	}
 	return append(result(err), reply...)
@@ -93,14 +94,14 @@ func (s *Shard) write(c *command, reply *[]byte) error {
 	if !known {
 		d, err := decodeDefinition(c.stream, c.config)
 		if err != nil {
-			return fmt.Errorf("%w: %w", ErrInvalid, err)
+			return invalid(err)
 		}
 		st = newStream(d, s.slots, s.disk)
 	}
 	b := batches.Get().(*sketches.Batch)
 	defer batches.Put(b)
 	if err := s.decodePart(b, c.part, st.Definition); err != nil {
-		return fmt.Errorf("%w: %w", ErrInvalid, err)
+		return invalid(err)
 	}
 	if err := st.apply(b); err != nil {
 		if !known {
@@ -118,8 +119,18 @@ func (s *Shard) write(c *command, reply *[]byte) error {
 	return nil
 }
 
+// invalid makes a refusal of err, unless other replicas may not share it.
+func invalid(err error) error {
+	if errors.Is(err, version.ErrNewer) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrInvalid, err)
+}
+
 func (s *Shard) decodePart(b *sketches.Batch, part []byte, d *Definition) error {
-	if err := b.Decode(part, d.config.Seed); err != nil {
+	if err := b.Decode(part, d.config.Seed); errors.Is(err, errors.ErrUnsupported) {
+		return fmt.Errorf("a batch has an unknown format: %w", version.ErrNewer)
+	} else if err != nil {
 		return err
 	}
 	if (b.Baskets > 0) != (d.algorithm.Shape == sketches.Baskets) {

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -113,8 +114,11 @@ type command struct {
 }
 
 func decodeCommand(data []byte) (command, error) {
-	if len(data) < 2 || data[0] != commandVersion {
-		return command{}, fmt.Errorf("%w: not of version %d; run one release on all nodes", ErrInvalid, commandVersion)
+	if len(data) < 2 || data[0] < commandVersion {
+		return command{}, fmt.Errorf("%w: malformed", ErrInvalid)
+	}
+	if data[0] > commandVersion {
+		return command{}, fmt.Errorf("a command has version %d: %w", data[0], version.ErrNewer)
 	}
 	c, in := command{kind: data[1]}, cursor{rest: data[2:]}
 	switch c.kind {
@@ -138,9 +142,12 @@ func decodeCommand(data []byte) (command, error) {
 		c.piece.data, in.rest = in.rest, nil
 	case kindSeal, kindHorizon:
 	default:
-		in.fail()
+		return command{}, fmt.Errorf("a command is of the unknown kind %d: %w", c.kind, version.ErrNewer)
 	}
-	if in.bad || len(in.rest) > 0 {
+	if in.unknown || len(in.rest) > 0 {
+		return command{}, fmt.Errorf("a command of kind %d has an unknown field: %w", c.kind, version.ErrNewer)
+	}
+	if in.bad {
 		return command{}, fmt.Errorf("%w: malformed, of kind %d", ErrInvalid, c.kind)
 	}
 	return c, nil
@@ -150,6 +157,8 @@ func decodeCommand(data []byte) (command, error) {
 type cursor struct {
 	rest []byte
 	bad  bool
+	// unknown means that the failure was a value that a later release may use.
+	unknown bool
 }
 
 func (c *cursor) fail() { c.rest, c.bad = nil, true }
@@ -187,6 +196,7 @@ func (c *cursor) batchID() (id BatchID) {
 	case idSequence:
 		id.Sequence = Sequence{Session: c.fixed(), Seq: c.uvarint(), Oldest: c.uvarint()}
 	default:
+		c.unknown = !c.bad
 		c.fail()
 	}
 	if id.Sequence.Oldest > id.Sequence.Seq || uint64(id.Since) > maxSince {

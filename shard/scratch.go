@@ -14,10 +14,10 @@ func (s *Shard) UseScratch(disk sketches.Scratch) {
 	s.disk = disk
 }
 
-// Err is nil until a scratch file fails under a command, or s is closed. The
-// other replicas have then applied what s has not, so s applies, answers and
-// saves nothing more, and the command's result is void: the owner must rebuild
-// s from a snapshot and the log.
+// Err is nil until a scratch file fails under a command, a command comes from a
+// newer release, or s is closed. The other replicas have then applied what s has
+// not, so s applies, answers and saves nothing more, and the command's result is
+// void: the owner must rebuild s from a snapshot and the log.
 func (s *Shard) Err() error {
 	if err := s.failure.Load(); err != nil {
 		return *err

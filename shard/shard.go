@@ -2,8 +2,9 @@
 // over a range of slots, and the batch ids that make a retry count once.
 //
 // The caller feeds every replica the same commands, with the same times, in
-// the same order; the replicas then have one Digest. A command that cannot be
-// applied is refused in its result, which Outcome reads.
+// the same order; the replicas then have one Digest. A command that no replica
+// can apply is refused in its result, which Outcome reads. One that only a newer
+// release can apply halts the shard: see Shard.Err.
 package shard
 
 import (

@@ -1,12 +1,14 @@
 package shard
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"math"
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -91,8 +93,8 @@ func readSnapshot(r io.Reader, disk sketches.Scratch) (view, memory, error) {
 	var magic [len(snapshotMagic)]byte
 	d.raw(magic[:])
 	d.require(string(magic[:]) == snapshotMagic, "not a shard's snapshot")
-	if version := d.uint(); d.err == nil && version != snapshotVersion {
-		return view{}, memory{}, fmt.Errorf("the shard's snapshot has version %d and this release reads %d; run the release that wrote it", version, snapshotVersion)
+	if format := d.uint(); d.err == nil && format != snapshotVersion {
+		return view{}, memory{}, fmt.Errorf("the shard's snapshot has version %d: %w", format, version.ErrNewer)
 	}
 	v := view{streams: map[uint64]*stream{}}
 	v.slots = sketches.Range{Start: int(d.upTo(sketches.Slots)), End: int(d.upTo(sketches.Slots))}
@@ -141,7 +143,10 @@ func (v *view) loadStream(d *decoder, disk sketches.Scratch) {
 		return
 	}
 	definition, err := decodeDefinition(id, encoded)
-	if err != nil {
+	if errors.Is(err, version.ErrNewer) {
+		d.fail(err)
+		return
+	} else if err != nil {
 		d.fail(fmt.Errorf("%w: stream %d: %w", sketches.ErrCorrupt, id, err))
 		return
 	}

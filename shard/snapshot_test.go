@@ -11,6 +11,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -129,6 +130,12 @@ func FuzzApply(f *testing.F) {
 		first := s.Apply(now, command)
 		if errors.Is(Outcome(first), errBroken) {
 			t.Fatal(Outcome(first))
+		}
+		if errors.Is(s.Err(), version.ErrNewer) {
+			if s.Save(io.Discard) == nil {
+				t.Fatal("a halted shard was saved")
+			}
+			return
 		}
 		twin := reload(t, s)
 		if again := twin.Apply(now, command); again[0] != first[0] || twin.Digest() != s.Digest() {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/base/pack"
 	"github.com/hhcluster/hhcluster/internal/base/scratch"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
@@ -43,15 +44,16 @@ func decodeDefinition(id uint64, encoded []byte) (*Definition, error) {
 	if len(encoded) > maxConfigLen {
 		return nil, errors.New("the stream's definition is too long")
 	}
-	if err := pack.Decode(encoded, &c); err != nil {
-		return nil, err
+	if err := pack.DecodeStrict(encoded, &c); err != nil {
+		return nil, fmt.Errorf("the definition of stream %d: %w", id, err)
 	}
-	algorithm, c, err := catalog.Resolve(c)
+	algorithm, resolved, err := catalog.Resolve(c)
 	if err != nil {
-		return nil, err
+		// Define accepted it on the node that sent it, so that node knows more.
+		return nil, fmt.Errorf("stream %d, of algorithm %.40q, has a definition that this node cannot run: %w", id, c.Algorithm, version.ErrNewer)
 	}
 	// Keeping the sender's bytes makes snapshots equal across releases.
-	return &Definition{id: id, algorithm: algorithm, config: c, encoded: bytes.Clone(encoded)}, nil
+	return &Definition{id: id, algorithm: algorithm, config: resolved, encoded: bytes.Clone(encoded)}, nil
 }
 
 // stream is one stream's share of a shard.

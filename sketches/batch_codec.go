@@ -107,6 +107,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 // the negative ones, so no sum of its weights or of its totals can wrap.
 func (b *Batch) Decode(data []byte, seed uint64) error {
 	b.Reset()
+	if len(data) >= 2 && (data[0] != batchVersion || data[1]&^allColumns != 0) {
+		return unknownFormat{data[0], data[1]}
+	}
 	problem := b.parse(data)
 	if problem == "" {
 		b.Hashes = slices.Grow(b.Hashes, b.Len())[:b.Len()]
@@ -120,16 +123,22 @@ func (b *Batch) Decode(data []byte, seed uint64) error {
 	return nil
 }
 
+// unknownFormat also matches errors.ErrUnsupported, since a later release may read it.
+type unknownFormat struct{ version, flags byte }
+
+func (e unknownFormat) Error() string {
+	return fmt.Sprintf("%v: the batch has a format (version %d, flags %#x) that this release cannot read", ErrCorrupt, e.version, e.flags)
+}
+
+func (unknownFormat) Unwrap() []error { return []error{ErrCorrupt, errors.ErrUnsupported} }
+
 // parse fills b's fields from data, or says what is wrong with it.
 func (b *Batch) parse(data []byte) (problem string) {
 	const malformed = "is cut short or has a number out of range"
 	if len(data) < 2 || uint64(len(data)) > math.MaxUint32 {
 		return malformed
 	}
-	version, flags := data[0], data[1]
-	if version != batchVersion || flags&^allColumns != 0 {
-		return fmt.Sprintf("has a format (version %d, flags %#x) that this release cannot read", version, flags)
-	}
+	flags := data[1]
 	r := varints{rest: data[2:]}
 	b.Count = int64(r.upTo(math.MaxInt64))
 	b.Floor = int64(r.upTo(math.MaxInt64))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -80,6 +81,9 @@ func (r statusResult) table(s render.Screen) string {
 	}
 	lines := []string{fmt.Sprintf("The cluster %s: %s, %s. %s",
 		health, s.Plural(int64(len(r.Nodes)), "node"), s.Plural(int64(len(r.Shards)), "shard"), survives)}
+	if note := r.upgradeNote(); note != "" {
+		lines = append(lines, note)
+	}
 	for _, problem := range r.Problems {
 		lines = append(lines, "Problem: "+problem)
 	}
@@ -93,16 +97,33 @@ func (r statusResult) table(s render.Screen) string {
 	return out.String() + "\n" + r.nodeTable() + "\n" + r.shardTable()
 }
 
+// upgradeNote is empty unless some nodes could run a higher level than the cluster has.
+func (r statusResult) upgradeNote() string {
+	if !slices.ContainsFunc(r.Nodes, func(n client.NodeStatus) bool { return n.FeatureLevel > r.FeatureLevel }) {
+		return ""
+	}
+	var awaited []string
+	for _, n := range r.Nodes {
+		if n.FeatureLevel <= r.FeatureLevel {
+			awaited = append(awaited, n.Address)
+		}
+	}
+	if len(awaited) == 0 {
+		return "Upgrade: every node runs the new release, and the feature level is about to rise."
+	}
+	return fmt.Sprintf("Upgrade: the feature level stays at %d, and any node can go back, until the new release also runs at %s.", r.FeatureLevel, strings.Join(awaited, ", "))
+}
+
 func (r statusResult) nodeTable() string {
-	rows := [][]string{{"NODE", "ADDRESS", "STATE", "REPLICAS", "LEADERS", ""}}
+	rows := [][]string{{"NODE", "ADDRESS", "STATE", "VERSION", "REPLICAS", "LEADERS", ""}}
 	for _, n := range r.Nodes {
 		role := ""
 		if n.ID == r.MetadataLeader {
 			role = "leads the metadata"
 		}
-		rows = append(rows, []string{n.ID, n.Address, n.State, strconv.Itoa(n.Replicas), strconv.Itoa(n.Leaders), role})
+		rows = append(rows, []string{n.ID, n.Address, n.State, n.Version, strconv.Itoa(n.Replicas), strconv.Itoa(n.Leaders), role})
 	}
-	return grid(rows, false, false, false, true, true)
+	return grid(rows, false, false, false, false, true, true)
 }
 
 func (r statusResult) shardTable() string {

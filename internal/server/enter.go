@@ -2,9 +2,9 @@ package server
 
 import (
 	"context"
-	"slices"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/datadir"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -42,7 +42,7 @@ func (n *node) enter(ctx context.Context) error {
 		if err := n.found(); err != nil {
 			return err
 		}
-		n.identity.Cluster = datadir.NewID()
+		n.identity.Cluster, n.identity.Level = datadir.NewID(), version.Current
 	}
 	n.identity.Peers = n.book.All()
 	if err := n.dir.Save(n.identity); err != nil {
@@ -70,20 +70,13 @@ func (n *node) found() error {
 // keepAddresses fills the address book from the metadata, and keeps it on disk
 // so that a restart needs no --join.
 func (n *node) keepAddresses(ctx context.Context) {
-	saved := n.identity
 	for ctx.Err() == nil {
 		state, changed := n.view.Watch()
 		for _, member := range state.Nodes {
 			n.book.Learn(member.Peer)
 		}
-		if next := n.book.All(); !slices.Equal(next, saved.Peers) {
-			identity := saved
-			identity.Peers = next
-			if err := n.dir.Save(identity); err != nil {
-				n.Logger.Warn("cannot store the other nodes' addresses", "error", err)
-			} else {
-				saved = identity
-			}
+		if err := n.dir.Update(func(id *datadir.Identity) { id.Peers = n.book.All() }); err != nil {
+			n.Logger.Warn("cannot store the other nodes' addresses", "error", err)
 		}
 		select {
 		case <-ctx.Done():

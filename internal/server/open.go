@@ -10,6 +10,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/internal/cluster/recovery"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -45,11 +46,13 @@ func (n *node) open() error {
 	if err != nil {
 		return err
 	}
+	admit := upgrade.AdmitPeer(n.dir, n.view, n.Logger)
 	n.endpoint = rpc.NewEndpoint(rpc.Config{
 		Listener: n.guard.peers.Listen(private), Dial: n.guard.peers.Dial, Node: n.self.ID, Resolve: n.book.Resolve, Logger: n.Logger,
+		Admit: admit,
 	})
 	n.closers = append(n.closers, n.endpoint.Close)
-	n.greeter = membership.NewGreeter(n.endpoint, n.self, n.identity.Cluster, &n.book, n.Logger)
+	n.greeter = membership.NewGreeter(n.endpoint, n.self, n.identity.Cluster, &n.book, admit, n.Logger)
 
 	n.fence, n.fenced = recovery.NewFence(n.endpoint, &n.book, n.identity.Replaced), make(chan error, 1)
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
 	"github.com/hhcluster/hhcluster/raftlog"
@@ -93,7 +94,7 @@ func (n *node) await(ctx context.Context) (member string, err error) {
 func (n *node) abandon(member string) error {
 	if n.unused() {
 		n.Logger.Warn("giving up the empty cluster that this node founded, for one that had a node at this address", "member", member)
-		n.identity.Cluster = ""
+		n.identity.Cluster, n.identity.Level = "", version.Release1 // The other cluster may be of any level.
 		if err := n.dir.Save(n.identity); err != nil {
 			return err
 		}

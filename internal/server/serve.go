@@ -10,6 +10,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/health"
 	"github.com/hhcluster/hhcluster/internal/cluster/membership"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/internal/server/httpapi"
 )
 
@@ -23,9 +24,11 @@ func (n *node) serve(ctx context.Context) error {
 	routes := router.New(n.endpoint, n.replicas, n.view, &n.book)
 	dir := router.NewDirectory(n.host, n.view, routes)
 	room := n.watchSpace()
+	surveyor := health.New(n.endpoint, n.replicas)
+	upgrader := upgrade.New(upgrade.Config{Endpoint: n.endpoint, Folder: n.dir, Replicas: n.replicas, Directory: dir, Surveyor: surveyor, Logger: n.Logger})
 	controller := control.New(control.Config{
 		Self: n.self, Cluster: n.identity.Cluster, Endpoint: n.endpoint, Replicas: n.replicas, Router: routes,
-		Directory: dir, Surveyor: health.New(n.endpoint, n.replicas), Logger: n.Logger,
+		Directory: dir, Surveyor: surveyor, Upgrader: upgrader, Logger: n.Logger,
 		Book: &n.book, Alive: talk.Alive, RemoveAfter: n.RemoveAfter, Space: room,
 	})
 	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Space: room, Admit: n.guard.tables.Admit})
@@ -39,7 +42,7 @@ func (n *node) serve(ctx context.Context) error {
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, n.greeter.Watch, n.recallFirst, n.keepAddresses, n.weigh, room.Run, n.mend} {
+	for _, loop := range []func(context.Context){talk.Run, dir.Follow, controller.Run, upgrader.Run, n.greeter.Watch, n.recallFirst, n.keepAddresses, n.weigh, room.Run, n.mend} {
 		wg.Go(func() { loop(work) })
 	}
 	wg.Go(func() { n.greeter.Seek(work, n.Join, talk.Alive) })

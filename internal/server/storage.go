@@ -2,11 +2,13 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/base/scratch"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/backup"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
@@ -38,6 +40,10 @@ func (n *node) openStored() error {
 	}
 	damaged := n.replicas.Damaged()
 	for _, id := range slices.Sorted(maps.Keys(damaged)) {
+		if errors.Is(damaged[id], version.ErrNewer) {
+			n.Logger.Error("a replica stays halted", "group", replica.Name(id), "error", damaged[id])
+			continue
+		}
 		if len(n.book.All()) == 1 {
 			return fmt.Errorf("%s is damaged, and no other node has a copy (%w); restore a backup into an empty --data folder, or keep what is left with hhnode --recover",
 				replica.Name(id), damaged[id])

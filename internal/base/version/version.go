@@ -1,4 +1,4 @@
-// Package version tells which build this is.
+// Package version tells which build this is, and what it understands.
 package version
 
 import "runtime/debug"

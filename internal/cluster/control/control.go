@@ -18,6 +18,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -31,6 +32,7 @@ type Config struct {
 	Router    *router.Router
 	Directory *router.Directory
 	Surveyor  *health.Surveyor
+	Upgrader  *upgrade.Upgrader
 	Book      *peers.Book
 	Space     *admission.DiskWatch
 	// Alive reports whether gossip thinks that a node runs.

@@ -20,6 +20,10 @@ func (c *Controller) register(ctx context.Context, state *meta.State) (busy bool
 		return false
 	}
 	c.update(ctx, func(t *meta.Topology) error {
+		// A member's folder must be closed to the releases that the cluster has left behind.
+		if err := c.Upgrader.Record(c.Directory.State()); err != nil {
+			return err
+		}
 		if n := t.Node(c.Self.ID); n != nil {
 			if n.Addr == t.First { // Both are empty after a recovery.
 				t.First = c.Self.Addr

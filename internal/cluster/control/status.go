@@ -22,7 +22,7 @@ func (c *Controller) Status(ctx context.Context) (client.Status, error) {
 	}
 	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
 	status := health.Status(&state.Topology, placement.Next(&state.Topology, reports, nil), reports)
-	status.Cluster = c.Cluster
+	status.Cluster, status.FeatureLevel = c.Cluster, state.Level.Number()
 	status.Problems = append(status.Problems, c.Space.Problems()...)
 	if state.Restoring() {
 		status.Problems = append(status.Problems, "a restore has begun and not finished; if it was interrupted, run hhctl restore again")

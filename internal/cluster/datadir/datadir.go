@@ -10,9 +10,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
+	"sync/atomic"
 
 	"github.com/gofrs/flock"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -31,12 +34,28 @@ type Identity struct {
 	Replaced []string `json:"replaced,omitempty"`
 	// Recovering is set while a recovery swaps the groups.
 	Recovering bool `json:"recovering,omitempty"`
+	// Level is the cluster's feature level, as far as the node has heard. It is
+	// stored as the folder's format, so that an older release refuses the folder.
+	Level version.Level `json:"level,omitempty"`
+	// Pledge raises the format in the same way, but may be withdrawn.
+	Pledge Pledge `json:"pledge,omitzero"`
+}
+
+// Pledge is a node's promise not to go back below a level, for as long as the
+// topology has that epoch. Package upgrade has the protocol.
+type Pledge struct {
+	Level version.Level `json:"level"`
+	Epoch uint64        `json:"epoch"`
 }
 
 // Dir is a locked data folder.
 type Dir struct {
 	path string
 	lock *flock.Flock
+
+	// writing is held while the identity is changed; stored is what is on disk.
+	writing sync.Mutex
+	stored  atomic.Pointer[Identity]
 }
 
 // Open locks the folder, making it if need be, and counts a start.

@@ -37,7 +37,7 @@ func TestIdentityLastsAndStartsAreCounted(t *testing.T) {
 func TestDamageIsRefused(t *testing.T) {
 	for hint, damage := range map[string]*strings.Replacer{
 		"is corrupt":         strings.NewReplacer(`"boot":1`, `"boot":7`),
-		"run a newer hhnode": strings.NewReplacer(`"format":1`, `"format":2`),
+		"run a newer hhnode": strings.NewReplacer(`"format":1`, `"format":99`),
 	} {
 		d, _ := open(t, t.TempDir())
 		d.Close()

@@ -7,14 +7,15 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+	"reflect"
+
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
-const (
-	identityFile = "node.json"
-	format       = 1
-)
+const identityFile = "node.json"
 
 type envelope struct {
+	// Format is the lowest feature level that may open the folder.
 	Format int `json:"format"`
 	// Checksum is the CRC-32 of Identity's bytes.
 	Checksum uint32          `json:"checksum"`
@@ -30,7 +31,7 @@ func (d *Dir) read() (Identity, error) {
 	var e envelope
 	var id Identity
 	err = json.Unmarshal(data, &e)
-	if err == nil && e.Format > format {
+	if format := version.Current.Number(); err == nil && e.Format > format {
 		return id, fmt.Errorf("%s has format %d and this release reads up to %d; run a newer hhnode", path, e.Format, format)
 	}
 	if err != nil || crc32.ChecksumIEEE(e.Identity) != e.Checksum || json.Unmarshal(e.Identity, &id) != nil || id.Node == "" {
@@ -39,13 +40,33 @@ func (d *Dir) read() (Identity, error) {
 	return id, nil
 }
 
+// Identity is what was last stored. Its slices must not be changed.
+func (d *Dir) Identity() Identity { return *d.stored.Load() }
+
+// Update stores what change makes of the identity, if that differs.
+func (d *Dir) Update(change func(*Identity)) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	id := d.Identity()
+	if change(&id); reflect.DeepEqual(id, d.Identity()) {
+		return nil
+	}
+	return d.save(id)
+}
+
 // Save replaces the identity on disk, durably and all at once.
 func (d *Dir) Save(id Identity) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	return d.save(id)
+}
+
+func (d *Dir) save(id Identity) error {
 	body, err := json.Marshal(id)
 	if err != nil {
 		return err
 	}
-	data, err := json.Marshal(envelope{format, crc32.ChecksumIEEE(body), body})
+	data, err := json.Marshal(envelope{max(id.Level, id.Pledge.Level).Number(), crc32.ChecksumIEEE(body), body})
 	if err != nil {
 		return err
 	}
@@ -53,6 +74,7 @@ func (d *Dir) Save(id Identity) error {
 	if err := replace(path, append(data, '\n')); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
+	d.stored.Store(&id)
 	return nil
 }
 

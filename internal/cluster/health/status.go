@@ -54,8 +54,12 @@ func (s *statusBuilder) addNode(n meta.Node) {
 		node.State = "unreachable"
 		s.problem("node %s at %s does not answer", n.ID, n.Addr)
 	} else {
-		node.Version = report.Version
+		node.Version, node.FeatureLevel = report.Version, report.Level.Number()
 		for _, g := range slices.Sorted(maps.Keys(report.Damaged)) {
+			if slices.Contains(report.Outdated, g) {
+				s.problem("node %s at %s has halted its replica of %s: %s", n.ID, n.Addr, replica.Name(g), report.Damaged[g])
+				continue
+			}
 			outlook := "it is started again, or rebuilt from the others"
 			if !s.reports.Quorate(g) {
 				outlook = "no majority of its copies runs to rebuild it from, so mend the disk, start the others or see docs/recovery.md"
@@ -107,7 +111,7 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 	}
 	missing := slices.DeleteFunc(slices.Clone(g.Place.Replicas), func(n rpc.NodeID) bool {
 		_, ok := s.reports.Voter(g.ID, leader.Members, n)
-		return ok || s.reports[n] == nil
+		return ok || s.reports[n] == nil || slices.Contains(s.reports[n].Outdated, g.ID)
 	})
 	switch {
 	case !leader.Leading:

@@ -3,6 +3,7 @@ package health
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -18,11 +19,14 @@ import (
 // Report is what one node says of itself.
 type Report struct {
 	Version string
+	Level   version.Level
 	// Stopping nodes are handing over their leaderships, and want no more.
 	Stopping bool
 	Groups   map[raftlog.GroupID]raftlog.Status
 	// Damaged says what is wrong with each copy that would not open, or be founded.
 	Damaged map[raftlog.GroupID]string
+	// Outdated is those of them that halted at something from a newer release.
+	Outdated []raftlog.GroupID
 }
 
 // Reports holds the reports of the nodes that answered.
@@ -44,7 +48,7 @@ func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
 	s := &Surveyor{endpoint: endpoint}
 	report.Handle(endpoint, func(context.Context, *struct{}) (*Report, error) {
 		r := &Report{
-			Version: version.String(), Stopping: s.stopping.Load(),
+			Version: version.String(), Level: version.Current, Stopping: s.stopping.Load(),
 			Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{},
 		}
 		for id, own := range set.Running() {
@@ -52,6 +56,9 @@ func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
 		}
 		for id, err := range set.Faults() {
 			r.Damaged[id] = err.Error()
+			if errors.Is(err, version.ErrNewer) {
+				r.Outdated = append(r.Outdated, id)
+			}
 		}
 		return r, nil
 	})

@@ -17,6 +17,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/auth"
 	"github.com/hhcluster/hhcluster/internal/base/sleep"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -26,6 +27,8 @@ type card struct {
 	Self peers.Peer
 	// Cluster is empty from a node that is still looking for one.
 	Cluster string
+	// Level is that of the sender's release.
+	Level version.Level
 	// Peers is the sender's address book, in a reply.
 	Peers []peers.Peer
 }
@@ -50,11 +53,14 @@ type Greeter struct {
 }
 
 // NewGreeter returns a greeter, which answers greetings at once. cluster is the one
-// that the node's folder belongs to, if any.
-func NewGreeter(endpoint *rpc.Endpoint, self peers.Peer, cluster string, book *peers.Book, logger *slog.Logger) *Greeter {
+// that the node's folder belongs to, if any. admit turns away a release that is too old.
+func NewGreeter(endpoint *rpc.Endpoint, self peers.Peer, cluster string, book *peers.Book, admit func(peer rpc.NodeID, level int) error, logger *slog.Logger) *Greeter {
 	g := &Greeter{endpoint: endpoint, self: self, cluster: cluster, book: book, logger: logger, knocks: make(chan string, 1)}
 	g.serveKnocks()
 	hello.Handle(endpoint, func(_ context.Context, from *card) (*card, error) {
+		if err := admit(from.Self.ID, from.Level.Number()); err != nil {
+			return nil, err
+		}
 		reply := g.card()
 		if from.Cluster != "" && from.Cluster == reply.Cluster {
 			book.Learn(from.Self)
@@ -68,7 +74,7 @@ func NewGreeter(endpoint *rpc.Endpoint, self peers.Peer, cluster string, book *p
 func (g *Greeter) card() *card {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return &card{Self: g.self, Cluster: g.cluster}
+	return &card{Self: g.self, Cluster: g.cluster, Level: version.Current}
 }
 
 // Enter makes the node answer as a member of cluster.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/pack"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
 // format is the first byte of a command and of a snapshot.
@@ -16,8 +17,8 @@ const format = 1
 // MaxStreams is the most streams that a cluster holds.
 const MaxStreams = 10000
 
-// Command is one change; exactly one field is set. Applying it twice does no
-// more than applying it once.
+// Command is one change; exactly one field is set, not counting Level. Applying
+// it twice does no more than applying it once.
 type Command struct {
 	// Create adds a stream, unless the name is taken, there are MaxStreams or a
 	// restore is under way.
@@ -26,10 +27,22 @@ type Command struct {
 	Drop uint64
 	// Topology replaces the topology, if its Epoch is the next one.
 	Topology *Topology
+	// Level goes with Topology, and must be the cluster's. Release 1 leaves it
+	// out, and so cannot make itself a member once the level has risen.
+	Level version.Level
+	// Raise lifts the cluster's feature level.
+	Raise *Raise
 	// BeginRestore needs a cluster with no streams, and the next Base.
 	BeginRestore *Restore
 	// EndRestore adds the streams, unless another attempt has begun.
 	EndRestore *Restored
+}
+
+// Raise is a new feature level that every node of one topology has agreed to.
+type Raise struct {
+	Level version.Level
+	// Epoch must still be the topology's.
+	Epoch uint64
 }
 
 // Encode returns c as a log command.
@@ -39,20 +52,29 @@ func (c *Command) Encode() ([]byte, error) { return pack.Append([]byte{format}, 
 type Machine struct {
 	state *State
 	view  *View
+	err   error
 }
 
 // NewMachine returns a machine in that state, which publishes what it applies
 // to view.
-func NewMachine(state *State, view *View) *Machine { return &Machine{state, view} }
+func NewMachine(state *State, view *View) *Machine { return &Machine{state: state, view: view} }
+
+// Err is nil until the machine meets a command of a newer release. It then applies
+// and saves nothing more, since it would differ from the replicas that knew it.
+func (m *Machine) Err() error { return m.err }
 
 // Apply returns a non-empty result if the command changed the state.
 func (m *Machine) Apply(at time.Time, command []byte) []byte {
 	var c Command
-	if decode(command, &c) != nil {
-		return nil
+	err := decode(command, &c)
+	if m.err == nil && errors.Is(err, version.ErrNewer) {
+		m.err = fmt.Errorf("a command cannot be applied: %w", err)
 	}
 	next := *m.state
-	if !next.apply(at, &c) {
+	if m.err != nil || err != nil || !next.apply(at, &c) {
+		return nil
+	}
+	if m.err = next.checkLevel(); m.err != nil {
 		return nil
 	}
 	next.Version++
@@ -77,8 +99,14 @@ func (s *State) apply(at time.Time, c *Command) (changed bool) {
 		return s.beginRestore(c.BeginRestore)
 	case c.EndRestore != nil:
 		return s.endRestore(c.EndRestore)
+	case c.Raise != nil:
+		if changed = c.Raise.Epoch == s.Epoch && c.Raise.Level > s.Level; changed {
+			s.Level = c.Raise.Level
+			s.Epoch++
+		}
+		return changed
 	case c.Topology != nil:
-		if c.Topology.Epoch != s.Epoch+1 || !c.Topology.valid() {
+		if c.Topology.Epoch != s.Epoch+1 || c.Level != s.Level || !c.Topology.valid() {
 			return false
 		}
 		s.Topology = *c.Topology
@@ -90,8 +118,18 @@ func (s *State) apply(at time.Time, c *Command) (changed bool) {
 	}
 }
 
+func (s *State) checkLevel() error {
+	if s.Level > version.Current {
+		return fmt.Errorf("the metadata has feature level %d: %w", s.Level.Number(), version.ErrNewer)
+	}
+	return nil
+}
+
 // Save writes the state.
 func (m *Machine) Save(w io.Writer) error {
+	if m.err != nil {
+		return m.err
+	}
 	data, err := pack.Append([]byte{format}, m.state)
 	if err == nil {
 		_, err = w.Write(data)
@@ -109,6 +147,9 @@ func (m *Machine) Load(r io.Reader) error {
 	if err := decode(data, &s); err != nil {
 		return fmt.Errorf("reading the metadata: %w", err)
 	}
+	if err := s.checkLevel(); err != nil {
+		return err
+	}
 	if !s.valid() {
 		return errors.New("reading the metadata: the shards do not cover every slot once")
 	}
@@ -118,8 +159,11 @@ func (m *Machine) Load(r io.Reader) error {
 }
 
 func decode[T Command | State](data []byte, v *T) error {
-	if len(data) == 0 || data[0] != format {
-		return errors.New("unknown format; a newer release may have written it")
+	switch {
+	case len(data) == 0 || data[0] < format:
+		return errors.New("malformed")
+	case data[0] > format:
+		return fmt.Errorf("unknown format %d: %w", data[0], version.ErrNewer)
 	}
-	return pack.Decode(data[1:], v)
+	return pack.DecodeStrict(data[1:], v)
 }

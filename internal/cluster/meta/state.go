@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -18,6 +19,9 @@ type State struct {
 	// Version grows with every change. It is zero on a node that has not yet
 	// heard from the cluster.
 	Version uint64
+	// Level is the cluster's feature level, which never falls. It is no part of
+	// the topology because release 1 would drop it when it wrote that again.
+	Level version.Level
 	Topology
 	// Streams is sorted by name.
 	Streams []Stream

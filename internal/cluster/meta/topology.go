@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/hhcluster/hhcluster/hashring"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -78,7 +79,7 @@ func Initial(founder peers.Peer, shards, copies int) *State {
 		t.LastShardID++
 		t.Shards = append(t.Shards, Shard{ID: t.LastShardID, Slots: slots, Place: alone})
 	}
-	return &State{Version: 1, Topology: t}
+	return &State{Version: 1, Level: version.Current, Topology: t}
 }
 
 // Clone returns a copy whose nodes and shards may be changed. The slices within

@@ -7,6 +7,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/datadir"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/raftlog"
@@ -62,7 +63,7 @@ func (r *remains) shardOf(p part) (*shard.Shard, error) {
 // finish puts the rebuilt groups in place, under a new cluster id. It can be
 // repeated after a crash, and until it is through the node will not start.
 func finish(dir *datadir.Dir, id datadir.Identity) (cluster string, err error) {
-	id.Recovering = true
+	id.Recovering, id.Level = true, version.Current // This release has written the new groups.
 	if err := dir.Save(id); err != nil {
 		return "", err
 	}
@@ -81,7 +82,7 @@ func finish(dir *datadir.Dir, id datadir.Identity) (cluster string, err error) {
 	if err != nil {
 		return "", fmt.Errorf("%w; mend that, and run hhnode --recover again", err)
 	}
-	id = datadir.Identity{Node: id.Node, Boot: id.Boot, Cluster: datadir.NewID(), Replaced: append(id.Replaced, id.Cluster)}
+	id = datadir.Identity{Node: id.Node, Boot: id.Boot, Level: id.Level, Cluster: datadir.NewID(), Replaced: append(id.Replaced, id.Cluster)}
 	return id.Cluster, dir.Save(id)
 }
 

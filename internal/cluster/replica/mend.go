@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/raftlog"
 )
 
@@ -22,7 +23,8 @@ type retry struct {
 }
 
 // Mend lists as damaged each copy that has halted, and opens it again, until
-// ctx ends. One that proves corrupt waits for its leader's Prepare.
+// ctx ends. One that proves corrupt waits for its leader's Prepare, and one that
+// needs a newer release stays halted, since it would only halt at the same entry.
 func (s *Set) Mend(ctx context.Context, logger *slog.Logger) {
 	retries := map[raftlog.GroupID]retry{}
 	for ticks := time.Tick(mendEvery); ; {
@@ -38,7 +40,7 @@ func (s *Set) Mend(ctx context.Context, logger *slog.Logger) {
 		}
 		for id, cause := range s.Damaged() {
 			last := retries[id]
-			if errors.Is(cause, raftlog.ErrCorrupt) || time.Now().Before(last.at) {
+			if errors.Is(cause, raftlog.ErrCorrupt) || errors.Is(cause, version.ErrNewer) || time.Now().Before(last.at) {
 				continue
 			}
 			if time.Since(last.at) > 2*longestPause {
@@ -56,7 +58,10 @@ func (s *Set) setAside(id raftlog.GroupID, r *Replica, cause error) {
 	s.change.Lock()
 	defer s.change.Unlock()
 	if now, _ := s.Get(id); now == r {
-		s.markDamaged(id, errors.New(cause.Error())) // Only opening it proves it corrupt.
+		if !errors.Is(cause, version.ErrNewer) {
+			cause = errors.New(cause.Error()) // Only opening it proves it corrupt.
+		}
+		s.markDamaged(id, cause)
 		r.free()
 	}
 }

@@ -4,13 +4,14 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/shard"
 )
 
 // OpenStored starts every replica on disk. A corrupt one is left untouched, in
-// case it is the last, and listed by Damaged.
+// case it is the last, and listed by Damaged. So is one of a newer release.
 func (s *Set) OpenStored() error {
 	s.change.Lock()
 	defer s.change.Unlock()
@@ -19,7 +20,7 @@ func (s *Set) OpenStored() error {
 		return err
 	}
 	for _, id := range ids {
-		if _, err := s.open(id); errors.Is(err, raftlog.ErrCorrupt) {
+		if _, err := s.open(id); errors.Is(err, raftlog.ErrCorrupt) || errors.Is(err, version.ErrNewer) {
 			s.mu.Lock()
 			s.damaged[id] = err
 			s.mu.Unlock()

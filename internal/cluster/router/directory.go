@@ -124,7 +124,7 @@ func (d *Directory) Update(ctx context.Context, change func(*meta.Topology) erro
 			return err
 		}
 		next.Epoch++
-		state, applied, err = d.Apply(ctx, &meta.Command{Topology: next})
+		state, applied, err = d.Apply(ctx, &meta.Command{Topology: next, Level: state.Level})
 	}
 	return err
 }

@@ -90,3 +90,8 @@ func noLeader(g raftlog.GroupID, cause error) error {
 	}
 	return rpc.Errorf(rpc.Unavailable, "%s has no leader that answers (%v); see hhctl status", replica.Name(g), cause)
 }
+
+// A leader changes state, and its callers write back what it tells them, so
+// neither side may drop a field.
+func (*request[Req]) RefusesUnknownFields() {}
+func (*reply[Resp]) RefusesUnknownFields()  {}

@@ -574,6 +574,7 @@ components:
         healthy: {type: boolean, description: There are no problems and no moves}
         problems: {type: array, items: {type: string}}
         cluster: {type: string, description: The cluster's id}
+        feature_level: {type: integer, description: "Rises by itself once every node has a higher one"}
         metadata_leader: {type: string, description: "A node's id, or empty"}
         survives: {type: integer, description: How many more nodes can be lost}
         nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
@@ -588,6 +589,7 @@ components:
         address: {type: string}
         state: {type: string, description: "alive, unreachable, draining or removing"}
         version: {type: string}
+        feature_level: {type: integer, description: "The highest that its release can run"}
         replicas: {type: integer, description: The shards that it holds}
         leaders: {type: integer, description: The shards that it leads}
 

@@ -14,7 +14,7 @@ import (
 // Magic begins every backup, of whatever version.
 const Magic = "hhbackup"
 
-const version = 1
+const format = 1
 
 // A frame is a kind (1 byte), a length (4), the payload, and the checksum of the
 // whole file up to there, but for the other checksums (4).

@@ -13,6 +13,7 @@ import (
 	"github.com/klauspost/compress/s2"
 
 	"github.com/hhcluster/hhcluster/internal/base/pack"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -56,7 +57,9 @@ func Verify(r io.Reader) (*Index, error) {
 		case kind == kindShardEnd && open != nil:
 			x.Shards, next, open = append(x.Shards, *open), open.Slots.End, nil
 		case kind == kindManifest && next == sketches.Slots:
-			if pack.Decode(payload, &x.Manifest) != nil {
+			if err := pack.DecodeStrict(payload, &x.Manifest); errors.Is(err, version.ErrNewer) {
+				return nil, errors.New("the backup has settings that this release does not know; restore it with the release that wrote it, or a newer one")
+			} else if err != nil {
 				return nil, damaged("its manifest is malformed")
 			}
 			x.Size, x.Checksum = f.offset, f.sum
@@ -121,8 +124,8 @@ func (f *frames) header() error {
 		return err
 	case err != nil || string(b[:len(Magic)]) != Magic:
 		return errors.New("this is not a backup; give a file that hhctl backup wrote")
-	case b[len(Magic)] != version:
-		return fmt.Errorf("the backup has format %d and this release reads format %d; restore it with the release that wrote it, or a newer one", b[len(Magic)], version)
+	case b[len(Magic)] != format:
+		return fmt.Errorf("the backup has format %d and this release reads format %d; restore it with the release that wrote it, or a newer one", b[len(Magic)], format)
 	}
 	f.sum = checksum(0, b)
 	return nil

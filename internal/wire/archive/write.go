@@ -70,7 +70,7 @@ func (w *Writer) put(kind byte, payload []byte) error {
 	}
 	b := w.frame[:0]
 	if !w.started {
-		b, w.started = append(append(b, Magic...), version), true
+		b, w.started = append(append(b, Magic...), format), true
 	}
 	b = append(binary.LittleEndian.AppendUint32(append(b, kind), uint32(len(payload))), payload...)
 	w.sum = checksum(w.sum, b)
