@@ -11,7 +11,7 @@ ARCH    ?= $(shell $(GO) env GOARCH)
 
 # The packages in which goroutines share state.
 CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
-	./internal/server ./internal/server/httpapi/... ./internal/cluster/coordinator/... ./internal/input/... ./internal/cli/local/... \
+	./internal/server ./internal/server/httpapi/... ./internal/service/... ./internal/cluster/coordinator/... ./internal/input/... ./internal/cli/local/... \
 	./internal/test/recovery/...
 
 .PHONY: install dist image deploy-test chaos build demo test race lint bench clean

@@ -19,8 +19,9 @@ var (
 	errWeHaveNone  = fmt.Errorf("it has a cluster secret, and this node has none; %w", ErrSecret)
 )
 
-// Each kind of node answers the other kind in its own tongue before it hangs
-// up, so that the caller can say what is wrong. No rpc hello starts as these do.
+// A node with a secret speaks TLS, and one without speaks plain rpc. When they meet,
+// each sends a refusal that the other can recognise before it hangs up, so that
+// both can say what is wrong. No rpc hello starts as these do.
 const (
 	tlsGreeting  = "\x16\x03\x01"
 	tlsRefusal   = "\x15\x03\x03\x00\x02\x02\x28" // the alert handshake_failure
@@ -106,8 +107,8 @@ func (c *tlsConn) Write(b []byte) (int, error) {
 	return n, c.explain(err)
 }
 
-// Close skips TLS's farewell, which can block for seconds on a stuck peer.
-// Frames carry their length, so a cut cannot pass for an end.
+// Close skips TLS's close_notify, which can block for seconds on a stuck peer.
+// Frames carry their length, so a connection that is cut short is still noticed.
 func (c *tlsConn) Close() error { return c.NetConn().Close() }
 
 func (c *tlsConn) explain(err error) error {

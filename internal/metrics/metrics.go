@@ -2,6 +2,7 @@
 package metrics
 
 import (
+	"errors"
 	"net/http"
 	"strconv"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 )
 
 const prefix = "hhcluster_"
@@ -72,6 +74,25 @@ func (m *Metrics) Gauge(name, help string, read func() int64) {
 
 // Refused counts a refusal.
 func (m *Metrics) Refused(reason string) { m.refusals.WithLabelValues(reason).Inc() }
+
+// counted marks an error that CountRefusal has counted.
+type counted struct{ error }
+
+func (c counted) Unwrap() error { return c.error }
+
+// CountRefusal counts err if a limit caused it, and returns an error to pass on in
+// its place. That one is not counted again, so a service and its caller may both call this.
+func (m *Metrics) CountRefusal(err error) error {
+	if err == nil {
+		return nil
+	}
+	reason := admission.Reason(err)
+	if _, again := errors.AsType[counted](err); again || reason == "" {
+		return err
+	}
+	m.Refused(reason)
+	return counted{err}
+}
 
 // Ingested counts an acknowledged request.
 func (m *Metrics) Ingested(events, skipped int64, bytes int) {

@@ -34,13 +34,13 @@ func (m *Metrics) WatchCluster(c Cluster) {
 		return n
 	})
 	var (
-		hasLeader = gauge("raft_has_leader", "Whether this copy of a group knows of a leader.", "group")
-		isLeader  = gauge("raft_is_leader", "Whether this copy leads its group.", "group")
-		term      = gauge("raft_term", "This copy's term, which rises with each election.", "group")
-		lastIndex = gauge("raft_last_index", "The last entry of this copy's log.", "group")
-		applied   = gauge("raft_applied_index", "The last command that this copy applied.", "group")
+		hasLeader = gauge("raft_has_leader", "Whether this replica of a group knows of a leader.", "group")
+		isLeader  = gauge("raft_is_leader", "Whether this replica leads its group.", "group")
+		term      = gauge("raft_term", "This replica's term, which rises with each election.", "group")
+		lastIndex = gauge("raft_last_index", "The last entry of this replica's log.", "group")
+		applied   = gauge("raft_applied_index", "The last command that this replica applied.", "group")
 		spare     = gauge("raft_spare_voters", "How many more of its voters the group can lose, as its leader sees it; -1 or less is no quorum.", "group")
-		failed    = gauge("raft_failed_copies", "Copies on this node that are damaged or have stopped.")
+		failed    = gauge("raft_failed_copies", "Replicas on this node that are damaged or have stopped.")
 	)
 	m.registry.MustRegister(collector(func(emit func(prometheus.Metric)) {
 		broken := len(c.Replicas.Damaged())

@@ -49,7 +49,7 @@ func ParseTop(values []string) (map[string]int, error) {
 }
 
 // Querier answers for a whole stream.
-type Querier func(ctx context.Context, stream string, q sketches.Query, allowPartial bool) (merge.Answer, error)
+type Querier func(ctx context.Context, stream string, q sketches.Query) (merge.Answer, error)
 
 // WatchTop adds the heaviest keys of those streams, as of each scrape.
 func (m *Metrics) WatchTop(top map[string]int, query Querier) {
@@ -65,7 +65,7 @@ func (m *Metrics) WatchTop(top map[string]int, query Querier) {
 		ctx, cancel := context.WithTimeout(context.Background(), topTimeout)
 		defer cancel()
 		for stream, k := range top {
-			answer, err := query(ctx, stream, sketches.Query{K: k}, false)
+			answer, err := query(ctx, stream, sketches.Query{K: k})
 			if emit(up(oneIf(err == nil), stream)); err != nil {
 				continue
 			}

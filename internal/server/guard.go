@@ -55,12 +55,11 @@ type guard struct {
 	tls         *tls.Config
 	limits      admission.Settings
 	connections *admission.Connections
-	tables      *admission.Tables
 }
 
 func newGuard(c *Config) (_ *guard, err error) {
 	g := &guard{metrics: metrics.New(), limits: c.Complete()}
-	g.connections, g.tables = admission.NewConnections(g.limits, g.metrics.Refused), &admission.Tables{Memory: g.limits.MaxMemory}
+	g.connections = admission.NewConnections(g.limits, g.metrics.Refused)
 	if g.peers.Keys, err = auth.DeriveKeys(c.Secret); err != nil {
 		return nil, err
 	}
@@ -80,7 +79,7 @@ func newGuard(c *Config) (_ *guard, err error) {
 	if c.Insecure && !policy.HasTokens() && policy.Anonymous == auth.Open {
 		policy.Anonymous = auth.Admin
 	}
-	machine, _ := os.Hostname() // Without it, there is one name fewer.
+	machine, _ := os.Hostname() // If that fails, the node just does not answer to its host name.
 	g.access = auth.NewAccess(policy, c.Listen, c.Advertise, machine)
 	if !isLoopback(c.Listen) {
 		g.warn(c, policy)
@@ -88,7 +87,7 @@ func newGuard(c *Config) (_ *guard, err error) {
 	return g, nil
 }
 
-// warn says what a node that other machines can reach leaves open, or shut.
+// warn logs the settings that are likely mistakes on a node that other machines can reach.
 func (g *guard) warn(c *Config, policy auth.Policy) {
 	if c.Secret.IsZero() {
 		c.Logger.Warn("--insecure: anyone who reaches this node can join the cluster, and read or change its data")

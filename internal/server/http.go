@@ -8,6 +8,8 @@ import (
 	"net"
 	"net/http"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/server/httpapi"
 )
 
 const (
@@ -30,7 +32,7 @@ type httpServer struct {
 func startHTTP(l *net.TCPListener, g *guard, logger *slog.Logger) *httpServer {
 	s := &httpServer{failed: make(chan error, 1), started: make(chan struct{})}
 	s.server = http.Server{Handler: s, ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug)}
-	g.connections.Configure(&s.server)
+	httpapi.LimitConnections(&s.server, g.connections)
 	go func() { s.failed <- s.server.Serve(g.listener(l)) }()
 	return s
 }

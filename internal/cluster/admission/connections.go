@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
-	"net/http"
 	"os"
 	"sync/atomic"
 	"time"
@@ -13,16 +12,13 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-const (
-	// maxHeader has room for several of the longest keys, percent-encoded.
-	maxHeader     = 256 << 10
-	headerTimeout = 10 * time.Second
-	idleTimeout   = 2 * time.Minute
-	// stride is how many bytes a client must move in each ClientTimeout.
-	stride = 64 << 10
-)
+// Stride is how many bytes a client must send or take in each ClientTimeout.
+const Stride = 64 << 10
 
-// Connections bounds an HTTP server's connections, and cuts off slow ones.
+// SlowClient is the Reason for cutting off a client that is slower than that.
+const SlowClient = "slow_client"
+
+// Connections bounds the clients' connections, and cuts off slow ones.
 //
 // Some connections over the limit are let in all the same, to be told so and
 // to let probes through. Any beyond those are closed unread.
@@ -41,36 +37,39 @@ func NewConnections(c Settings, refused func(reason string)) *Connections {
 // Open is the number of connections now.
 func (c *Connections) Open() int64 { return c.open.Load() }
 
+// Timeout is the node's --client-timeout.
+func (c *Connections) Timeout() time.Duration { return c.timeout }
+
+// BodyError explains a failure to read what a client was sending.
+func BodyError(err error) error {
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return Refuse(SlowClient, rpc.Invalid, "the body came too slowly for the node's --client-timeout, and nothing was changed; send it in smaller pieces")
+	}
+	return rpc.Errorf(rpc.Invalid, "the body is cut short or is not in its Content-Encoding (%w); nothing was changed, so send it again", err)
+}
+
 type surplusKey struct{}
 
-// Configure sets up a server, which must serve a listener from Listen.
-func (c *Connections) Configure(s *http.Server) {
-	s.MaxHeaderBytes, s.ReadHeaderTimeout, s.IdleTimeout = maxHeader, min(headerTimeout, c.timeout), idleTimeout
-	s.ConnContext = func(ctx context.Context, socket net.Conn) context.Context {
-		if secured, ok := socket.(*tls.Conn); ok {
-			socket = secured.NetConn()
-		}
-		if own, ok := socket.(*conn); ok && own.surplus {
-			return context.WithValue(ctx, surplusKey{}, true)
-		}
-		return ctx
+// Context returns the context for the requests of a connection from Listen.
+func (c *Connections) Context(ctx context.Context, socket net.Conn) context.Context {
+	if secured, ok := socket.(*tls.Conn); ok {
+		socket = secured.NetConn()
 	}
-	next := s.Handler
-	s.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if c.isSurplus(r) {
-			w.Header().Set("Connection", "close")
-		}
-		next.ServeHTTP(w, pace(w, r, c.timeout))
-	})
+	if own, ok := socket.(*conn); ok && own.surplus {
+		return context.WithValue(ctx, surplusKey{}, true)
+	}
+	return ctx
 }
 
-func (c *Connections) isSurplus(r *http.Request) bool {
-	return c.Open() > c.limit && r.Context().Value(surplusKey{}) != nil
+// IsSurplus reports whether a request came on a connection that was over the
+// limit when it was accepted, and the node is still over the limit.
+func (c *Connections) IsSurplus(ctx context.Context) bool {
+	return c.Open() > c.limit && ctx.Value(surplusKey{}) != nil
 }
 
-// Room is nil unless r came on a connection over the limit.
-func (c *Connections) Room(r *http.Request) error {
-	if c.isSurplus(r) {
+// Check refuses a request that IsSurplus.
+func (c *Connections) Check(ctx context.Context) error {
+	if c.IsSurplus(ctx) {
 		return Refuse("connections", rpc.Unavailable, "this node has %d connections, its --max-connections; try again in a moment, or use another node", c.limit)
 	}
 	return nil
@@ -100,8 +99,8 @@ func (l listener) Accept() (net.Conn, error) {
 	}
 }
 
-// tcpConn leaves out ReadFrom, which would go around Write. net/http uses
-// CloseWrite so that a refusal arrives although the body was not read.
+// tcpConn hides ReadFrom, which would bypass the deadlines in Write. It keeps
+// CloseWrite, which a server needs to deliver a refusal without reading the body.
 type tcpConn interface {
 	net.Conn
 	CloseWrite() error
@@ -121,11 +120,11 @@ func (c *conn) Write(b []byte) (written int, err error) {
 	for written < len(b) && err == nil {
 		_ = c.SetWriteDeadline(time.Now().Add(c.all.timeout)) // If it fails, so does Write.
 		var n int
-		n, err = c.tcpConn.Write(b[written:min(len(b), written+stride)])
+		n, err = c.tcpConn.Write(b[written:min(len(b), written+Stride)])
 		written += n
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) && !c.slow.Swap(true) {
-		c.all.refused("slow_client")
+		c.all.refused(SlowClient)
 	}
 	return written, err
 }

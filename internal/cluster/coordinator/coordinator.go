@@ -1,9 +1,13 @@
-// Package coordinator carries a request from the node that took it to the
-// shards, and their answers back.
+// Package coordinator carries batches from the node that took them to the
+// shards, and the shards' partial answers back.
 //
-// It works from the node's own copy of the metadata, which may be stale. That
-// is safe because the shards know better: one that was split says "moved", and
-// all of them say "dropped" before a drop is acknowledged.
+// To write, Find the stream, add the events to a NewLoad, and Send it. To read,
+// Find the stream and Query it.
+//
+// It works from the node's own view of the metadata, which may be stale. That is
+// safe because the shards know better. One that was split says "moved", and the
+// coordinator goes on to its children. All of them say "dropped" before a drop is
+// acknowledged; the caller then gets shard.ErrDropped, and must Find the stream afresh.
 package coordinator
 
 import (
@@ -13,13 +17,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
-	"github.com/hhcluster/hhcluster/sketches"
 )
 
 const (
@@ -35,7 +37,6 @@ type Config struct {
 	Replicas  *replica.Set
 	Directory *router.Directory
 	Router    *router.Router
-	Space     *admission.DiskWatch
 	// Admit, if set, says whether a new stream's memory fits beside the others'.
 	Admit func(needs, reserved float64) error
 }
@@ -45,8 +46,8 @@ type Config struct {
 type Coordinator struct {
 	cfg     Config
 	numbers *sequencer
-	// reading has a place for each query that may read local shards at once,
-	// since each holds copies of their tables.
+	// reading limits how many queries read this node's shards at once, since
+	// each query holds its own copy of their tables.
 	reading chan struct{}
 	// creating is held while a stream is admitted and made.
 	creating chan struct{}
@@ -54,7 +55,7 @@ type Coordinator struct {
 	fenced atomic.Uint64
 
 	mu      sync.RWMutex
-	streams map[uint64]*stream
+	streams map[uint64]*Stream
 }
 
 // New returns a coordinator, which also serves the other nodes' queries.
@@ -64,7 +65,7 @@ func New(cfg Config) *Coordinator {
 		numbers:  newSequencer(),
 		reading:  make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
 		creating: make(chan struct{}, 1),
-		streams:  map[uint64]*stream{},
+		streams:  map[uint64]*Stream{},
 	}
 	readShards.Handle(cfg.Endpoint, c.serveRead)
 	return c
@@ -78,35 +79,6 @@ func (c *Coordinator) sync(ctx context.Context) (*meta.State, error) {
 		return nil, rpc.Errorf(rpc.Unavailable, "the cluster is still starting; try again in a moment")
 	}
 	return state, err
-}
-
-// successors waits until old is out of the slot map, and returns the shards
-// that own its slots now.
-func (c *Coordinator) successors(ctx context.Context, old meta.Shard) ([]meta.Shard, error) {
-	state := c.cfg.Directory.State()
-	for attempt := 0; ; attempt++ {
-		if heirs := within(state.Shards, old.Slots); len(heirs) > 0 && heirs[0].ID != old.ID {
-			return heirs, nil
-		}
-		if router.Pause(ctx, attempt) != nil {
-			return nil, rpc.Errorf(rpc.Unavailable, "shard %d is still being split; see hhctl status", old.ID)
-		}
-		if newer, err := c.sync(ctx); err == nil {
-			state = newer
-		}
-	}
-}
-
-// within picks the shards that own r. Shards only ever split, so those of a
-// newer map never straddle a range of an older one.
-func within(shards []meta.Shard, r sketches.Range) []meta.Shard {
-	var inside []meta.Shard
-	for _, s := range shards {
-		if r.Has(s.Slots.Start) {
-			inside = append(inside, s)
-		}
-	}
-	return inside
 }
 
 // each runs f(0) to f(n-1) at once, and returns their errors in order.

@@ -2,16 +2,20 @@ package coordinator
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/test/stalecluster"
 	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 	"github.com/hhcluster/hhcluster/sketches/edge"
@@ -31,64 +35,24 @@ func TestSummedTableEqualsOneProcess(t *testing.T) {
 				e.Append(key, -1)
 			}
 		}
-		r.ingest(round%rigNodes, &Request{Stream: "s", Fill: func(l *Load) error { return l.Add(&e) }})
+		r.ingest(round%stalecluster.Size, &write{blocks: []*sketches.Events{&e}})
 		b := edge.New(algorithm, config)
 		must(t, b.Add(&e))
 		must(t, alone.Apply(b.Flush()))
 		if round == 4 {
-			r.split(2)
+			r.Split(2)
 		}
 	}
 	want, err := alone.Query(sketches.Query{})
 	must(t, err)
 	for i, c := range r.nodes {
-		s, err := c.find(r.ctx(), "s", false)
+		s, err := c.Find(r.Context(), "s", false)
 		must(t, err)
-		got, _, err := c.gather(r.ctx(), s, sketches.Query{}, false)
+		got, _, err := c.gather(r.Context(), s, sketches.Query{}, false)
 		if err != nil || len(want.Cells) == 0 || !slices.Equal(got.Cells, want.Cells) || got.Total != want.Total {
 			t.Errorf("node %d: %d cells and total %d (%v) differ from %d and %d", i, len(got.Cells), got.Total, err, len(want.Cells), want.Total)
 		}
 	}
-}
-
-func TestStaleNodeFollowsDropAndCreate(t *testing.T) {
-	r := newRig(t)
-	old := r.create(0, "s", sketches.Config{})
-	for node := range rigNodes {
-		r.ingest(node, request("id", "k", 100, 1))
-	}
-	must(t, r.nodes[0].Drop(r.ctx(), "s", old.ID))
-	r.refuse(1, request("", "k", 1, 1), rpc.NotFound, "nothing was counted")
-	r.create(0, "s", sketches.Config{Algorithm: "hcount", Epsilon: 0.01})
-	expectError(t, r.nodes[0].Drop(r.ctx(), "s", old.ID), rpc.Conflict, "made anew")
-
-	r.ingest(1, request("id", "k", 100, 2))
-	r.ingest(2, request("", "k", 100, -1)) // which the stream that it knows cannot take
-	r.expectTotal(3, 100)
-	pinned := request("", "k", 1, 1)
-	pinned.StreamID = old.ID
-	r.refuse(3, pinned, rpc.Conflict, "made anew")
-}
-
-func TestCreateFinishesAnUnfinishedDrop(t *testing.T) {
-	r := newRig(t)
-	old := r.create(1, "s", sketches.Config{})
-	_, err := r.nodes[0].cfg.Directory.DropStream(r.ctx(), old.ID)
-	must(t, err)
-	r.create(2, "s", sketches.Config{})
-	if s, _ := r.nodes[1].cfg.Directory.State().Stream("s"); s.ID != old.ID {
-		t.Fatal("node 1 is not stale")
-	}
-	r.ingest(1, request("", "k", 100, 1))
-	r.expectTotal(2, 100)
-}
-
-func TestIngestAndQueryNeedNoMetadata(t *testing.T) {
-	r := newRig(t)
-	r.create(1, "s", sketches.Config{})
-	r.stop[0]()
-	r.ingest(1, request("id", "k", 100, 1))
-	r.expectTotal(1, 100)
 }
 
 func TestAnotherBodyUnderOneNameCountsNowhere(t *testing.T) {
@@ -96,8 +60,8 @@ func TestAnotherBodyUnderOneNameCountsNowhere(t *testing.T) {
 	r.create(0, "s", sketches.Config{})
 	for i := range 10 {
 		name := fmt.Sprint("id", i)
-		r.ingest(i%rigNodes, request(name, name, 1, 1))
-		r.refuse((i+1)%rigNodes, request(name, "other", 100, 1), rpc.Conflict, "nothing of this body")
+		r.ingest(i%stalecluster.Size, request(name, name, 1, 1))
+		r.refuse((i+1)%stalecluster.Size, request(name, "other", 100, 1), rpc.Conflict, "nothing of this body")
 	}
 	r.expectTotal(0, 10)
 }
@@ -105,31 +69,67 @@ func TestAnotherBodyUnderOneNameCountsNowhere(t *testing.T) {
 func TestRetriesAcrossSplitsCountOnce(t *testing.T) {
 	r := newRig(t)
 	r.create(0, "s", sketches.Config{})
-	requests := []*Request{request("", "k", 200, 1)}
-	requests[0].Sequence.Session = 7
+	requests := []*write{request("", "k", 200, 1)}
+	requests[0].id.Sequence.Session = 7
 	for i := range 12 {
 		requests = append(requests, request(fmt.Sprint("id", i), "k", 200, 1))
 	}
 	for i, req := range requests[:7] {
-		r.ingest(i%rigNodes, req)
+		r.ingest(i%stalecluster.Size, req)
 	}
 	// Node 1 sends during the splits; nodes 2 and 3 find them done.
 	var wg sync.WaitGroup
 	for _, req := range append(slices.Clone(requests[:10]), request("", "k", 200, 1)) {
 		wg.Go(func() {
-			if n, err := r.nodes[1].Ingest(r.ctx(), req); n.Events != 200 || err != nil {
+			if n, err := r.send(r.Context(), 1, req); n.Events != 200 || err != nil {
 				t.Errorf("accepted %d, %v", n, err)
 			}
 		})
 	}
 	for _, i := range []int{5, 3, 1, 0, 0} {
-		r.split(i)
+		r.Split(i)
 	}
 	wg.Wait()
 	for _, req := range slices.Backward(requests) {
 		r.ingest(2, req)
 	}
 	r.expectTotal(3, 14*200)
+}
+
+func TestJobsAndDropsFollowSplits(t *testing.T) {
+	r := newRig(t)
+	r.create(0, "s", sketches.Config{})
+	record := func(node int, j shard.Job) shard.Job {
+		t.Helper()
+		s, err := r.nodes[node].Find(r.Context(), "s", false)
+		must(t, err)
+		stored, expired, err := r.nodes[node].RecordJob(r.Context(), s, "nightly", j)
+		if must(t, err); expired {
+			t.Errorf("node %d: the job has expired", node)
+		}
+		return stored
+	}
+	first := record(1, shard.Job{Plan: []byte("first")})
+	record(2, shard.Job{Plan: []byte("first")})
+	record(3, shard.Job{Plan: []byte("first")})
+	// Every shard is split, and one child again. Nodes 1 to 3 hear nothing of it.
+	for _, i := range []int{5, 4, 3, 2, 1, 0, 0} {
+		r.Split(i)
+	}
+	if got := record(1, shard.Job{Plan: []byte("second")}); !reflect.DeepEqual(got, first) {
+		t.Errorf("the job is %+v after the splits, and was %+v", got, first)
+	}
+	if got := record(2, shard.Job{Plan: []byte("first"), Done: true}); !got.Done || got.Since != first.Since {
+		t.Errorf("the finished job is %+v, and began as %+v", got, first)
+	}
+	stale := r.Nodes[3].Directory.State()
+	outcomes := r.nodes[3].broadcast(r.Context(), stale.Shards, shard.RetainCommand(stale.LastStreamID, nil))
+	if len(stale.Shards) != 6 || len(outcomes) != 13 || slices.ContainsFunc(outcomes, func(o outcome) bool { return o.err != nil }) {
+		t.Errorf("a command for %d shards had the outcomes %+v; want 13 without an error", len(stale.Shards), outcomes)
+	}
+	if _, err := r.query(0, sketches.Query{}, false); !errors.Is(err, shard.ErrDropped) {
+		t.Errorf("after the drop reached the children: %v", err)
+	}
 }
 
 func TestMissingShards(t *testing.T) {
@@ -140,18 +140,18 @@ func TestMissingShards(t *testing.T) {
 	for i := range 100 {
 		slot := sketches.SlotOf(sketches.Hash(fmt.Append(nil, "k", i), config.Seed))
 		for _, s := range r.nodes[0].cfg.Directory.State().Shards {
-			if s.Slots.Has(slot) && s.Place.Leader != nodeID(3) {
+			if s.Slots.Has(slot) && s.Place.Leader != stalecluster.NodeID(3) {
 				reachable++
 			}
 		}
 	}
-	r.stop[3]()
+	r.Nodes[3].Stop()
 	refused := make(chan error, 1)
 	go func() {
-		_, err := r.nodes[1].Query(r.ctx(), "s", sketches.Query{}, false)
+		_, err := r.query(1, sketches.Query{}, false)
 		refused <- err
 	}()
-	a, err := r.nodes[2].Query(r.ctx(), "s", sketches.Query{}, true)
+	a, err := r.query(2, sketches.Query{}, true)
 	expectError(t, <-refused, rpc.Unavailable, "shards 3, 6")
 	if err != nil || a.Complete || a.Total != reachable || !slices.Equal(a.MissingShards, []uint64{3, 6}) ||
 		!strings.Contains(strings.Join(a.Warnings, "\n"), "shards 3, 6") || len(a.Items) == 0 || a.Items[0].Certain {
@@ -160,7 +160,7 @@ func TestMissingShards(t *testing.T) {
 
 	for name, hint := range map[string]string{"": "a retry would count those again", "id": "nothing was counted|a retry with the same id"} {
 		ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
-		_, err := r.nodes[1].Ingest(ctx, request(name, "k", 100, 1))
+		_, err := r.send(ctx, 1, request(name, "k", 100, 1))
 		cancel()
 		if rpc.CodeOf(err) != rpc.Unavailable || !slices.ContainsFunc(strings.Split(hint, "|"), func(h string) bool { return strings.Contains(err.Error(), h) }) {
 			t.Errorf("ingest named %q: %v", name, err)

@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"math/rand/v2"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
-	"github.com/hhcluster/hhcluster/internal/cluster/router"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -22,15 +20,6 @@ func (c *Coordinator) Streams(ctx context.Context) ([]meta.Stream, error) {
 		return nil, err
 	}
 	return state.Streams, nil
-}
-
-// Stream returns a stream's present definition.
-func (c *Coordinator) Stream(ctx context.Context, name string) (meta.Stream, error) {
-	s, err := c.find(ctx, name, true)
-	if err != nil {
-		return meta.Stream{}, err
-	}
-	return s.Stream, nil
 }
 
 // Create makes a stream, unless one with that definition exists. A definition
@@ -52,6 +41,26 @@ func (c *Coordinator) Create(ctx context.Context, name string, config sketches.C
 			"stream %q exists with another definition, %s; choose another name, or first delete it with hhctl drop %s", name, existing, name)
 	}
 	return s, created, nil
+}
+
+// Draft returns a stream that does not exist yet. Events can be loaded for it,
+// to see that they fit, before CreateDraft makes it.
+func Draft(name string, config sketches.Config) (*Stream, error) {
+	config, err := complete(config)
+	if err != nil {
+		return nil, err
+	}
+	return newStream(meta.Stream{Name: name, Config: config})
+}
+
+// CreateDraft makes the stream of a Draft. If another request made one of that
+// name first, it returns that one, whatever its definition.
+func (c *Coordinator) CreateDraft(ctx context.Context, draft *Stream) (*Stream, error) {
+	m, _, err := c.create(ctx, draft.Name, draft.Config)
+	if err != nil {
+		return nil, err
+	}
+	return c.open(m)
 }
 
 // complete fills in the defaults and draws a seed, one small enough to pass
@@ -84,8 +93,29 @@ func (c *Coordinator) create(ctx context.Context, name string, config sketches.C
 	if s, created, err = c.createIfRoom(ctx, name, config); err != nil {
 		return s, false, err
 	}
-	// The name may have come and gone once more in between.
+	// Another node may have made and dropped a stream of this name meanwhile.
 	return s, created, c.fence(ctx, c.cfg.Directory.State())
+}
+
+// createIfRoom makes a stream if there is memory for it. A node makes one at a
+// time, or each of a burst would be promised the same free memory.
+func (c *Coordinator) createIfRoom(ctx context.Context, name string, config sketches.Config) (meta.Stream, bool, error) {
+	select {
+	case c.creating <- struct{}{}:
+		defer func() { <-c.creating }()
+	case <-ctx.Done():
+		return meta.Stream{}, false, rpc.Errorf(rpc.Unavailable, "other streams are still being made; try again in a moment")
+	}
+	state := c.cfg.Directory.State()
+	if s, ok := state.Stream(name); ok {
+		return s, false, nil
+	}
+	if c.cfg.Admit != nil {
+		if err := c.cfg.Admit(maxSize(config, mostShards(state)), Reserved(state)); err != nil {
+			return meta.Stream{}, false, err
+		}
+	}
+	return c.cfg.Directory.CreateStream(ctx, name, config)
 }
 
 // Drop deletes a stream. Once it returns, no shard takes or answers for it. An
@@ -122,42 +152,11 @@ func (c *Coordinator) fence(ctx context.Context, state *meta.State) error {
 	if dropped <= c.fenced.Load() {
 		return nil
 	}
-	if err := c.broadcast(ctx, state.Shards, shard.RetainCommand(state.LastStreamID, state.StreamIDs())); err != nil {
-		return err
+	for _, o := range c.broadcast(ctx, state.Shards, shard.RetainCommand(state.LastStreamID, state.StreamIDs())) {
+		if o.err != nil {
+			return o.err
+		}
 	}
-	c.fenced.Store(dropped) // Losing a race to a lower count only repeats work.
+	c.fenced.Store(dropped) // If a concurrent call stores a lower count, the next one only repeats the broadcast.
 	return nil
-}
-
-func (c *Coordinator) broadcast(ctx context.Context, shards []meta.Shard, command []byte) error {
-	return cmp.Or(each(len(shards), func(i int) error {
-		err := c.propose(ctx, shards[i], command)
-		if !errors.Is(err, shard.ErrMoved) {
-			return err
-		}
-		heirs, err := c.successors(ctx, shards[i])
-		if err != nil {
-			return err
-		}
-		return c.broadcast(ctx, heirs, command)
-	})...)
-}
-
-// propose returns a command's outcome, which is shard.ErrMoved at every stage
-// of a split.
-func (c *Coordinator) propose(ctx context.Context, to meta.Shard, command []byte) error {
-	_, err := c.resultOf(ctx, to, command)
-	return err
-}
-
-// resultOf is propose, for a command whose result holds more than its outcome.
-func (c *Coordinator) resultOf(ctx context.Context, to meta.Shard, command []byte) ([]byte, error) {
-	result, err := c.cfg.Router.Propose(ctx, to.ID, command)
-	switch {
-	case errors.Is(err, router.ErrGone):
-		return nil, shard.ErrMoved
-	case err != nil:
-		return nil, err
-	}
-	return result, shard.Outcome(result)
 }

@@ -16,12 +16,14 @@ import (
 const maxPooled = 1 << 16
 
 // Load is the events of one request, checked and cut for the shards. None is
-// sent until all are in.
+// sent until all are in. A retry of a request that has an id must add the same
+// blocks of events, so that its batches end at the same places.
 type Load struct {
-	stream  *stream
+	stream  *Stream
+	id      RequestID
 	shards  []meta.Shard
 	builder *edge.Builder
-	// While shares is set, the events are in held, for a batch with others'.
+	// While shares is set, the events wait in held to join other requests' in one batch.
 	shares bool
 	held   *sketches.Events
 	// batches has the pieces of each batch, in the order of the events.
@@ -29,16 +31,26 @@ type Load struct {
 	events  int64
 	// net is the weight so far; high and low are the extremes that it reached.
 	net, high, low int64
-	// shape, if named, is a hash of where the batches end and what they weigh.
-	named bool
+	// shape is a hash of where the batches end and what they weigh. It is kept
+	// only if the request has a name.
 	shape uint64
 }
 
-// KeyRule is the stream's, for a reader that skips the keys which Add would refuse.
-func (l *Load) KeyRule() sketches.KeyRule { return l.stream.algorithm.KeyRule(l.stream.Config) }
+// NewLoad returns an empty load for a stream, which may be a Draft.
+func (c *Coordinator) NewLoad(s *Stream, id RequestID) *Load {
+	shares := id.isZero() && s.placement.sharesBatches() && !s.nearLimit.Load()
+	return &Load{stream: s, id: id, shards: c.cfg.Directory.State().Shards, shares: shares}
+}
 
-// TakesBaskets reports whether the stream counts itemsets.
-func (l *Load) TakesBaskets() bool { return l.stream.algorithm.Shape == sketches.Baskets }
+// MoveTo hands a Draft's load to the stream that CreateDraft returned. It reports
+// false if that has another definition, for which the events must be loaded anew.
+func (l *Load) MoveTo(s *Stream) bool {
+	if s.Config != l.stream.Config {
+		return false
+	}
+	l.stream = s
+	return true
+}
 
 // Size is how many bytes the finished batches hold.
 func (l *Load) Size() (size int64) {
@@ -71,7 +83,7 @@ func (l *Load) Add(e *sketches.Events) error {
 	return l.addBatch(l.builder.Flush())
 }
 
-// decoded keeps the memory of batches between requests, and nothing else.
+// decoded lets AddEncoded reuse the buffers of earlier batches.
 var decoded = sync.Pool{New: func() any { return new(sketches.Batch) }}
 
 // AddEncoded takes a batch that its sender built.
@@ -88,6 +100,7 @@ func (l *Load) AddEncoded(data []byte) error {
 }
 
 // Flush ends the last batch, which frees its builder and brings it into Size.
+// Call it before Send.
 func (l *Load) Flush() error {
 	if l.builder == nil {
 		return nil
@@ -112,7 +125,7 @@ func (l *Load) addBatch(b *sketches.Batch) error {
 		}
 	}
 	l.high, l.low = max(l.high, l.net), min(l.low, l.net)
-	if l.named {
+	if l.id.Name != "" {
 		shape := binary.AppendVarint(nil, b.Count)
 		for _, t := range b.Totals {
 			shape = binary.AppendVarint(binary.AppendUvarint(shape, uint64(t.Slot)), t.Weight)

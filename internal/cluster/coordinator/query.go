@@ -2,7 +2,6 @@ package coordinator
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,41 +18,29 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// Query answers with every batch that was acknowledged before the call. A shard
-// that cannot be reached is an error, unless allowPartial.
-func (c *Coordinator) Query(ctx context.Context, name string, q sketches.Query, allowPartial bool) (merge.Answer, error) {
-	for fresh := false; ; fresh = true {
-		s, err := c.find(ctx, name, fresh)
-		if err != nil {
-			return merge.Answer{}, err
-		}
-		if err := q.Check(s.Config); err != nil && !fresh {
-			continue // The definition may be stale.
-		} else if err != nil {
-			return merge.Answer{}, rpc.Errorf(rpc.Invalid, "%w", err)
-		}
-		p, missing, err := c.gather(ctx, s, q, allowPartial)
-		if errors.Is(err, shard.ErrDropped) {
-			continue
-		} else if err != nil {
-			return merge.Answer{}, err
-		}
-		answer, err := merge.Finish(s.Config, q, p)
-		if err != nil {
-			return merge.Answer{}, err
-		}
-		answer.Stream, answer.MissingShards = name, missing
-		if len(missing) > 0 {
-			answer.Warnings = append(answer.Warnings, "the answer lacks "+shardList(missing)+"; see hhctl status")
-		}
-		return answer, nil
+// Query answers with every batch that was acknowledged before the call. q must
+// pass its Check for the stream. A shard that cannot be reached is an error,
+// unless allowPartial.
+func (c *Coordinator) Query(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool) (merge.Answer, error) {
+	p, missing, err := c.gather(ctx, s, q, allowPartial)
+	if err != nil {
+		return merge.Answer{}, err
 	}
+	answer, err := merge.Finish(s.Config, q, p)
+	if err != nil {
+		return merge.Answer{}, err
+	}
+	answer.Stream, answer.MissingShards = s.Name, missing
+	if len(missing) > 0 {
+		answer.Warnings = append(answer.Warnings, "the answer lacks "+shardList(missing)+"; see hhctl status")
+	}
+	return answer, nil
 }
 
 // gathering is one query on its way to every shard.
 type gathering struct {
 	coordinator *Coordinator
-	stream      *stream
+	stream      *Stream
 	query       sketches.Query
 	cancel      context.CancelFunc
 
@@ -64,15 +51,15 @@ type gathering struct {
 	cause, err error
 }
 
-// readTimeout is longer for itemsets, whose shards mine their buffers to answer.
-func (s *stream) readTimeout() time.Duration {
-	if s.algorithm.Shape == sketches.Baskets {
+// readTimeout is longer for baskets, since a shard must mine those it has buffered before it answers.
+func (s *Stream) readTimeout() time.Duration {
+	if s.Shape() == sketches.Baskets {
 		return 3 * readTimeout
 	}
 	return readTimeout
 }
 
-func (c *Coordinator) gather(ctx context.Context, s *stream, q sketches.Query, allowPartial bool) (_ sketches.Partial, missing []uint64, _ error) {
+func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool) (_ sketches.Partial, missing []uint64, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, s.readTimeout())
 	defer cancel()
 	g := &gathering{coordinator: c, stream: s, query: q, cancel: cancel}
@@ -100,7 +87,7 @@ func (c *Coordinator) gather(ctx context.Context, s *stream, q sketches.Query, a
 // call follows up its own misses, so a slow node delays no other's.
 func (g *gathering) ask(ctx context.Context, shards []meta.Shard, attempt int) {
 	led := map[rpc.NodeID][]meta.Shard{}
-	for _, s := range g.stream.holders(shards) {
+	for _, s := range g.stream.placement.holders(shards) {
 		node := g.coordinator.cfg.Router.Guess(s.ID)
 		led[node] = append(led[node], s)
 	}
@@ -148,18 +135,18 @@ func (g *gathering) askNode(ctx context.Context, node rpc.NodeID, shards []meta.
 	return again
 }
 
-// current replaces each shard that has been split by its heirs. It waits for
-// the metadata only briefly and now and then: most misses are elections.
+// current replaces each shard that has been split by its children. A miss does
+// not say whether a split caused it, and most are due to elections. So unlike
+// propose it does not wait for children, and asks for newer metadata only now and then.
 func (g *gathering) current(ctx context.Context, shards []meta.Shard, attempt int) []meta.Shard {
 	if attempt%8 == 2 {
 		ctx, cancel := context.WithTimeout(ctx, readTimeout/20)
 		defer cancel()
 		_, _ = g.coordinator.sync(ctx) // A failure leaves the map as it was.
 	}
-	all := g.coordinator.cfg.Directory.State().Shards
 	var now []meta.Shard
 	for _, s := range shards {
-		now = append(now, within(all, s.Slots)...)
+		now = append(now, g.coordinator.owners(s.Slots)...)
 	}
 	return now
 }

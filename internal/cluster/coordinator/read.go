@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"time"
 
@@ -34,20 +35,20 @@ type readRequest struct {
 type readReply struct {
 	// Partial covers every shard that was asked for and is not in Misses.
 	Partial sketches.Partial
-	// Cells is Partial.Cells, while the reply is between nodes.
+	// Cells carries Partial.Cells between nodes, in the form of packCells.
 	Cells   []byte
 	Misses  []miss
 	Dropped bool
 }
 
-// miss is a shard that the node could not answer for, and who may.
+// miss is a shard that the node could not answer for. Hint names its leader, if known.
 type miss struct {
 	Shard raftlog.GroupID
 	Hint  rpc.NodeID
 }
 
 // read asks one node for its share of a query.
-func (c *Coordinator) read(ctx context.Context, node rpc.NodeID, s *stream, q sketches.Query, shards []meta.Shard) (*readReply, error) {
+func (c *Coordinator) read(ctx context.Context, node rpc.NodeID, s *Stream, q sketches.Query, shards []meta.Shard) (*readReply, error) {
 	ids := make([]raftlog.GroupID, len(shards))
 	for i := range shards {
 		ids[i] = shards[i].ID
@@ -141,4 +142,53 @@ func (c *Coordinator) confirm(ctx context.Context, ids []raftlog.GroupID, reply 
 		}
 	}
 	return confirmed
+}
+
+// packCells writes a table as its length and a varint for each cell, except
+// that a zero is followed by the number of further zeros, which are left out.
+func packCells(cells []int64) []byte {
+	if len(cells) == 0 {
+		return nil
+	}
+	data := binary.AppendUvarint(make([]byte, 0, len(cells)/4), uint64(len(cells)))
+	for i := 0; i < len(cells); i++ {
+		if data = binary.AppendVarint(data, cells[i]); cells[i] == 0 {
+			first := i
+			for i+1 < len(cells) && cells[i+1] == 0 {
+				i++
+			}
+			data = binary.AppendUvarint(data, uint64(i-first))
+		}
+	}
+	return data
+}
+
+// unpackCells reads a table of at most limit cells.
+func unpackCells(data []byte, limit int64) ([]int64, error) {
+	if len(data) == 0 {
+		return nil, nil
+	}
+	malformed := errors.New("a node sent a malformed table")
+	length, n := binary.Uvarint(data)
+	if n <= 0 || length > uint64(limit) {
+		return nil, malformed
+	}
+	data = data[n:]
+	cells := make([]int64, length)
+	for i := 0; i < len(cells); i++ {
+		if cells[i], n = binary.Varint(data); n <= 0 {
+			return nil, malformed
+		}
+		if data = data[n:]; cells[i] == 0 {
+			zeros, n := binary.Uvarint(data)
+			if n <= 0 || zeros >= uint64(len(cells)-i) {
+				return nil, malformed
+			}
+			data, i = data[n:], i+int(zeros)
+		}
+	}
+	if len(data) > 0 {
+		return nil, malformed
+	}
+	return cells, nil
 }

@@ -2,39 +2,26 @@ package coordinator
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"log/slog"
-	"net"
-	"slices"
 	"strings"
-	"sync"
 	"testing"
-	"time"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
-	"github.com/hhcluster/hhcluster/internal/cluster/peers"
-	"github.com/hhcluster/hhcluster/internal/cluster/replica"
-	"github.com/hhcluster/hhcluster/internal/cluster/router"
-	"github.com/hhcluster/hhcluster/raftlog"
+	"github.com/hhcluster/hhcluster/internal/test/stalecluster"
+	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/rpc"
-	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// rig is four real nodes with nothing running in the background, so that a
-// node's metadata stays stale until it asks. Node 0 holds only the metadata;
-// the others each hold the one copy of two shards.
+// rig is a coordinator on each node of a stalecluster.
 type rig struct {
+	*stalecluster.Cluster
 	t     *testing.T
 	nodes []*Coordinator
-	stop  []func()
 }
-
-const rigNodes, rigShards = 4, 6
-
-func nodeID(i int) rpc.NodeID { return rpc.NodeID(fmt.Sprint("node", i)) }
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -45,77 +32,75 @@ func must(t *testing.T, err error) {
 
 func newRig(t *testing.T) *rig {
 	t.Parallel()
-	r, book, addrs := &rig{t: t}, &peers.Book{}, map[rpc.NodeID]string{}
-	state := meta.Initial(peers.Peer{ID: nodeID(0)}, rigShards, 1)
-	for i := range state.Shards {
-		home := nodeID(1 + i%(rigNodes-1))
-		state.Shards[i].Place = meta.Placement{Replicas: []rpc.NodeID{home}, Leader: home}
+	r := &rig{Cluster: stalecluster.Start(t), t: t}
+	for _, n := range r.Nodes {
+		r.nodes = append(r.nodes, New(Config{Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router}))
 	}
-	var listeners []net.Listener
-	for i := range rigNodes {
-		l, err := net.Listen("tcp", "127.0.0.1:0")
-		must(t, err)
-		listeners, addrs[nodeID(i)] = append(listeners, l), l.Addr().String()
-		book.Learn(peers.Peer{ID: nodeID(i), Addr: l.Addr().String()})
-	}
-	resolve := func(id rpc.NodeID) (string, bool) { return addrs[id], addrs[id] != "" }
-	for i, l := range listeners {
-		logger := slog.New(slog.DiscardHandler)
-		endpoint := rpc.NewEndpoint(rpc.Config{Listener: l, Node: nodeID(i), Resolve: resolve, Logger: logger})
-		endpoint.SetCluster("test")
-		host, err := raftlog.NewHost(raftlog.Config{Dir: t.TempDir(), Endpoint: endpoint, Logger: logger, ElectionTimeout: 100 * time.Millisecond})
-		must(t, err)
-		r.stop = append(r.stop, sync.OnceFunc(func() { _, _ = endpoint.Close(), host.Close() }))
-		t.Cleanup(r.stop[i])
-		view := meta.NewView()
-		set := replica.New(host, view, nil)
-		if i == 0 {
-			must(t, set.FoundMetadata(state))
-		}
-		view.Offer(state)
-		for _, s := range state.Shards {
-			if s.Place.Leader == nodeID(i) {
-				must(t, set.FoundShard(s.ID, shard.New(s.Slots), s.Place.Replicas))
-			}
-		}
-		routes := router.New(endpoint, set, view, book)
-		r.nodes = append(r.nodes, New(Config{Endpoint: endpoint, Host: host, Replicas: set, Directory: router.NewDirectory(host, view, routes), Router: routes}))
-	}
-	must(t, r.nodes[0].broadcast(r.ctx(), state.Shards, shard.RetainCommand(0, nil)))
 	return r
-}
-
-func (r *rig) ctx() context.Context {
-	ctx, cancel := context.WithTimeout(r.t.Context(), time.Minute)
-	r.t.Cleanup(cancel)
-	return ctx
 }
 
 func (r *rig) create(node int, name string, c sketches.Config) meta.Stream {
 	r.t.Helper()
-	s, _, err := r.nodes[node].Create(r.ctx(), name, c)
+	s, _, err := r.nodes[node].Create(r.Context(), name, c)
 	must(r.t, err)
 	return s
 }
 
+// write is blocks of events for the stream "s".
+type write struct {
+	id     RequestID
+	blocks []*sketches.Events
+}
+
 // request holds n keys that start with prefix, each of that weight.
-func request(name, prefix string, n int, weight int64) *Request {
+func request(name, prefix string, n int, weight int64) *write {
 	var e sketches.Events
 	for i := range n {
 		e.Append(fmt.Append(nil, prefix, i), weight)
 	}
-	return &Request{Stream: "s", Name: name, Digest: xxh3.Hash(e.Data), Fill: func(l *Load) error { return l.Add(&e) }}
+	return &write{RequestID{Name: name, Digest: xxh3.Hash(e.Data)}, []*sketches.Events{&e}}
 }
 
-func (r *rig) ingest(node int, req *Request) {
+func (r *rig) load(ctx context.Context, node int, w *write) (*Load, error) {
+	s, err := r.nodes[node].Find(ctx, "s", false)
+	if err != nil {
+		return nil, err
+	}
+	l := r.nodes[node].NewLoad(s, w.id)
+	for _, e := range w.blocks {
+		err = errors.Join(err, l.Add(e))
+	}
+	if err = errors.Join(err, l.Flush()); err != nil {
+		return nil, rpc.Errorf(rpc.Invalid, "%w", err)
+	}
+	return l, nil
+}
+
+func (r *rig) send(ctx context.Context, node int, w *write) (Result, error) {
+	l, err := r.load(ctx, node, w)
+	if err != nil {
+		return Result{}, err
+	}
+	return r.nodes[node].Send(ctx, l)
+}
+
+func (r *rig) query(node int, q sketches.Query, allowPartial bool) (merge.Answer, error) {
+	s, err := r.nodes[node].Find(r.Context(), "s", false)
+	if err != nil {
+		return merge.Answer{}, err
+	}
+	return r.nodes[node].Query(r.Context(), s, q, allowPartial)
+}
+
+func (r *rig) ingest(node int, req *write) {
 	r.t.Helper()
-	_, err := r.nodes[node].Ingest(r.ctx(), req)
+	_, err := r.send(r.Context(), node, req)
 	must(r.t, err)
 }
 
-func (r *rig) refuse(node int, req *Request, code rpc.Code, hint string) {
+func (r *rig) refuse(node int, req *write, code rpc.Code, hint string) {
 	r.t.Helper()
-	_, err := r.nodes[node].Ingest(r.ctx(), req)
+	_, err := r.send(r.Context(), node, req)
 	expectError(r.t, err, code, hint)
 }
 
@@ -128,34 +113,8 @@ func expectError(t *testing.T, err error, code rpc.Code, hint string) {
 
 func (r *rig) expectTotal(node int, want int64) {
 	r.t.Helper()
-	a, err := r.nodes[node].Query(r.ctx(), "s", sketches.Query{}, false)
+	a, err := r.query(node, sketches.Query{}, false)
 	if err != nil || a.Total != want || !a.Complete {
 		r.t.Fatalf("node %d: total %d, complete %v, %v; want %d", node, a.Total, a.Complete, err, want)
 	}
-}
-
-// split halves the i'th shard in place. Only node 0 hears of it.
-func (r *rig) split(i int) {
-	r.t.Helper()
-	parent := r.nodes[0].cfg.Directory.State().Shards[i]
-	must(r.t, r.nodes[0].propose(r.ctx(), parent, shard.SealCommand()))
-	home := slices.IndexFunc(r.nodes, func(c *Coordinator) bool { return c.cfg.Endpoint.Node() == parent.Place.Leader })
-	set := r.nodes[home].cfg.Replicas
-	sealed, _ := set.Get(parent.ID)
-	middle := parent.Slots.Start + parent.Slots.Len()/2
-	last := r.nodes[0].cfg.Directory.State().LastShardID
-	var children []meta.Shard
-	for _, slots := range []sketches.Range{{Start: parent.Slots.Start, End: middle}, {Start: middle, End: parent.Slots.End}} {
-		child, err := sealed.Shard.Child(slots)
-		must(r.t, err)
-		last++
-		must(r.t, set.FoundShard(last, child, parent.Place.Replicas))
-		children = append(children, meta.Shard{ID: last, Slots: slots, Place: parent.Place})
-	}
-	must(r.t, r.nodes[0].cfg.Directory.Update(r.ctx(), func(t *meta.Topology) error {
-		if t.LastShardID < last {
-			t.Shards, t.LastShardID = slices.Replace(t.Shards, i, i+1, children...), last
-		}
-		return nil
-	}))
 }

@@ -15,8 +15,8 @@ const (
 	maxSharedEvents = 1 << 12
 	maxSharedBytes  = 1 << 18
 
-	// A shard that is down would fail the whole batch, and so requests that have
-	// nothing for it. After one slow batch, each goes alone for a while.
+	// A shard that is down would fail a shared batch, and with it requests that have
+	// no key for that shard. So after one slow batch, each request goes alone for a while.
 	slowBatch = 250 * time.Millisecond
 	aloneFor  = writeTimeout + 5*time.Second
 )
@@ -26,7 +26,8 @@ type sharing struct {
 	// spares holds the *sketches.Events in which requests wait to join.
 	spares sync.Pool
 
-	mu         sync.Mutex
+	mu sync.Mutex
+	// open is the batch that requests can still join, and sent the one before it.
 	open, sent *sharedBatch
 	aloneUntil time.Time
 }
@@ -36,12 +37,6 @@ type sharedBatch struct {
 	requests int
 	done     chan struct{}
 	err      error
-}
-
-// mayShare reports whether a request's outcome would be its batch's. That of a
-// window is not, since it says which records were late.
-func (s *stream) mayShare(r *Request) bool {
-	return !r.hasID() && s.algorithm.Anchor.Len() == 0 && s.algorithm.Shape != sketches.Baskets && !s.nearLimit.Load()
 }
 
 // hold keeps e for a shared batch, unless that makes the request too large.
@@ -77,9 +72,8 @@ func (l *Load) moveHeld(to *Load) (err error) {
 }
 
 // sendShared sends the events that l holds. The request that opens a batch sends it.
-func (c *Coordinator) sendShared(ctx context.Context, r *Request, l *Load) error {
+func (c *Coordinator) sendShared(ctx context.Context, l *Load) error {
 	s := &l.stream.sharing
-	l.events = int64(l.held.Len())
 	s.mu.Lock()
 	b, before, opens := s.open, s.sent, s.open == nil
 	alone := time.Now().Before(s.aloneUntil)
@@ -103,10 +97,10 @@ func (c *Coordinator) sendShared(ctx context.Context, r *Request, l *Load) error
 		s.closeAfter(before)
 	}
 	if b.requests > 1 {
-		ctx = context.WithoutCancel(ctx) // The others have not left with this one's sender.
+		ctx = context.WithoutCancel(ctx) // The other requests still wait for the batch if this one's client hangs up.
 	}
 	if b.err = b.load.Flush(); b.err == nil {
-		_, b.err = c.send(ctx, r, &b.load)
+		_, b.err = c.Send(ctx, &b.load)
 	}
 	b.load = Load{}
 	return b.err

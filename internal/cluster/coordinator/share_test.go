@@ -2,7 +2,6 @@ package coordinator
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -23,13 +22,13 @@ func TestSharedBatchesCountEachRequestOnce(t *testing.T) {
 			size, prefix := 1+client*200, fmt.Sprint("c", client, "-")
 			for range rounds {
 				block := request("", prefix, size, 1)
-				twice := &Request{Stream: "s", Fill: func(l *Load) error { return errors.Join(block.Fill(l), block.Fill(l)) }}
-				if n, err := r.nodes[1].Ingest(r.ctx(), twice); err != nil || n.Events != int64(2*size) {
+				twice := &write{blocks: slices.Concat(block.blocks, block.blocks)}
+				if n, err := r.send(r.Context(), 1, twice); err != nil || n.Events != int64(2*size) {
 					t.Errorf("%d of %d events were accepted: %v", n, 2*size, err)
 				}
-				failing := &Request{Stream: "s", Fill: func(l *Load) error { return errors.Join(block.Fill(l), errors.New("bad")) }}
-				if _, err := r.nodes[1].Ingest(r.ctx(), failing); err == nil {
-					t.Error("a bad request was accepted")
+				// A load that is never sent, as when the rest of its body is bad, counts nowhere.
+				if _, err := r.load(r.Context(), 1, block); err != nil {
+					t.Error(err)
 				}
 			}
 		})
@@ -37,7 +36,7 @@ func TestSharedBatchesCountEachRequestOnce(t *testing.T) {
 	wg.Wait()
 	r.expectTotal(2, 2*rounds*(clients+200*clients*(clients-1)/2))
 	for client := range clients {
-		a, err := r.nodes[2].Query(r.ctx(), "s", sketches.Query{Keys: []string{fmt.Sprint("c", client, "-", client*200)}}, false)
+		a, err := r.query(2, sketches.Query{Keys: []string{fmt.Sprint("c", client, "-", client*200)}}, false)
 		if must(t, err); a.Items[0].Lower > 2*rounds || a.Items[0].Upper < 2*rounds {
 			t.Errorf("%+v does not hold %d", a.Items[0], 2*rounds)
 		}
@@ -54,9 +53,9 @@ func TestADeadShardHoldsUpNoOtherRequest(t *testing.T) {
 		prefixes[slices.ContainsFunc([]int{2, 5}, func(i int) bool { return shards[i].Slots.Has(slot) })] = fmt.Sprint("k", i, "-")
 	}
 	r.ingest(1, request("", prefixes[false], 1, 1))
-	r.stop[3]()
-	stuck, release := context.WithCancel(r.ctx())
-	s, err := r.nodes[1].find(stuck, "s", false)
+	r.Nodes[3].Stop()
+	stuck, release := context.WithCancel(r.Context())
+	s, err := r.nodes[1].Find(stuck, "s", false)
 	must(t, err)
 	sent := func() *sharedBatch {
 		s.sharing.mu.Lock()
@@ -65,7 +64,7 @@ func TestADeadShardHoldsUpNoOtherRequest(t *testing.T) {
 	}
 	first, failed := sent(), make(chan error, 1)
 	go func() {
-		_, err := r.nodes[1].Ingest(stuck, request("", prefixes[true], 1, 1))
+		_, err := r.send(stuck, 1, request("", prefixes[true], 1, 1))
 		failed <- err
 	}()
 	for attempt := 0; sent() == first; attempt++ {

@@ -14,20 +14,21 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-// stream is what this node keeps of a stream between requests.
-type stream struct {
+// Stream is what this node keeps of a stream between requests.
+type Stream struct {
 	meta.Stream
 	algorithm  sketches.Algorithm
+	placement  placement
 	definition *shard.Definition
 	builders   sync.Pool
 	sharing    sharing
 	// nearLimit is set once the total has been seen close to overflowing.
 	nearLimit atomic.Bool
-	// heavy is held by the one batch that is checked against the total.
+	// heavy is a lock, held while a heavy load is checked against the total and sent.
 	heavy chan struct{}
 }
 
-func newStream(m meta.Stream) (*stream, error) {
+func newStream(m meta.Stream) (*Stream, error) {
 	algorithm, _, err := catalog.Resolve(m.Config)
 	if err != nil {
 		return nil, rpc.Errorf(rpc.Internal, "this node cannot run stream %q: %w", m.Name, err)
@@ -36,12 +37,18 @@ func newStream(m meta.Stream) (*stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &stream{Stream: m, algorithm: algorithm, definition: definition, heavy: make(chan struct{}, 1)}, nil
+	return &Stream{Stream: m, algorithm: algorithm, placement: placementOf(algorithm), definition: definition, heavy: make(chan struct{}, 1)}, nil
 }
 
-// find looks a name up in this node's metadata or, if that lacks it or fresh is
+// Shape says what the stream's events are, such as keys or baskets.
+func (s *Stream) Shape() sketches.Shape { return s.algorithm.Shape }
+
+// KeyRule lets a reader skip the keys that the stream would refuse.
+func (s *Stream) KeyRule() sketches.KeyRule { return s.algorithm.KeyRule(s.Config) }
+
+// Find looks a name up in this node's metadata or, if that lacks it or fresh is
 // set, in the newest. A stream that does not exist is NotFound.
-func (c *Coordinator) find(ctx context.Context, name string, fresh bool) (*stream, error) {
+func (c *Coordinator) Find(ctx context.Context, name string, fresh bool) (*Stream, error) {
 	state := c.cfg.Directory.State()
 	m, ok := state.Stream(name)
 	if fresh || !ok || len(state.Shards) == 0 {
@@ -60,7 +67,7 @@ func noStream(name string) error {
 	return rpc.Errorf(rpc.NotFound, "there is no stream %q; list the streams with hhctl streams, or make it with hhctl create %s", name, name)
 }
 
-func (c *Coordinator) open(m meta.Stream) (*stream, error) {
+func (c *Coordinator) open(m meta.Stream) (*Stream, error) {
 	c.mu.RLock()
 	s := c.streams[m.ID]
 	c.mu.RUnlock()
@@ -77,7 +84,7 @@ func (c *Coordinator) open(m meta.Stream) (*stream, error) {
 		return nil, err
 	}
 	live := c.cfg.Directory.State().StreamIDs()
-	maps.DeleteFunc(c.streams, func(id uint64, _ *stream) bool { return !slices.Contains(live, id) })
+	maps.DeleteFunc(c.streams, func(id uint64, _ *Stream) bool { return !slices.Contains(live, id) })
 	c.streams[m.ID] = s
 	return s, nil
 }

@@ -1,5 +1,6 @@
 // Package httpapi is a node's HTTP interface. Handlers only translate: they read
-// the request, call the coordinator, and return an error that carries its code.
+// the request, call a service, and write its answer or return its error, whose
+// rpc.Code becomes the status. routes.go lists them all.
 package httpapi
 
 import (
@@ -7,6 +8,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"time"
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/auth"
@@ -14,12 +16,14 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/backup"
 	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
 	"github.com/hhcluster/hhcluster/internal/metrics"
+	"github.com/hhcluster/hhcluster/internal/service/ingest"
+	"github.com/hhcluster/hhcluster/internal/service/query"
 )
 
 // Cluster reports on the cluster that the node belongs to.
 type Cluster interface {
 	Operator
-	// Digests hashes the node's own copies, by shard.
+	// Digests hashes the node's own replicas, by shard.
 	Digests() map[string]string
 	Status(ctx context.Context) (client.Status, error)
 	// Ready is nil when the node can serve requests.
@@ -28,18 +32,21 @@ type Cluster interface {
 
 // Config is what the routes need.
 type Config struct {
+	Ingest  *ingest.Service
+	Queries *query.Service
+	// Coordinator lists, makes and drops streams.
 	Coordinator *coordinator.Coordinator
 	Cluster     Cluster
 	Keeper      *backup.Keeper
 	Logger      *slog.Logger
 	Access      *auth.Access
 	Metrics     *metrics.Metrics
-	Limits      admission.Settings
 	Connections *admission.Connections
-	Tables      *admission.Tables
 }
 
 type server struct {
+	ingest      *ingest.Service
+	queries     *query.Service
 	coordinator *coordinator.Coordinator
 	cluster     Cluster
 	keeper      *backup.Keeper
@@ -47,15 +54,13 @@ type server struct {
 	access      *auth.Access
 	metrics     *metrics.Metrics
 	connections *admission.Connections
-	tables      *admission.Tables
-	bodies      *bodies
-	queues      queues
-	maxAnswer   int64
 }
 
 // New returns the handler of all routes.
 func New(cfg Config) http.Handler {
 	s := &server{
+		ingest:      cfg.Ingest,
+		queries:     cfg.Queries,
 		coordinator: cfg.Coordinator,
 		cluster:     cfg.Cluster,
 		keeper:      cfg.Keeper,
@@ -63,12 +68,7 @@ func New(cfg Config) http.Handler {
 		access:      cfg.Access,
 		metrics:     cfg.Metrics,
 		connections: cfg.Connections,
-		tables:      cfg.Tables,
-		bodies:      &bodies{limit: cfg.Limits.MaxBody, budget: admission.Budget{Limit: cfg.Limits.MaxInflight}},
-		queues:      newQueues(cfg.Limits.MaxQueries),
-		maxAnswer:   cfg.Limits.MaxAnswer,
 	}
-	s.metrics.Gauge("inflight_bytes", "What the ingests under way hold.", s.bodies.budget.Held)
 	paths := map[string]methods{"/": nil}
 	for _, r := range s.routes() {
 		paths[r.path] = append(paths[r.path], r)
@@ -78,4 +78,27 @@ func New(cfg Config) http.Handler {
 		mux.Handle(path, s.serve(m))
 	}
 	return mux
+}
+
+// serve is the handler of one path. Every request to the API comes through it.
+func (s *server) serve(m methods) http.HandlerFunc {
+	meters := make([]metrics.Route, len(m))
+	for i, r := range m {
+		meters[i] = s.metrics.Route(r.method, r.path)
+	}
+	return func(w http.ResponseWriter, r *http.Request) {
+		i, err := m.find(w, r)
+		if err != nil {
+			s.writeError(w, r, err)
+			return
+		}
+		defer meters[i].Done(time.Now())
+		if err = s.admit(w, r, &m[i]); err == nil {
+			err = m[i].handle(w, r)
+		}
+		if err != nil {
+			meters[i].Failed(statusOf(err))
+			s.writeError(w, r, err)
+		}
+	}
 }

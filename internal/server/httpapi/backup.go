@@ -35,7 +35,7 @@ func (s *server) getBackup(w http.ResponseWriter, r *http.Request) error {
 	}
 	s.logger.Warn("a backup was not finished", "error", err)
 	out.Fail(err)
-	panic(http.ErrAbortHandler) // Only a broken connection tells curl that the status was wrong.
+	panic(http.ErrAbortHandler) // The 200 has gone out, so only a broken connection can tell the client of the failure.
 }
 
 func (s *server) postRestore(w http.ResponseWriter, r *http.Request) error {

@@ -226,7 +226,7 @@ paths:
   /v1/digests:
     get:
       operationId: digests
-      summary: Hash this node's copies, to compare them with other nodes'
+      summary: Hash this node's replicas, to compare them with other nodes'
       x-scope: admin
       responses:
         "200":
@@ -275,7 +275,7 @@ paths:
       - $ref: "#/components/parameters/node"
     post:
       operationId: remove
-      summary: Retire a dead node and rebuild its copies
+      summary: Retire a dead node and rebuild its replicas
       x-scope: admin
       responses:
         "202": {$ref: "#/components/responses/Leaving"}
@@ -606,8 +606,8 @@ components:
             start: {type: integer}
             end: {type: integer}
         leader: {type: string, description: "A node's id, or empty"}
-        replicas: {type: array, items: {type: string}, description: The nodes whose copies vote}
-        lag: {type: integer, format: int64, description: Log entries that the slowest reachable copy is behind}
+        replicas: {type: array, items: {type: string}, description: The nodes whose replicas vote}
+        lag: {type: integer, format: int64, description: Log entries that the slowest reachable replica is behind}
 
     Backup:
       type: object

@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
+	"github.com/hhcluster/hhcluster/internal/service/ingest"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -26,6 +27,12 @@ func invalid(err error) error { return rpc.Errorf(rpc.Invalid, "%w", err) }
 func statusOf(err error) int {
 	if e, ok := errors.AsType[*statusError](err); ok {
 		return e.status
+	}
+	if errors.Is(err, ingest.ErrEncoding) {
+		return http.StatusUnsupportedMediaType
+	}
+	if admission.Reason(err) == admission.SlowClient {
+		return http.StatusRequestTimeout
 	}
 	switch rpc.CodeOf(err) {
 	case rpc.Invalid:
@@ -47,30 +54,9 @@ func statusOf(err error) int {
 	}
 }
 
-// refusalReason names the limit that err is due to, if any. Other nodes' errors
-// arrive with only their code.
-func refusalReason(status int, err error) string {
-	if reason := admission.Reason(err); reason != "" {
-		return reason
-	}
-	switch status {
-	case http.StatusRequestTimeout:
-		return "slow_client"
-	case http.StatusRequestEntityTooLarge:
-		return "body"
-	case http.StatusTooManyRequests:
-		return "queue"
-	case http.StatusInsufficientStorage:
-		return "disk"
-	}
-	return ""
-}
-
 func (s *server) writeError(w http.ResponseWriter, r *http.Request, err error) {
 	status := statusOf(err)
-	if reason := refusalReason(status, err); reason != "" {
-		s.metrics.Refused(reason)
-	}
+	err = s.metrics.CountRefusal(err) // For the routes that go through no service.
 	switch status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		w.Header().Set("Retry-After", "1")
@@ -94,6 +80,6 @@ func writeJSON[T any](w http.ResponseWriter, status int, v T) error {
 	// Replies hold users' text, which a browser must not take for a page.
 	h.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	_, _ = w.Write(body) // Nobody is left to tell.
+	_, _ = w.Write(body) // It fails only if the client has gone.
 	return nil
 }

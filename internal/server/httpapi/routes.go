@@ -16,37 +16,48 @@ type handler func(http.ResponseWriter, *http.Request) error
 type route struct {
 	method, path string
 	scope        auth.Scope
+	class        class
 	handle       handler
 }
+
+// class says whether a route is served on a connection over --max-connections.
+type class uint8
+
+const (
+	// ordinary routes are refused there.
+	ordinary class = iota
+	// probe routes are served, or monitors would take a busy node for a dead one.
+	probe
+)
 
 // routes is the whole API. Its rows have no field names, so that none can leave
 // out its scope.
 func (s *server) routes() []route {
 	return []route{
-		{"GET", "/v1/streams", auth.Read, s.listStreams},
-		{"GET", "/v1/streams/{name}", auth.Read, s.getStream},
-		{"PUT", "/v1/streams/{name}", auth.Write, s.putStream},
-		{"DELETE", "/v1/streams/{name}", auth.Admin, s.dropStream},
-		{"POST", "/v1/streams/{name}/events", auth.Write, s.postEvents},
-		{"POST", "/v1/streams/{name}/jobs", auth.Write, s.postJob},
-		{"GET", "/v1/streams/{name}/top", auth.Read, s.top},
-		{"GET", "/v1/streams/{name}/count", auth.Read, s.count},
-		{"GET", "/v1/streams/{name}/rules", auth.Read, s.rules},
+		{"GET", "/v1/streams", auth.Read, ordinary, s.report(s.listStreams)},
+		{"GET", "/v1/streams/{name}", auth.Read, ordinary, s.report(s.getStream)},
+		{"PUT", "/v1/streams/{name}", auth.Write, ordinary, s.putStream},
+		{"DELETE", "/v1/streams/{name}", auth.Admin, ordinary, s.dropStream},
+		{"POST", "/v1/streams/{name}/events", auth.Write, ordinary, s.postEvents},
+		{"POST", "/v1/streams/{name}/jobs", auth.Write, ordinary, s.postJob},
+		{"GET", "/v1/streams/{name}/top", auth.Read, ordinary, s.top},
+		{"GET", "/v1/streams/{name}/count", auth.Read, ordinary, s.count},
+		{"GET", "/v1/streams/{name}/rules", auth.Read, ordinary, s.rules},
 
-		{"GET", "/v1/status", auth.Read, s.status},
-		{"GET", "/v1/digests", auth.Admin, s.digests},
-		{"POST", "/v1/scale", auth.Admin, s.scale},
-		{"POST", "/v1/nodes/{node}/drain", auth.Admin, s.dismiss(Operator.Drain)},
-		{"POST", "/v1/nodes/{node}/remove", auth.Admin, s.dismiss(Operator.Remove)},
-		{"GET", "/v1/backup", auth.Admin, s.getBackup},
-		{"POST", "/v1/restore", auth.Admin, s.postRestore},
+		{"GET", "/v1/status", auth.Read, ordinary, s.report(s.status)},
+		{"GET", "/v1/digests", auth.Admin, ordinary, s.digests},
+		{"POST", "/v1/scale", auth.Admin, ordinary, s.scale},
+		{"POST", "/v1/nodes/{node}/drain", auth.Admin, ordinary, s.dismiss(Operator.Drain)},
+		{"POST", "/v1/nodes/{node}/remove", auth.Admin, ordinary, s.dismiss(Operator.Remove)},
+		{"GET", "/v1/backup", auth.Admin, ordinary, s.getBackup},
+		{"POST", "/v1/restore", auth.Admin, ordinary, s.postRestore},
 
-		{"GET", "/{$}", auth.Open, serveDashboard},
-		{"GET", "/assets/{file}", auth.Open, serveDashboard},
-		{"GET", "/openapi.yaml", auth.Open, serveOpenAPI},
-		{"GET", "/healthz", auth.Open, s.healthz},
-		{"GET", "/readyz", auth.Open, s.readyz},
-		{"GET", "/metrics", auth.Read, s.scrape()},
+		{"GET", "/{$}", auth.Open, ordinary, serveDashboard},
+		{"GET", "/assets/{file}", auth.Open, ordinary, serveDashboard},
+		{"GET", "/openapi.yaml", auth.Open, ordinary, serveOpenAPI},
+		{"GET", "/healthz", auth.Open, probe, s.healthz},
+		{"GET", "/readyz", auth.Open, probe, s.readyz},
+		{"GET", "/metrics", auth.Read, probe, s.report(s.scrape())},
 	}
 }
 

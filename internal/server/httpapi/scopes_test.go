@@ -11,7 +11,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/metrics"
 )
 
-// The server has no coordinator, so a request that got past the check would panic.
+// The server has no services, so a request that got past the check would panic.
 func TestEveryRouteChecksItsScope(t *testing.T) {
 	const token = "read-token-0123456789"
 	tokens, err := auth.ParseSecrets("the test", token)

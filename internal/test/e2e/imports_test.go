@@ -27,10 +27,27 @@ func TestLayers(t *testing.T) {
 		{`^/(internal|cmd|bench)`, `hashicorp/raft`, false},
 		{`^/raftlog`, `^(/sketches/|net/http)`, false},
 		{`^/(rpc|client)`, `^/shard`, true},
+
+		// Within internal/, imports go down only.
+		{`^/internal/service/`, `^/internal/(server|cli)\b`, true},
+		{`^/internal/metrics\b`, `^/internal/(server|service|cli)\b`, true},
+		{`^/internal/cluster/`, `^/internal/(server|service|metrics|cli)\b`, true},
+		{`^/internal/(input|wire|auth)\b`, `^/internal/(server|service|metrics|cluster|cli)\b`, true},
+		{`^/internal/base/`, `^/internal/(server|service|metrics|cluster|input|wire|auth|cli)\b`, true},
+		{`^/internal/cli\b`, `^/internal/(server|service|metrics|cluster)\b`, true},
+		{`^/internal/server\b`, `^/internal/cli\b`, true},
+		{`^/internal/(service|cluster|auth)\b`, `^net/http\b`, false},
+	}
+	lines := strings.ReplaceAll(string(out), module, "")
+	// go list leaves out what _test.go files import.
+	for line := range strings.Lines(lines) {
+		if name, imports, _ := strings.Cut(line, " "); !strings.HasPrefix(name, "/internal/test/") && strings.Contains(imports, "/internal/test/") {
+			t.Errorf("%s imports a package of internal/test", name)
+		}
 	}
 	for _, rule := range rules {
 		packages, banned, matched := regexp.MustCompile(rule.packages), regexp.MustCompile(rule.banned), false
-		for line := range strings.Lines(strings.ReplaceAll(string(out), module, "")) {
+		for line := range strings.Lines(lines) {
 			fields := strings.Split(strings.TrimSuffix(line, "\n"), " ")
 			if !packages.MatchString(fields[0]) {
 				continue

@@ -1,36 +1,47 @@
-package auth
+package httpapi
 
 import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+
+	"github.com/hhcluster/hhcluster/internal/auth"
 )
+
+func secrets(t *testing.T, text string) auth.Secrets {
+	t.Helper()
+	s, err := auth.ParseSecrets("the test", text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
 
 func TestAccess(t *testing.T) {
 	const read, write, admin = "read-token-0123456789", "write-token-0123456789", "admin-token-0123456789"
-	tokens := Policy{ReadTokens: secrets(t, read), WriteTokens: secrets(t, oldSecret+"\n"+write), AdminTokens: secrets(t, admin)}
+	tokens := auth.Policy{ReadTokens: secrets(t, read), WriteTokens: secrets(t, "an-older-token-0123456789\n"+write), AdminTokens: secrets(t, admin)}
 	public := tokens
-	public.Anonymous = Read
+	public.Anonymous = auth.Read
 	const here, afar = "127.0.0.1:5000", "192.0.2.1:5000"
 	for _, c := range []struct {
 		name    string
-		policy  Policy
+		policy  auth.Policy
 		from    string
 		headers string
 		// want has, for open, read, write and admin, "ok" or the reason.
 		want string
 	}{
-		{"no tokens, this machine", Policy{}, here, "", "ok ok ok ok"},
-		{"no tokens, IPv6", Policy{}, "[::1]:5000", "Host: [::1]:7400", "ok ok ok ok"},
-		{"no tokens, but one is sent", Policy{}, here, "Authorization: Bearer " + read, "ok ok ok ok"},
-		{"no tokens, another machine", Policy{}, afar, "X-Forwarded-For: 127.0.0.1", "ok remote remote remote"},
-		{"open to writers", Policy{Anonymous: Write}, afar, "Host: node1:7400", "ok ok ok remote"},
-		{"names are listed", Policy{Anonymous: Admin, Hosts: []string{"hh.example"}}, afar, "Host: node1", "host host host host"},
-		{"a listed name", Policy{Hosts: []string{"hh.example"}}, here, "Host: HH.example.:443", "ok ok ok ok"},
-		{"its own name", Policy{}, here, "Host: own:7400", "ok ok ok ok"},
-		{"a name that only looks local", Policy{}, here, "Host: localhost.other.example", "host host host host"},
-		{"an unknown token proves nothing", Policy{}, here, "Host: other.example|Authorization: Bearer x", "host host host host"},
+		{"no tokens, this machine", auth.Policy{}, here, "", "ok ok ok ok"},
+		{"no tokens, IPv6", auth.Policy{}, "[::1]:5000", "Host: [::1]:7400", "ok ok ok ok"},
+		{"no tokens, but one is sent", auth.Policy{}, here, "Authorization: Bearer " + read, "ok ok ok ok"},
+		{"no tokens, another machine", auth.Policy{}, afar, "X-Forwarded-For: 127.0.0.1", "ok remote remote remote"},
+		{"open to writers", auth.Policy{Anonymous: auth.Write}, afar, "Host: node1:7400", "ok ok ok remote"},
+		{"names are listed", auth.Policy{Anonymous: auth.Admin, Hosts: []string{"hh.example"}}, afar, "Host: node1", "host host host host"},
+		{"a listed name", auth.Policy{Hosts: []string{"hh.example"}}, here, "Host: HH.example.:443", "ok ok ok ok"},
+		{"its own name", auth.Policy{}, here, "Host: own:7400", "ok ok ok ok"},
+		{"a name that only looks local", auth.Policy{}, here, "Host: localhost.other.example", "host host host host"},
+		{"an unknown token proves nothing", auth.Policy{}, here, "Host: other.example|Authorization: Bearer x", "host host host host"},
 		{"tokens bind this machine too", tokens, here, "", "ok token token token"},
 		{"an empty token", tokens, here, "Authorization: Bearer ", "ok token token token"},
 		{"a wrong token", tokens, afar, "Authorization: Bearer " + read + "x", "ok token token token"},
@@ -50,9 +61,9 @@ func TestAccess(t *testing.T) {
 			}
 		}
 		var got []string
-		for need := range Admin + 1 {
+		for need := range auth.Admin + 1 {
 			verdict := "ok"
-			if denial := NewAccess(c.policy, "own:7400").Check(r, need); denial != nil {
+			if denial := auth.NewAccess(c.policy, "own:7400").Check(callerOf(r), need); denial != nil {
 				verdict = denial.Reason
 			}
 			got = append(got, verdict)

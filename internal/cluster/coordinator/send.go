@@ -14,14 +14,47 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
+// Result is what became of a Load.
+type Result struct {
+	Events int64
+	// Missed is those of them that a time window turned away.
+	Missed sketches.Missed
+}
+
+// Send returns once all of a load's events are on a quorum's disks. It delivers
+// the batches in order, and stops at the first that fails. The error then says
+// whether any events may have been counted.
+func (c *Coordinator) Send(ctx context.Context, l *Load) (Result, error) {
+	if l.held != nil {
+		result := Result{Events: int64(l.held.Len())}
+		return result, c.sendShared(ctx, l)
+	}
+	if l.isHeavy() {
+		release, err := c.admitHeavy(ctx, l)
+		if err != nil {
+			return Result{}, err
+		}
+		defer release()
+	}
+	d := &delivery{coordinator: c, stream: l.stream, shards: l.shards, hasID: !l.id.isZero()}
+	for i, pieces := range l.batches {
+		if err := d.sendBatch(ctx, l.batchID(i), pieces); err != nil {
+			return Result{}, d.explain(err)
+		}
+	}
+	return Result{l.events, sketches.Missed{Late: d.late.Load(), Future: d.future.Load()}}, nil
+}
+
 // delivery takes one request's batches to the shards.
 type delivery struct {
 	coordinator *Coordinator
-	stream      *stream
+	stream      *Stream
 	shards      []meta.Shard
-	// insist waits out a full queue, for a sender that cannot retry safely.
-	insist bool
-	// counted is set once some events are in; doubt, once some may be.
+	// hasID means that the sender can retry safely. For one that cannot, the
+	// delivery waits out a shard's full queue instead of failing halfway.
+	hasID bool
+	// counted is set once a shard has applied some of the events, and doubt once
+	// one may have done so without our hearing of it.
 	counted, doubt atomic.Bool
 	// late and future count the events that a time window turned away.
 	late, future atomic.Int64
@@ -38,9 +71,10 @@ func (d *delivery) sendBatch(ctx context.Context, id shard.BatchID, pieces []pie
 }
 
 // sendPieces sends pieces that were cut for those shards. The shard that owns
-// a name goes first, so that another body under that name counts nowhere.
+// the batch's name goes first, with an empty piece if need be. If the name was used
+// for another body it refuses, and then no other shard has counted anything.
 func (d *delivery) sendPieces(ctx context.Context, id shard.BatchID, pieces []piece, shards []meta.Shard) error {
-	if first, ok := owner(id, shards); ok {
+	if first, ok := ownerOf(id.Name.Slot(), shards); ok && !id.Name.IsZero() {
 		claim := piece{to: first}
 		if i := slices.IndexFunc(pieces, func(p piece) bool { return p.to.ID == first.ID }); i >= 0 {
 			claim = pieces[i]
@@ -60,56 +94,41 @@ func (d *delivery) sendPieces(ctx context.Context, id shard.BatchID, pieces []pi
 	return cmp.Or(errs...)
 }
 
-// owner finds the shard that decides about id's name, if it is among shards.
-func owner(id shard.BatchID, shards []meta.Shard) (meta.Shard, bool) {
-	if !id.Name.IsZero() {
-		for _, s := range shards {
-			if s.Slots.Has(id.Name.Slot()) {
-				return s, true
-			}
-		}
-	}
-	return meta.Shard{}, false
-}
-
 func (d *delivery) sendPiece(ctx context.Context, id shard.BatchID, p piece) error {
 	command := shard.WriteCommand(d.stream.definition, id, p.part)
-	result, err := d.coordinator.resultOf(ctx, p.to, command)
-	for attempt := 2; err != nil && d.insist && rpc.CodeOf(err) == rpc.Overloaded && router.Pause(ctx, attempt) == nil; attempt++ {
-		result, err = d.coordinator.resultOf(ctx, p.to, command)
+	o := d.coordinator.propose(ctx, p.to, command)
+	for attempt := 2; o.err != nil && !d.hasID && rpc.CodeOf(o.err) == rpc.Overloaded && router.Pause(ctx, attempt) == nil; attempt++ {
+		o = d.coordinator.propose(ctx, p.to, command)
 	}
-	switch {
-	case errors.Is(err, shard.ErrMoved):
-		return d.sendToHeirs(ctx, id, p)
+	switch err := o.err; {
+	case o.children != nil:
+		return d.sendToChildren(ctx, id, p, o.children)
+	case errors.Is(err, errSplitting):
+		d.doubt.Store(true)
 	case len(p.part) == 0:
 	case err == nil:
 		d.counted.Store(true)
-		missed := shard.MissedIn(result)
+		missed := shard.MissedIn(o.result)
 		d.late.Add(missed.Late)
 		d.future.Add(missed.Future)
 	case refusalCode(err) == rpc.Internal, errors.Is(err, shard.ErrStale), errors.Is(err, shard.ErrTooOld):
 		d.doubt.Store(true)
 	}
-	return err
+	return o.err
 }
 
-// sendToHeirs cuts a piece again for the shards that its own was split into.
-// They remember what it applied, so the id stays the same.
-func (d *delivery) sendToHeirs(ctx context.Context, id shard.BatchID, p piece) error {
-	heirs, err := d.coordinator.successors(ctx, p.to)
-	if err != nil {
-		d.doubt.Store(true)
-		return err
-	}
+// sendToChildren cuts a piece again for the shards that its own was split into.
+// They remember what their parent applied, so the id stays the same.
+func (d *delivery) sendToChildren(ctx context.Context, id shard.BatchID, p piece, children []meta.Shard) error {
 	var pieces []piece
 	if len(p.part) > 0 {
 		var b sketches.Batch
 		if err := b.Decode(p.part, d.stream.Config.Seed); err != nil {
 			return err
 		}
-		pieces = d.stream.cut(&b, heirs)
+		pieces = d.stream.cut(&b, children)
 	}
-	return d.sendPieces(ctx, id, pieces, heirs)
+	return d.sendPieces(ctx, id, pieces, children)
 }
 
 // refusalCode is the code for a shard's own refusal, and otherwise Internal.
@@ -126,7 +145,7 @@ func refusalCode(err error) rpc.Code {
 }
 
 // explain adds to err what became of the request, and what to do about it.
-func (d *delivery) explain(r *Request, err error) error {
+func (d *delivery) explain(err error) error {
 	code := cmp.Or(refusalCode(err), rpc.CodeOf(err))
 	var fate string
 	switch untouched := !d.counted.Load() && !d.doubt.Load(); {
@@ -140,7 +159,7 @@ func (d *delivery) explain(r *Request, err error) error {
 		fate = "an earlier try may have counted it"
 	case code == rpc.Invalid:
 		fate = "the events of the shard that refused were not counted, but those of other shards were"
-	case r.hasID():
+	case d.hasID:
 		fate = "some of the events may have been counted; a retry with the same id counts the rest, and none twice"
 	default:
 		fate = "some of the events may have been counted, and a retry would count those again; " +

@@ -1,6 +1,3 @@
-// Package admission bounds what callers can make a node hold: connections, bytes
-// of requests, queries and tables. A refusal has a reason, by which it is
-// counted, and names the flag that lifts it.
 package admission
 
 import (

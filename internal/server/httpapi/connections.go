@@ -1,12 +1,34 @@
-package admission
+package httpapi
 
 import (
 	"io"
 	"net/http"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 )
 
-// pacedBody fails with os.ErrDeadlineExceeded when a stride of the body takes
+const (
+	// maxHeader has room for several of the longest keys, percent-encoded.
+	maxHeader     = 256 << 10
+	headerTimeout = 10 * time.Second
+	idleTimeout   = 2 * time.Minute
+)
+
+// LimitConnections applies c to a server, which must serve a listener from c.Listen.
+func LimitConnections(s *http.Server, c *admission.Connections) {
+	s.MaxHeaderBytes, s.ReadHeaderTimeout, s.IdleTimeout = maxHeader, min(headerTimeout, c.Timeout()), idleTimeout
+	s.ConnContext = c.Context
+	next := s.Handler
+	s.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if c.IsSurplus(r.Context()) {
+			w.Header().Set("Connection", "close")
+		}
+		next.ServeHTTP(w, pace(w, r, c.Timeout()))
+	})
+}
+
+// pacedBody fails with os.ErrDeadlineExceeded when an admission.Stride of the body takes
 // too long. Only time spent waiting for the client counts, so a long upload
 // that keeps moving, or a handler that pauses, is left alone.
 type pacedBody struct {
@@ -17,7 +39,8 @@ type pacedBody struct {
 	ended         bool
 }
 
-// pace returns a copy of r, since net/http goes by the type of the original's body.
+// pace gives r a pacedBody. It returns a copy, because net/http looks at the type
+// of the original's body to decide whether the connection can be reused.
 func pace(w http.ResponseWriter, r *http.Request, timeout time.Duration) *http.Request {
 	if r.Body == http.NoBody {
 		return r
@@ -40,7 +63,8 @@ func (b *pacedBody) arm() time.Time {
 
 func (b *pacedBody) Read(p []byte) (int, error) {
 	if b.ended {
-		// A deadline would now hit net/http's watch for the client's leaving.
+		// After the body, net/http keeps a read pending to notice the client hanging
+		// up. A new deadline would end that read, and cancel the request.
 		return b.ReadCloser.Read(p)
 	}
 	start := b.arm()
@@ -49,7 +73,7 @@ func (b *pacedBody) Read(p []byte) (int, error) {
 		return n, err
 	}
 	b.left -= time.Since(start)
-	if b.moved += n; b.moved >= stride {
+	if b.moved += n; b.moved >= admission.Stride {
 		b.left, b.moved = b.timeout, 0
 	}
 	return n, nil

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/hhcluster/hhcluster/internal/service/query"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -38,12 +39,43 @@ func (s *server) answer(w http.ResponseWriter, r *http.Request, name string, val
 	if err != nil {
 		return err
 	}
-	answer, err := s.coordinator.Query(r.Context(), name, q, partial)
-	if err == nil {
-		err = s.checkSize(answer)
-	}
+	answer, release, err := s.queries.Keys(r.Context(), query.Target{Stream: name, AllowPartial: partial}, q)
 	if err != nil {
 		return err
 	}
+	defer release()
 	return writeJSON(w, http.StatusOK, answer)
+}
+
+func (s *server) rules(w http.ResponseWriter, r *http.Request) error {
+	name, values, err := target(r, "support", "min_count", "min_confidence", "k", allowPartial)
+	if err != nil {
+		return err
+	}
+	q, err := wire.DecodeRuleQuery(values)
+	if err != nil {
+		return invalid(err)
+	}
+	partial, err := flag(values, allowPartial)
+	if err != nil {
+		return err
+	}
+	rules, release, err := s.queries.Rules(r.Context(), query.Target{Stream: name, AllowPartial: partial}, q)
+	if err != nil {
+		return err
+	}
+	defer release()
+	return writeJSON(w, http.StatusOK, rules)
+}
+
+// report makes a handler wait its turn among the lists, reports and scrapes.
+func (s *server) report(handle handler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		release, err := s.queries.AdmitReport(r.Context())
+		if err != nil {
+			return err
+		}
+		defer release()
+		return handle(w, r)
+	}
 }
