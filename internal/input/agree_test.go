@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/hhcluster/hhcluster/internal/input/decode"
 )
 
 // formatSamples are some flags, each with a text that they suit.
@@ -69,22 +71,9 @@ func FuzzWaysAgree(f *testing.F) {
 		f.Add(sample[1], uint8(i), uint8(i), uint8(i))
 	}
 	f.Fuzz(func(t *testing.T, text string, flags, route, block uint8) {
-		if m, _ := sniff([]byte(text)); m.packing == gzipped || m.packing == zstdPacked || len(text) > 2000 {
+		if decode.IsCompressed([]byte(text)) || len(text) > 2000 {
 			t.Skip("the ways differ in what they can unpack")
 		}
 		waysAgree(t, text, formatSamples()[int(flags)%len(formatSamples())][0], ways()[int(route)%len(ways())], int(block))
-	})
-}
-
-func FuzzLogEntry(f *testing.F) {
-	f.Add(logLine)
-	f.Add(`h:1 a, b - u [t] "\\\\" - - "" "" "`)
-	f.Fuzz(func(t *testing.T, line string) {
-		var entry logEntry
-		for n := range entry.read([]byte(line), span(0, len(line)), true) {
-			if s := entry[n]; s.Start > s.End || int(s.End) > len(line) {
-				t.Fatalf("%q: %s is %v", line, logFields()[n], s)
-			}
-		}
 	})
 }

@@ -4,40 +4,41 @@ import (
 	"context"
 	"io"
 	"sync"
+
+	"github.com/hhcluster/hhcluster/internal/input/record"
 )
 
-// blocksPerWorker is how far reading may get ahead of parsing.
-const blocksPerWorker = 4
+// chunksPerWorker is how far reading may get ahead of parsing.
+const chunksPerWorker = 4
 
-// blocks keeps the buffers of readAhead between calls.
-var blocks = sync.Pool{New: func() any { return new(block) }}
+// chunks keeps the buffers of readAhead between calls.
+var chunks = sync.Pool{New: func() any { return new(chunk) }}
 
-// dealer reads a source on its own goroutine and deals the blocks out in turn.
+// dealer reads a source on its own goroutine and deals the chunks out in turn.
 // It may be left behind in a read, so it shares no memory with the workers.
 type dealer struct {
 	cutter cutter
-	queues []chan *block
+	queues []chan *chunk
 	err    error // set before the queues are closed
 }
 
-// readAhead reads and decompresses r while the workers parse.
-func (j *job) readAhead(ctx context.Context, r io.Reader, fill bool) error {
+// readAhead reads and decompresses in while the workers parse.
+func (r *reading) readAhead(ctx context.Context, in io.Reader, fill bool) error {
 	dealing, stop := context.WithCancel(ctx)
 	defer stop()
-	d := &dealer{queues: make([]chan *block, len(j.workers))}
+	d := &dealer{queues: make([]chan *chunk, len(r.workers))}
 	for i := range d.queues {
-		d.queues[i] = make(chan *block, blocksPerWorker)
+		d.queues[i] = make(chan *chunk, chunksPerWorker)
 	}
-	j.start(dealing, &d.cutter, r, fill)
-	j.live = j.plan.Live && !fill
-	d.cutter.live = j.live
+	r.start(dealing, &d.cutter, in, fill)
+	r.dealt = true
 	go d.deal(dealing)
 
 	var group sync.WaitGroup
-	for i, w := range j.workers[1:] {
+	for i, w := range r.workers[1:] {
 		group.Go(func() { w.serve(ctx, d.queues[i+1], dealing.Done(), stop) })
 	}
-	j.workers[0].serve(ctx, d.queues[0], dealing.Done(), stop)
+	r.workers[0].serve(ctx, d.queues[0], dealing.Done(), stop)
 	group.Wait()
 	if dealing.Err() != nil {
 		return ctx.Err() // nil if a worker stopped it, and then that worker knows why
@@ -48,10 +49,10 @@ func (j *job) readAhead(ctx context.Context, r io.Reader, fill bool) error {
 func (d *dealer) deal(ctx context.Context) {
 	var lines int64
 	for turn := int64(0); d.err == nil; turn++ {
-		b := blocks.Get().(*block)
+		b := chunks.Get().(*chunk)
 		d.err = d.cutter.next(b)
-		b.line, b.turn = lines, turn
-		lines += countLines(b.text) + b.dropped
+		b.line, b.number = lines, turn
+		lines += record.CountLines(b.text) + b.dropped
 		if ctx.Err() != nil {
 			return
 		}
@@ -69,11 +70,11 @@ func (d *dealer) deal(ctx context.Context) {
 	}
 }
 
-// serve handles blocks until there are no more. When another worker stops the
+// serve handles chunks until there are no more. When another worker stops the
 // dealing it still handles those that wait, which may hold an earlier bad record.
-func (w *worker) serve(ctx context.Context, queue <-chan *block, stopped <-chan struct{}, stop func()) {
+func (w *worker) serve(ctx context.Context, queue <-chan *chunk, stopped <-chan struct{}, stop func()) {
 	for ctx.Err() == nil {
-		var b *block
+		var b *chunk
 		select {
 		case b = <-queue:
 		case <-stopped:
@@ -84,9 +85,9 @@ func (w *worker) serve(ctx context.Context, queue <-chan *block, stopped <-chan 
 		if b == nil {
 			return
 		}
-		w.line, w.turn = b.line, b.turn
+		w.line = b.line
 		ok := w.handle(b)
-		blocks.Put(b)
+		chunks.Put(b)
 		if !ok {
 			break
 		}

@@ -6,6 +6,8 @@ package input
 import (
 	"strings"
 	"testing"
+
+	"github.com/hhcluster/hhcluster/internal/input/format"
 )
 
 func TestNoAllocationPerRecord(t *testing.T) {
@@ -34,7 +36,7 @@ func TestNoAllocationPerRecord(t *testing.T) {
 			})
 		}
 		// Detection costs the same for both.
-		if more := allocations(rounds) - allocations(2*sampleLines); more > rounds/100 {
+		if more := allocations(rounds) - allocations(2*format.SampleLines); more > rounds/100 {
 			t.Errorf("%q: %v allocations for %d more rounds", flags, more, rounds)
 		}
 	}

@@ -4,30 +4,30 @@ import (
 	"bytes"
 	"io"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/input/format"
+	"github.com/hhcluster/hhcluster/internal/input/problem"
 )
 
-const (
-	// sampleLines is how many lines that are not blank may decide a format.
-	sampleLines = 64
-	// patience is how long a live pipe may pause before its format is guessed.
-	patience = 500 * time.Millisecond
-)
+// guessTimeout is how long a live pipe may pause before its layout is guessed.
+const guessTimeout = 500 * time.Millisecond
 
 // detector is the part of a cutter that finds out how to read its source. The
 // verdict depends on the content alone, never on how that arrives.
 type detector struct {
-	plan    *plan
-	hint    hint
-	reading *reading
+	request *format.Request
+	hint    format.Hint
+	layout  *format.Layout
 
 	live bool
 	// waiting means that whole lines are held back for want of a verdict, and
 	// paused that nothing has followed them for too long.
 	waiting, paused bool
-	// pending is a read that was given up on; early is what is left of it.
+	// pending brings the result of a read that timed out. early is what has
+	// arrived that way and is not yet in a chunk.
 	pending chan arrival
 	early   arrival
-	// seen is all the text so far, while reading is only a guess.
+	// seen is all the text so far, while layout is only a guess.
 	seen []byte
 }
 
@@ -36,45 +36,39 @@ type arrival struct {
 	err  error
 }
 
-// sample is the start of a source's text, in whole lines.
-type sample struct {
-	text []byte
-	// complete means that it will grow no more.
-	complete bool
-}
-
-func (c *cutter) sample(text []byte) sample {
+// sample is the part of text that may decide the layout.
+func (c *cutter) sample(text []byte) format.Sample {
 	end := 0
-	for filled := 0; filled < sampleLines; {
+	for filled := 0; filled < format.SampleLines; {
 		i := bytes.IndexByte(text[end:], '\n')
 		if i < 0 {
 			full := len(text) > c.sizes.record
 			if end < len(text) && (c.err == io.EOF && !full || full && filled == 0) { //nolint:errorlint // Only EOF itself is a clean end.
-				return sample{append(text[:len(text):len(text)], '\n'), true}
+				return format.Sample{Text: append(text[:len(text):len(text)], '\n'), Complete: true}
 			}
-			return sample{text[:end], full || c.err != nil}
+			return format.Sample{Text: text[:end], Complete: full || c.err != nil}
 		}
 		if len(bytes.TrimSpace(text[end:end+i])) > 0 {
 			filled++
 		}
 		end += i + 1
 	}
-	return sample{text[:end], true}
+	return format.Sample{Text: text[:end], Complete: true}
 }
 
-// detect sets c.reading, if text says enough.
+// detect sets c.layout, if text says enough.
 func (c *cutter) detect(text []byte, fresh int) (err error) {
 	if c.err == nil && !c.paused && len(text) <= c.sizes.record && bytes.IndexByte(text[fresh:], '\n') < 0 {
 		return nil
 	}
 	s := c.sample(text)
-	if c.reading, err = c.plan.detect(s, c.hint); err != nil && c.err != nil && c.err != io.EOF { //nolint:errorlint // As above.
+	if c.layout, err = c.request.Detect(s, c.hint); err != nil && c.err != nil && c.err != io.EOF { //nolint:errorlint // As above.
 		return c.err // The sample was cut short.
 	}
-	c.waiting = c.live && c.reading == nil && len(bytes.TrimSpace(s.text)) > 0
+	c.waiting = c.live && c.layout == nil && len(bytes.TrimSpace(s.Text)) > 0
 	if c.waiting && c.paused {
-		if guess, unfit := c.plan.detect(sample{s.text, true}, c.hint); unfit == nil {
-			c.reading, c.seen = guess, bytes.Clone(text)
+		if guess, unfit := c.request.Detect(format.Sample{Text: s.Text, Complete: true}, c.hint); unfit == nil {
+			c.layout, c.seen = guess, bytes.Clone(text)
 		}
 		c.waiting = false
 	}
@@ -87,15 +81,15 @@ func (c *cutter) confirm(fresh []byte) error {
 		return nil
 	}
 	c.seen = append(c.seen, fresh[:min(len(fresh), c.sizes.record+1-len(c.seen))]...)
-	verdict, err := c.plan.detect(c.sample(c.seen), c.hint)
+	verdict, err := c.request.Detect(c.sample(c.seen), c.hint)
 	if verdict == nil {
 		return err
 	}
-	if c.seen = nil; verdict.name != c.reading.name {
-		return malformed("its first lines came alone and were read as %s, but the next ones show %s; say which with --format, --delimiter and --header or --no-header",
-			c.reading.name, verdict.name)
+	if c.seen = nil; verdict.Name != c.layout.Name {
+		return problem.Malformed("its first lines came alone and were read as %s, but the next ones show %s; say which with --format, --delimiter and --header or --no-header",
+			c.layout.Name, verdict.Name)
 	}
-	c.reading = verdict // It may have other doubts.
+	c.layout = verdict // It may have other doubts.
 	return nil
 }
 
@@ -131,7 +125,7 @@ func (c *cutter) await(size int) bool {
 	}
 	var late <-chan time.Time
 	if c.waiting {
-		late = time.After(patience)
+		late = time.After(guessTimeout)
 	}
 	select {
 	case c.early = <-c.pending:

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/input/format"
+	"github.com/hhcluster/hhcluster/internal/input/problem"
 )
 
 // Flag describes one option, as a command-line flag and as a URL parameter.
@@ -14,10 +17,18 @@ type Flag struct {
 	Bool bool
 }
 
+// formatUsage is worded once, since Flags is called for every request.
+var formatUsage = func() string {
+	names := Formats()
+	last := len(names) - 1
+	names[0] += " (default)"
+	return "input `format`: " + strings.Join(names[:last], ", ") + " or " + names[last]
+}()
+
 // Flags lists the names that Options.Set takes.
 func Flags() []Flag {
 	return []Flag{
-		{Name: "format", Usage: "input `format`: auto (default), lines, csv, tsv, json, access-log or baskets"},
+		{Name: "format", Usage: formatUsage},
 		{Name: "field", Usage: "the key's `field`: a column from 1, a header name, a dotted JSON path, or an access log's ip, method, path, status, bytes, referrer, agent or time; several as a,b (default: the whole line)"},
 		{Name: "weight", Usage: "the `field` that holds each event's integer weight (default: 1 each)"},
 		{Name: "time", Usage: "the `field` that holds each event's time, for a window"},
@@ -55,7 +66,7 @@ func (o *Options) Set(name, value string) error {
 	case "subsets":
 		n, err := strconv.Atoi(value)
 		if o.Subsets = n; err != nil || n < 1 {
-			return fmt.Errorf("--subsets takes a size from 1, such as --subsets 2 for pairs, not %s", quote(value))
+			return fmt.Errorf("--subsets takes a size from 1, such as --subsets 2 for pairs, not %s", problem.Quote(value))
 		}
 	case "cube":
 		return setBool(&o.Cube, name, value)
@@ -82,7 +93,7 @@ func (o *Options) Set(name, value string) error {
 		for _, f := range Flags() {
 			names = append(names, f.Name)
 		}
-		return fmt.Errorf("unknown input option %s; the options are %s", quote(name), strings.Join(names, ", "))
+		return fmt.Errorf("unknown input option %s; the options are %s", problem.Quote(name), strings.Join(names, ", "))
 	}
 	return nil
 }
@@ -95,10 +106,7 @@ func appendFields(fields []string, list string) []string {
 		}
 		return fields
 	}
-	for _, r := range dialect(",").rows([]byte(strings.ReplaceAll(list, "\n", " ")+"\n"), true) {
-		fields = append(fields, r.cells...)
-	}
-	return fields
+	return append(fields, format.SplitList(list)...)
 }
 
 func (o *Options) setDelimiter(value string) error {
@@ -127,7 +135,7 @@ func setText(to *string, name, value, example string) error {
 func setBool(to *bool, name, value string) error {
 	on, err := strconv.ParseBool(value)
 	if err != nil && value != "" {
-		return fmt.Errorf("--%s takes true or false, not %s", name, quote(value))
+		return fmt.Errorf("--%s takes true or false, not %s", name, problem.Quote(value))
 	}
 	*to = on || value == ""
 	return nil

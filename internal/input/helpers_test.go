@@ -21,6 +21,18 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
+// What the formats and the documented limits fix.
+const (
+	gzipMagic = "\x1f\x8b\x08"
+	zstdMagic = "\x28\xb5\x2f\xfd"
+	utf8Mark  = "\xef\xbb\xbf"
+
+	maxProblems = 5
+	maxFields   = 64
+	maxLabel    = 256
+	subsetBatch = 128 << 10
+)
+
 type event struct {
 	key    string
 	weight int64

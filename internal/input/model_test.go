@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/hhcluster/hhcluster/internal/input/decode"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -142,7 +143,7 @@ func TestEveryWayAgreesWithTheModel(t *testing.T) {
 	flags := someFlags()
 	for i := range 330 {
 		text, o := randomText(r), options(t, flags[i%len(flags)])
-		o.Format, o.Strict = formatLines, r.IntN(4) == 0
+		o.Format, o.Strict = "lines", r.IntN(4) == 0
 		s := sizes{block: 1 + r.IntN(1<<r.IntN(11)), section: 1 + r.Int64N(40)}
 		s.record = s.block + r.IntN(1<<(4+r.IntN(6)))
 		for _, w := range ways() {
@@ -159,10 +160,10 @@ func FuzzRead(f *testing.F) {
 	f.Add(zipped(f, "a 1\n"), uint8(0), uint8(0), uint8(9))
 	f.Fuzz(func(t *testing.T, text string, flags, route, block uint8) {
 		o := options(t, someFlags()[int(flags)%len(someFlags())])
-		o.Format, o.Strict = formatLines, flags > 200
+		o.Format, o.Strict = "lines", flags > 200
 		w := ways()[int(route)%len(ways())]
 		s := sizes{block: 1 + int(block), record: 20 + int(block), section: 4}
-		if isPlain([]byte(text[:min(len(text), sniffLen)])) {
+		if decode.IsPlain([]byte(text)) {
 			agree(t, w, text, o, s)
 		} else if _, _, err := w.read(t, text, o, s); err != nil && !errors.Is(err, ErrMalformed) {
 			t.Fatalf("%q: %v is not ErrMalformed", text, err)

@@ -1,25 +1,33 @@
 package input
 
-import "github.com/hhcluster/hhcluster/sketches"
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/hhcluster/hhcluster/internal/input/decode"
+	"github.com/hhcluster/hhcluster/internal/input/extract"
+	"github.com/hhcluster/hhcluster/internal/input/format"
+	"github.com/hhcluster/hhcluster/internal/input/problem"
+	"github.com/hhcluster/hhcluster/internal/input/record/value"
+	"github.com/hhcluster/hhcluster/sketches"
+)
 
 // Options say how records become events. The zero value counts whole lines.
+// Their JSON is part of a job's fingerprint, so the fields keep their names.
 type Options struct {
 	// Format is one of Formats; empty means "auto".
 	Format string
-	// Fields make the key; with none it is the whole record.
-	Fields []string
-	// Weight is the field that holds the weight; without it every weight is 1.
-	Weight string
-	// Time is the field that fills Events.Clocks, in Unix milliseconds.
-	Time string
-	// Subsets, if positive, makes an event of every so many of a record's items
-	// or fields. Cube makes one of every non-empty set of its fields.
-	Subsets int
-	Cube    bool
-	// Items makes one event of all of Fields, written as in a subset: column=value.
-	Items bool
-	// A record counts if one of Match, if any, matches it and none of Exclude.
+
+	// These make up the Spec, which describes them.
+	Fields         []string
+	Weight, Time   string
+	Subsets        int
+	Cube, Items    bool
 	Match, Exclude []string
+	Delete         bool
+	Keys           sketches.KeyRule `json:"-"`
+	MaxKeyLen      int
 
 	// Delimiter is the character between fields. In lines a space means any run
 	// of spaces and tabs.
@@ -33,14 +41,6 @@ type Options struct {
 
 	// Strict fails on the first bad record instead of skipping it.
 	Strict bool
-	// Delete negates every weight.
-	Delete bool
-
-	// Keys, if set, gives the form in which a key is counted. An error makes the
-	// record a bad one. Calls may be concurrent.
-	Keys sketches.KeyRule `json:"-"`
-	// MaxKeyLen, if positive, replaces sketches.MaxKeyLen.
-	MaxKeyLen int
 	// Live means that someone waits for each record. When a pipe pauses before
 	// its format is certain, Read then goes on with the likeliest one, and fails
 	// if later lines prove that wrong.
@@ -56,31 +56,75 @@ type Options struct {
 	MaxBytes int64
 }
 
-// The values of Options.Format.
-const (
-	formatAuto    = "auto"
-	formatLines   = "lines"
-	formatCSV     = "csv"
-	formatTSV     = "tsv"
-	formatJSON    = "json"
-	formatLog     = "access-log"
-	formatBaskets = "baskets"
-)
+// Spec says which events to make of a record.
+type Spec = extract.Spec
+
+// Spec is the part of the options that says which events to make. The rest says
+// how to read the source.
+func (o *Options) Spec() Spec {
+	return Spec{
+		Fields: o.Fields, Weight: o.Weight, Time: o.Time,
+		Subsets: o.Subsets, Cube: o.Cube, Items: o.Items,
+		Match: o.Match, Exclude: o.Exclude,
+		Delete: o.Delete, Keys: o.Keys, MaxKeyLen: o.MaxKeyLen,
+	}
+}
 
 // Formats lists the values of Options.Format.
-func Formats() []string {
-	return []string{formatAuto, formatLines, formatCSV, formatTSV, formatJSON, formatLog, formatBaskets}
-}
+func Formats() []string { return format.Names() }
 
 // Check reports wrong usage, before anything is read.
 func (o *Options) Check() error {
-	_, err := newPlan(*o)
-	return err
+	return new(reading).plan(o, []Target{{Spec: o.Spec()}})
+}
+
+// formatOptions is what the options say about how the text is written.
+func (o *Options) formatOptions() (format.Options, error) {
+	f := format.Options{Name: o.Format, Delimiter: o.Delimiter, Header: o.Header, NoHeader: o.NoHeader, KnownEncoding: o.Encoding != ""}
+	switch o.Decimal {
+	case "":
+	case "point", ".":
+		f.Decimal = value.Point
+	case "comma", ",":
+		f.Decimal = value.Comma
+	default:
+		return f, fmt.Errorf("--decimal takes point or comma, not %s", problem.Quote(o.Decimal))
+	}
+	switch o.DateOrder {
+	case "":
+	case "dmy":
+		f.DateOrder = value.DayFirst
+	case "mdy":
+		f.DateOrder = value.MonthFirst
+	default:
+		return f, fmt.Errorf("--date-order takes dmy or mdy, not %s", problem.Quote(o.DateOrder))
+	}
+	return f, nil
 }
 
 // Costly reports whether reading body can take far more memory and time than
 // its size suggests: it is compressed, or each record makes many subsets.
 func (o Options) Costly(body []byte) bool {
-	m, _ := sniff(body[:min(len(body), sniffLen)])
-	return o.Subsets > 0 || o.Cube || m.packing == gzipped || m.packing == zstdPacked
+	return o.Subsets > 0 || o.Cube || decode.IsCompressed(body)
+}
+
+// GivesBaskets reports whether each event is a whole basket, so that the
+// algorithm to assume is itemsets.
+func (o Options) GivesBaskets() bool { return o.Format == format.Baskets && o.Subsets == 0 && !o.Cube }
+
+// ForItemsets returns options under which a record is a set of items, where it
+// would have been one key: the chosen fields, or else all that its line holds.
+func (o Options) ForItemsets() (Options, error) {
+	if o.Subsets > 0 || o.Cube {
+		return o, errors.New("itemsets counts the subsets of every size by itself; leave out --subsets and --cube, and limit the size with --max-size")
+	}
+	if o.Items = len(o.Fields) > 0; o.Items {
+		return o, nil
+	}
+	delimiter, err := format.BasketDelimiter(o.Format)
+	if err != nil {
+		return o, err
+	}
+	o.Format, o.Delimiter = format.Baskets, cmp.Or(o.Delimiter, delimiter)
+	return o, o.Check()
 }

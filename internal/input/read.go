@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"sync/atomic"
 
+	"github.com/hhcluster/hhcluster/internal/input/decode"
+	"github.com/hhcluster/hhcluster/internal/input/extract"
+	"github.com/hhcluster/hhcluster/internal/input/format"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -30,122 +33,186 @@ func Read(ctx context.Context, src Source, o Options, sinks ...Sink) (Report, er
 	return read(ctx, src, o, defaultSizes(), sinks)
 }
 
-// job is one call of Read.
-type job struct {
-	name     string
-	plan     plan
-	hint     hint
-	decoding decoding
-	sizes    sizes
-	workers  []*worker
-	// reading is nil while it depends on content that has not been seen.
-	reading *reading
-	// made counts the bytes of subsets.
-	made atomic.Int64
-	// live means that warnings go out early; warned counts them.
-	live   bool
-	warned atomic.Int64
+func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Report, error) {
+	var results [1]Result
+	readEach(ctx, src, &o, s, []Target{{Spec: o.Spec(), Sinks: sinks, Warn: o.Warn}}, results[:])
+	return results[0].Report, results[0].Err
 }
 
-func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Report, error) {
-	if len(sinks) == 0 {
-		return Report{}, errors.New("input: Read needs a sink")
+// Target is one use of a source: which events to make, and where they go.
+type Target struct {
+	Spec Spec
+	// Sinks has one for each goroutine, so all targets must have equally many.
+	Sinks []Sink
+	// Warn is Options.Warn for this target.
+	Warn func(warning string)
+}
+
+// Result is what Read would return for one target.
+type Result struct {
+	Report
+	Err error
+}
+
+// ReadEach is Read for several targets, and returns a result for each. It decodes
+// and parses the source once. Of o it uses only what says how to read the source:
+// the targets take the place of o.Spec and o.Warn.
+//
+// One layout is detected, from the fields of all targets together. A header is
+// then no record, and a line that is not valid in the format is bad, even for a
+// target that counts whole records. Otherwise the targets are independent: a
+// record that one cannot use, or a name that the source lacks, costs the others
+// nothing. What stops the reading is an error for all: wrong usage, a failure of
+// the source or of any sink, or a bad record under o.Strict.
+func ReadEach(ctx context.Context, src Source, o Options, targets ...Target) []Result {
+	results := make([]Result, len(targets))
+	if len(targets) > 0 {
+		readEach(ctx, src, &o, defaultSizes(), targets, results)
 	}
-	p, err := newPlan(o)
-	if err != nil {
-		return Report{}, err
+	return results
+}
+
+// reading is one reading of one source.
+type reading struct {
+	name     string
+	hint     hint
+	sizes    sizes
+	decoding decode.Options
+	request  format.Request
+	// layout is nil while it depends on content that has not been seen.
+	layout *format.Layout
+	// filter, if set, chooses the records for all targets before they are parsed.
+	filter func(text []byte) bool
+
+	strict   bool
+	progress func(bytes int64)
+	// live means that someone waits for each record of a pipe, and for warnings.
+	live bool
+
+	targets []target
+	workers []*worker
+	// dealt means that a dealer was started, which may outlive the reading.
+	dealt bool
+}
+
+// target is what the workers share of one Target.
+type target struct {
+	plan extract.Plan
+	warn func(warning string)
+	// made counts the bytes of subsets, and warned the problems told early.
+	made, warned atomic.Int64
+}
+
+// readings spares a small request most of its allocations.
+var readings = sync.Pool{New: func() any { return new(reading) }}
+
+func readEach(ctx context.Context, src Source, o *Options, s sizes, targets []Target, results []Result) {
+	r := readings.Get().(*reading)
+	defer r.release()
+	if err := cmp.Or(checkSinks(targets), r.plan(o, targets)); err != nil {
+		for i := range results {
+			results[i].Err = err
+		}
+		return
 	}
-	j := &job{name: src.label(), plan: p, hint: src.hint(), sizes: s}
-	j.reading = j.plan.fixedReading()
-	j.decoding = decoding{charset: p.charset, told: p.Encoding != "", msgpack: j.hint.msgpack, limit: p.MaxBytes, longest: s.record}
-	if p.Encoding == "" && j.hint.charset != "" {
-		j.decoding.charset, _ = findCharset(j.hint.charset) // One that is unknown is no hint.
+	r.name, r.hint, r.sizes, r.layout = src.label(), src.hint(), s, r.request.Fixed()
+	r.decoding.Msgpack, r.decoding.MaxRecord = r.hint.msgpack, s.record
+	if o.Encoding == "" && r.hint.charset != "" {
+		r.decoding.Charset, _ = decode.FindCharset(r.hint.charset) // One that is unknown is no hint.
 	}
-	for _, sink := range sinks {
-		j.workers = append(j.workers, newWorker(ctx, j, sink))
+	for i := range targets[0].Sinks {
+		r.workers = append(r.workers, newWorker(ctx, r, targets, i))
 	}
-	report, err := j.conclude(j.run(ctx, src))
-	for _, w := range j.workers {
+	r.conclude(r.run(ctx, src, o.Live), results)
+}
+
+func checkSinks(targets []Target) error {
+	for i := range targets {
+		switch n := len(targets[i].Sinks); {
+		case n == 0:
+			return errors.New("input: Read needs a sink")
+		case n != len(targets[0].Sinks):
+			return errors.New("input: all targets need the same number of sinks")
+		}
+	}
+	return nil
+}
+
+// plan gives each stage its share of the options, and reports wrong usage.
+func (r *reading) plan(o *Options, targets []Target) error {
+	r.strict, r.progress = o.Strict, o.Progress
+	r.decoding = decode.Options{Chosen: o.Encoding != "", MaxBytes: o.MaxBytes}
+	written, spellingErr := o.formatOptions()
+	if err := r.request.Reset(written); err != nil {
+		return err
+	}
+	r.targets = slices.Grow(r.targets, len(targets))[:len(targets)]
+	for i := range targets {
+		t := &r.targets[i]
+		t.warn = targets[i].Warn
+		specErr := t.plan.Reset(targets[i].Spec)
+		if err := cmp.Or(r.request.Add(t.plan.Want()), specErr); err != nil {
+			return err
+		}
+	}
+	if len(targets) == 1 {
+		r.filter = r.targets[0].plan.TakeFilter()
+	}
+	var charsetErr error
+	if o.Encoding != "" {
+		r.decoding.Charset, charsetErr = decode.FindCharset(o.Encoding)
+	}
+	return cmp.Or(charsetErr, spellingErr)
+}
+
+// release returns the reading's memory to the pools.
+func (r *reading) release() {
+	for _, w := range r.workers {
 		w.release()
 	}
-	return report, err
+	if r.dealt {
+		return // The dealer may still look at the request.
+	}
+	for i := range r.targets {
+		r.targets[i] = target{plan: r.targets[i].plan.Emptied()}
+	}
+	clear(r.workers)
+	*r = reading{request: r.request, targets: r.targets[:0], workers: r.workers[:0]}
+	readings.Put(r)
 }
 
 // run chooses how to read src. It returns the source's failure, if any; those
 // of sinks and records stay with the workers.
-func (j *job) run(ctx context.Context, src Source) error {
+func (r *reading) run(ctx context.Context, src Source, live bool) error {
 	x, err := src.prepare()
 	if err != nil {
 		return err
 	}
 	ready := x.file != nil || src.inMemory()
-	alone := len(j.workers) == 1 && (ready || src.Direct)
+	// alone means that the caller's goroutine cuts and parses by itself.
+	alone := len(r.workers) == 1 && (ready || src.Direct)
 	if x.file != nil {
-		asIs := j.decoding.charset == nil && isPlain(x.head())
+		asIs := r.decoding.Charset == nil && decode.IsPlain(x.head())
 		if asIs {
-			if starts := j.sections(ctx, x); len(starts) > 1 {
-				return j.readSections(ctx, x, starts)
+			if starts := r.sections(ctx, x); len(starts) > 1 {
+				return r.readSections(ctx, x, starts)
 			}
 		}
-		alone = asIs && (alone || x.end-x.start < j.sizes.section)
+		alone = asIs && (alone || x.end-x.start < r.sizes.section)
 	}
 	if !alone {
-		return j.readAhead(ctx, src.Reader, ready)
+		r.live = live && !ready
+		return r.readAhead(ctx, src.Reader, ready)
 	}
-	w := j.workers[0]
-	j.start(ctx, &w.cutter, src.Reader, ready)
+	w := r.workers[0]
+	r.start(ctx, &w.cutter, src.Reader, ready)
 	w.drain()
 	return w.readErr
 }
 
-// start points a new cutter at r.
-func (j *job) start(ctx context.Context, c *cutter, r io.Reader, fill bool) {
-	c.detector = detector{plan: &j.plan, hint: j.hint, reading: j.reading}
-	c.sizes, c.fill = j.sizes, fill
-	c.in.reset(ctx, r, j.decoding)
-}
-
-// conclude puts the workers' results together. A sink's error comes before all
-// others, which it may have caused.
-func (j *job) conclude(readErr error) (Report, error) {
-	var (
-		report   Report
-		problems []problem
-		sinkErr  error
-		passed   int64
-		doubted  doubts
-	)
-	for _, w := range j.workers {
-		report.Records += w.records
-		report.Skipped += w.skipped
-		passed += w.passed
-		problems = append(problems, w.problems...)
-		if w.reading != nil {
-			report.Format = w.reading.name
-		}
-		doubted.merge(w.doubts)
-		if w.sinkErr != nil && (sinkErr == nil || errors.Is(sinkErr, context.Canceled)) {
-			sinkErr = w.sinkErr
-		}
-	}
-	slices.SortStableFunc(problems, func(a, b problem) int { return cmp.Or(cmp.Compare(a.line, b.line), cmp.Compare(a.turn, b.turn)) })
-	for _, p := range problems[:min(len(problems), maxProblems)] {
-		report.Problems = append(report.Problems, p.in(j.name))
-	}
-	for _, p := range doubted {
-		if p.line > 0 {
-			report.Doubts = append(report.Doubts, p.in(j.name))
-		}
-	}
-	switch {
-	case sinkErr != nil:
-		return report, fmt.Errorf("%s: %w", j.name, sinkErr)
-	case j.plan.Strict && len(problems) > 0:
-		return report, malformed("%s; without --strict such records are skipped", report.Problems[0])
-	case readErr != nil:
-		return report, fmt.Errorf("%s: %w", j.name, readErr)
-	case report.Records+passed == 0 && report.Skipped > 0:
-		return report, malformed("no record fits (%d skipped), read as %s; check --field, --weight and --format: %s", report.Skipped, report.Format, report.Problems[0])
-	}
-	return report, nil
+// start points a new cutter at in.
+func (r *reading) start(ctx context.Context, c *cutter, in io.Reader, fill bool) {
+	c.detector = detector{request: &r.request, hint: r.hint.format, layout: r.layout, live: r.live}
+	c.sizes, c.fill = r.sizes, fill
+	c.in.Reset(ctx, in, r.decoding)
 }

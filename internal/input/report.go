@@ -2,37 +2,24 @@ package input
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/input/decode"
+	"github.com/hhcluster/hhcluster/internal/input/extract"
+	"github.com/hhcluster/hhcluster/internal/input/problem"
 )
-
-// maxProblems is how many bad records a report describes.
-const maxProblems = 5
-
-// maxNames is how many of the fields that were seen a message lists.
-const maxNames = 40
 
 // Errors that callers tell apart, with errors.Is.
 var (
 	// ErrTooLarge means that the source passed Options.MaxBytes.
-	ErrTooLarge = errors.New("the input is too large")
+	ErrTooLarge = decode.ErrTooLarge
 	// ErrMalformed means that the content is at fault: a bad record under
 	// Strict, no record that fits, or damaged compression.
-	ErrMalformed = errors.New("malformed input")
+	ErrMalformed = problem.ErrMalformed
 )
-
-// malformedError is ErrMalformed in words of its own.
-type malformedError string
-
-func (e malformedError) Error() string { return string(e) }
-func (malformedError) Unwrap() error   { return ErrMalformed }
-
-func malformed(format string, args ...any) error {
-	return malformedError(fmt.Sprintf(format, args...))
-}
 
 // Report says what became of a source's records. Blank lines are not records.
 type Report struct {
@@ -60,37 +47,77 @@ func (r *Report) Add(other Report) {
 }
 
 func firstFew(earlier, later []string) []string {
-	return append(earlier, later[:min(max(0, maxProblems-len(earlier)), len(later))]...)
+	return append(earlier, later[:min(max(0, extract.MaxProblems-len(earlier)), len(later))]...)
 }
 
-// problem is a bad record.
-type problem struct {
-	line  int64 // from 1
-	turn  int64 // of its block, since a line of JSON may fill many
-	cause string
-}
-
-func (p problem) in(source string) string {
-	return fmt.Sprintf("%s line %d: %s", source, p.line, p.cause)
-}
-
-// quoteAll shows the start of a list of names.
-func quoteAll(names []string) string {
-	var shown []string
-	for _, name := range names[:min(len(names), maxNames)] {
-		shown = append(shown, quote(name))
+// conclude puts the workers' results together for each target. readErr is the
+// source's own failure, if any.
+func (r *reading) conclude(readErr error, results []Result) {
+	// A sink's error comes before all others, which it may have caused. What
+	// stopped one target cut the others short, so it is their error too.
+	var sinkErr, strictErr error
+	for _, w := range r.workers {
+		for i := range w.lanes {
+			if err := w.lanes[i].sinkErr; err != nil && (sinkErr == nil || errors.Is(sinkErr, context.Canceled)) {
+				sinkErr = err
+			}
+		}
 	}
-	if len(names) > maxNames {
-		shown = append(shown, "...")
+	for i := range results {
+		results[i] = r.result(i)
+		if problems := results[i].Problems; r.strict && len(problems) > 0 && strictErr == nil {
+			strictErr = problem.Malformed("%s; without --strict such records are skipped", problems[0])
+		}
 	}
-	return strings.Join(shown, ", ")
+	for i := range results {
+		switch {
+		case sinkErr != nil:
+			results[i].Err = fmt.Errorf("%s: %w", r.name, sinkErr)
+		case strictErr != nil:
+			results[i].Err = strictErr
+		case readErr != nil:
+			results[i].Err = fmt.Errorf("%s: %w", r.name, readErr)
+		}
+	}
 }
 
-// quote shows the start of users' text with nothing that a terminal obeys.
-func quote[T string | []byte](text T) string {
-	const most = 80
-	if len(text) > most {
-		return strconv.Quote(string(text[:most])) + "..."
+// result is the report of one target, and the error that is its alone.
+func (r *reading) result(target int) (result Result) {
+	var (
+		tally extract.Tally
+		guess problem.Note
+		unfit error
+	)
+	for _, w := range r.workers {
+		result.Records += w.lanes[target].delivered
+		tally.Merge(&w.lanes[target].Tally)
+		if l := w.layout; l != nil {
+			// Workers differ only where a live pipe's guess was confirmed later.
+			result.Format, guess, unfit = l.Name, problem.Earlier(guess, l.Doubt), l.Views[target].Err
+		}
 	}
-	return strconv.Quote(string(text))
+	result.Skipped = tally.Skipped
+	for _, p := range tally.Problems {
+		result.Problems = append(result.Problems, p.In(r.name))
+	}
+	for _, doubt := range allDoubts(guess, &tally) {
+		if doubt.Line > 0 {
+			result.Doubts = append(result.Doubts, doubt.In(r.name))
+		}
+	}
+	if unfit != nil {
+		result.Err = fmt.Errorf("%s: %w", r.name, unfit)
+	} else if result.Records+tally.Passed == 0 && tally.Skipped > 0 {
+		result.Err = problem.Malformed("no record fits (%d skipped), read as %s; check --field, --weight and --format: %s", result.Skipped, result.Format, result.Problems[0])
+	}
+	return result
+}
+
+// doubts has the doubt about the layout, then those about records.
+type doubts [1 + len(extract.Doubts{})]problem.Note
+
+func allDoubts(layout problem.Note, tally *extract.Tally) doubts {
+	all := doubts{layout}
+	copy(all[1:], tally.Doubts[:])
+	return all
 }

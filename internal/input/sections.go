@@ -6,22 +6,25 @@ import (
 	"io"
 	"math"
 	"sync"
+
+	"github.com/hhcluster/hhcluster/internal/input/decode"
+	"github.com/hhcluster/hhcluster/internal/input/extract"
 )
 
 // sections cuts a plain file at line starts into a section for each worker, or
 // fewer, and returns where they start.
-func (j *job) sections(ctx context.Context, x extent) []int64 {
+func (r *reading) sections(ctx context.Context, x extent) []int64 {
 	size := x.end - x.start
-	n := min(int64(len(j.workers)), size/j.sizes.section)
-	if n < 2 || j.plan.MaxBytes > 0 || !j.splitsAtLines(ctx, x) {
+	n := min(int64(len(r.workers)), size/r.sizes.section)
+	if n < 2 || r.decoding.MaxBytes > 0 || !r.splitsAtLines(ctx, x) {
 		return nil
 	}
-	if _, ok := j.nextLine(x, x.start); !ok {
+	if _, ok := r.nextLine(x, x.start); !ok {
 		return nil // Its lines may end in CR.
 	}
 	starts := []int64{x.start}
 	for i := int64(1); i < n; i++ {
-		if start, ok := j.nextLine(x, x.start+size/n*i); ok && start > starts[len(starts)-1] {
+		if start, ok := r.nextLine(x, x.start+size/n*i); ok && start > starts[len(starts)-1] {
 			starts = append(starts, start)
 		}
 	}
@@ -29,25 +32,25 @@ func (j *job) sections(ctx context.Context, x extent) []int64 {
 }
 
 // splitsAtLines looks at the start of the file if need be. If the file can be
-// entered at any line, it settles the reading for all sections.
-func (j *job) splitsAtLines(ctx context.Context, x extent) bool {
+// entered at any line, it settles the layout for all sections.
+func (r *reading) splitsAtLines(ctx context.Context, x extent) bool {
 	var c cutter
-	j.start(ctx, &c, io.NewSectionReader(x.file, x.start, x.end-x.start), true)
-	if c.reading == nil {
-		_ = c.next(new(block)) // Reading in earnest reports any failure.
+	r.start(ctx, &c, io.NewSectionReader(x.file, x.start, x.end-x.start), true)
+	if c.layout == nil {
+		_ = c.next(new(chunk)) // Reading in earnest reports any failure.
 	}
-	if c.reading == nil || c.ends == endCR || c.reading.start > 0 || c.reading.doubt.line > 0 || !c.reading.splitsAtLines() {
+	if c.layout == nil || c.ends == endCR || c.layout.Start > 0 || c.layout.Doubt.Line > 0 || !c.layout.SplitsAtLines() {
 		return false
 	}
-	j.reading = c.reading
+	r.layout = c.layout
 	return true
 }
 
 // nextLine finds the first line that starts after offset, if one does so
 // within the length of a record.
-func (j *job) nextLine(x extent, offset int64) (int64, bool) {
-	buf := make([]byte, min(4096, j.sizes.record))
-	for stop := offset + int64(j.sizes.record); offset+int64(len(buf)) <= stop; offset += int64(len(buf)) {
+func (r *reading) nextLine(x extent, offset int64) (int64, bool) {
+	buf := make([]byte, min(4096, r.sizes.record))
+	for stop := offset + int64(r.sizes.record); offset+int64(len(buf)) <= stop; offset += int64(len(buf)) {
 		n, err := x.file.ReadAt(buf, offset)
 		if i := bytes.IndexByte(buf[:n], '\n'); i >= 0 {
 			return offset + int64(i) + 1, true
@@ -60,8 +63,8 @@ func (j *job) nextLine(x extent, offset int64) (int64, bool) {
 }
 
 // readSections has each worker read one section for itself.
-func (j *job) readSections(ctx context.Context, x extent, starts []int64) error {
-	workers := j.workers[:len(starts)]
+func (r *reading) readSections(ctx context.Context, x extent, starts []int64) error {
+	workers := r.workers[:len(starts)]
 	// Each section's context is a child of the one before, so that a bad record
 	// stops only later sections: earlier ones may hold an earlier bad record,
 	// and their lines must be counted.
@@ -74,7 +77,7 @@ func (j *job) readSections(ctx context.Context, x extent, starts []int64) error 
 		if i+1 < len(starts) {
 			end = starts[i+1]
 		}
-		j.start(ctx, &w.cutter, io.NewSectionReader(x.file, starts[i], end-starts[i]), true)
+		r.start(ctx, &w.cutter, io.NewSectionReader(x.file, starts[i], end-starts[i]), true)
 		if i > 0 {
 			w.cutter.resume()
 		}
@@ -82,7 +85,7 @@ func (j *job) readSections(ctx context.Context, x extent, starts []int64) error 
 		defer stopLater()
 		ctx = later
 		group.Go(func() {
-			if whole[i] = w.drain(); w.sinkErr != nil {
+			if whole[i] = w.drain(); w.sinkFailed() {
 				stopAll()
 			} else if !whole[i] {
 				stopLater()
@@ -93,25 +96,23 @@ func (j *job) readSections(ctx context.Context, x extent, starts []int64) error 
 
 	var lines int64
 	for i, w := range workers {
-		for p := range w.problems {
-			w.problems[p].line += lines
-		}
-		for kind, p := range w.doubts {
-			if p.line > 0 {
-				w.doubts[kind].line += lines
-			}
+		for l := range w.lanes {
+			w.lanes[l].Shift(lines)
 		}
 		lines += w.line
 		if !whole[i] {
 			for _, later := range workers[i+1:] {
-				later.problems, later.doubts = nil, doubts{} // Their line numbers are unknown.
+				for l := range later.lanes {
+					// Their line numbers are unknown.
+					later.lanes[l].Problems, later.lanes[l].Doubts = nil, extract.Doubts{}
+				}
 			}
 			return w.readErr
 		}
 	}
 	// Leave the offset where reading in order would have.
 	if _, err := x.file.Seek(0, io.SeekEnd); err != nil {
-		return readError(err)
+		return decode.ReadError(err)
 	}
 	return nil
 }

@@ -3,10 +3,16 @@ package input
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"mime"
 	"os"
+	"path"
 	"strconv"
 	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/input/decode"
+	"github.com/hhcluster/hhcluster/internal/input/format"
 )
 
 // Source is something to read records from.
@@ -37,6 +43,34 @@ func (s Source) label() string {
 	return s.Name
 }
 
+// hint is what a source's name or content type suggests. Content that says
+// otherwise wins, since both are often wrong.
+type hint struct {
+	format  format.Hint
+	charset string
+	msgpack bool
+}
+
+func (s Source) hint() (h hint) {
+	kind := path.Ext(decode.UnpackedName(s.Name))
+	if s.ContentType != "" {
+		kind = strings.ToLower(s.ContentType)
+	}
+	if strings.Contains(kind, ";") {
+		mediaType, parameters, _ := mime.ParseMediaType(kind) // One that is malformed is no hint.
+		kind, h.charset = mediaType, parameters["charset"]
+	}
+	h.format, h.msgpack = format.HintOf(kind), decode.IsMsgpack(kind)
+	return h
+}
+
+// Suggests stands for all that the source's name and type can change in how its
+// bytes are read. It is part of a job's fingerprint, so its text must not change.
+func (s Source) Suggests() string {
+	h := s.hint()
+	return fmt.Sprintf("{%s %s %t}", h.format, h.charset, h.msgpack)
+}
+
 // extent is the part of a regular file that is left to read.
 type extent struct {
 	file       *os.File
@@ -53,7 +87,7 @@ func (s Source) prepare() (extent, error) {
 	info, err := file.Stat()
 	switch {
 	case err != nil:
-		return extent{}, readError(err)
+		return extent{}, decode.ReadError(err)
 	case info.IsDir():
 		return extent{}, errors.New("this is a directory; name the files in it")
 	case info.Mode()&os.ModeNamedPipe != 0:
@@ -80,7 +114,7 @@ func (s Source) inMemory() bool {
 // head returns the first bytes of the extent, or fewer if they cannot be read;
 // reading it in earnest reports why.
 func (x extent) head() []byte {
-	head := make([]byte, sniffLen)
+	head := make([]byte, decode.SniffLen)
 	n, _ := x.file.ReadAt(head, x.start)
 	return head[:n]
 }

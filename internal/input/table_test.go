@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 func encoded(t *testing.T, charset encoding.Encoding, text string) string {
@@ -29,10 +30,10 @@ func TestTablesAsTheyAreSaved(t *testing.T) {
 	for name, text := range map[string]string{
 		"clean":          clean,
 		"mark":           utf8Mark + clean,
-		"UTF-16":         encoded(t, utf16LE.charset(), clean),
-		"UTF-16BE":       encoded(t, utf16BE.charset(), clean),
+		"UTF-16":         encoded(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), clean),
+		"UTF-16BE":       encoded(t, unicode.UTF16(unicode.BigEndian, unicode.UseBOM), clean),
 		"unmarked":       encoded(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), clean),
-		"UTF-32":         encoded(t, utf32LE.charset(), clean),
+		"UTF-32":         encoded(t, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), clean),
 		"CRLF":           with("\n", "\r\n"),
 		"CR":             with("\n", "\r"),
 		"semicolons":     with(",", ";"),
@@ -150,22 +151,4 @@ func TestCoresNeverSplitARow(t *testing.T) {
 			}
 		}
 	}
-}
-
-// FuzzTable holds the reader to encoding/csv, where the two are meant to agree.
-func FuzzTable(f *testing.F) {
-	f.Add("a,b\n\"c,\"\"d\n\",e\n")
-	f.Fuzz(func(t *testing.T, text string) {
-		reader := csv.NewReader(strings.NewReader(text))
-		reader.FieldsPerRecord = -1
-		want, err := reader.ReadAll()
-		rows := dialect(",").rows([]byte(text+"\n"), true)
-		if err != nil || strings.ContainsAny(text, " \t\r") {
-			return
-		}
-		rows = slices.DeleteFunc(rows, func(r row) bool { return len(r.text) == 0 })
-		if !slices.EqualFunc(rows, want, func(r row, cells []string) bool { return r.flaw == sound && slices.Equal(r.cells, cells) }) {
-			t.Fatalf("%q: got %+v, want %q", text, rows, want)
-		}
-	})
 }

@@ -4,60 +4,85 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 
+	"github.com/hhcluster/hhcluster/internal/input/extract"
+	"github.com/hhcluster/hhcluster/internal/input/format"
+	"github.com/hhcluster/hhcluster/internal/input/problem"
+	"github.com/hhcluster/hhcluster/internal/input/record"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // maxExpansion is how many times Options.MaxBytes the subsets of a source may take.
 const maxExpansion = 8
 
-// worker parses blocks for one sink.
+// worker is one goroutine's share of a reading. It parses each of its chunks
+// once, and has a lane for each target read the block.
 type worker struct {
-	collector
-	ctx  context.Context
-	job  *job
-	sink Sink
-	// cutter and block serve a worker that reads for itself.
-	cutter cutter
-	block  block
+	ctx     context.Context
+	reading *reading
+	lanes   []lane
+	// layout is how the source is read, once a chunk has told.
+	layout *format.Layout
+	// line is how many lines come before the next chunk.
+	line int64
 
-	textLen int // of the block at hand
-	records int64
-	told    doubts
-	sinkErr error
+	block   record.Block
+	scratch format.Scratch
+	// cutter, chunk and readErr serve a worker that reads for itself.
+	cutter  cutter
+	chunk   chunk
 	readErr error
 }
 
-// workers keeps buffers between calls of Read, and nothing else.
+// lane leads one target's events from a worker to a sink.
+type lane struct {
+	extract.Extractor
+	worker *worker
+	target *target
+	sink   Sink
+
+	delivered int64
+	sinkErr   error
+	// toldProblems and toldDoubts have gone to the target's warn already.
+	toldProblems int
+	toldDoubts   doubts
+}
+
+// workers keeps buffers between readings, and nothing else.
 var workers = sync.Pool{New: func() any { return new(worker) }}
 
-func newWorker(ctx context.Context, j *job, sink Sink) *worker {
+// newWorker returns the worker for each target's sink of that index.
+func newWorker(ctx context.Context, r *reading, targets []Target, index int) *worker {
 	w := workers.Get().(*worker)
-	w.ctx, w.job, w.plan, w.sink = ctx, j, &j.plan, sink
-	if j.plan.expands() {
-		w.deliver = w.flush
+	w.ctx, w.reading, w.block.Filter = ctx, r, r.filter
+	w.lanes = slices.Grow(w.lanes, len(targets))[:len(targets)]
+	for i := range w.lanes {
+		l := &w.lanes[i]
+		l.worker, l.target, l.sink = w, &r.targets[i], targets[i].Sinks[index]
+		l.Reset(&l.target.plan, l)
 	}
 	return w
 }
 
 func (w *worker) release() {
-	w.events.Reset()
-	w.events.Data = nil
-	clear(w.parts)
-	*w = worker{
-		collector: collector{events: w.events, scratch: w.scratch},
-		cutter:    cutter{carry: w.cutter.carry[:0]},
-		block:     block{text: w.block.text[:0]},
+	for i := range w.lanes {
+		w.lanes[i].Reset(nil, nil)
+		w.lanes[i] = lane{Extractor: w.lanes[i].Extractor}
 	}
+	w.block.Filter = nil
+	w.block.Reset(nil, 0, 0)
+	w.ctx, w.reading, w.lanes, w.layout, w.line, w.readErr = nil, nil, w.lanes[:0], nil, 0, nil
+	w.cutter, w.chunk = cutter{carry: w.cutter.carry[:0]}, chunk{text: w.chunk.text[:0]}
 	workers.Put(w)
 }
 
 // drain reads w's own cutter to its end, and reports whether it got there.
 func (w *worker) drain() bool {
 	for {
-		err := w.cutter.next(&w.block)
-		if !w.handle(&w.block) {
+		err := w.cutter.next(&w.chunk)
+		if !w.handle(&w.chunk) {
 			return false
 		}
 		if err == io.EOF { //nolint:errorlint // Only EOF itself is a clean end.
@@ -70,87 +95,95 @@ func (w *worker) drain() bool {
 	}
 }
 
-// handle gives the events of b to the sink, and reports whether to go on.
-func (w *worker) handle(b *block) bool {
-	w.events.Reset()
-	known := len(w.problems)
-	if b.reading != nil {
-		w.reading, w.doubts[doubtLayout] = b.reading, b.reading.doubt
+// handle gives the events of c to the sinks, and reports whether to go on.
+func (w *worker) handle(c *chunk) bool {
+	tooLong := problem.Note{Line: w.line + 1, Block: c.number}
+	w.line += c.dropped
+	w.block.Reset(c.text, w.line, c.number)
+	var schema *record.Schema
+	if c.layout != nil {
+		w.layout, schema = c.layout, &c.layout.Schema
 	}
-	if b.tooLong {
-		w.reject(0, func() string {
-			return fmt.Sprintf("the record is longer than the limit of %d bytes", w.job.sizes.record)
-		})
+	if len(c.text) > 0 {
+		w.line += int64(c.layout.Parse(&w.block, &w.scratch))
 	}
-	w.line += b.dropped
-	w.events.Data, w.textLen = b.text, len(b.text)
-	if len(b.text) > 0 {
-		w.line += int64(b.reading.parse(b.text, &w.collector))
-		b.text = w.events.Data[:w.textLen] // Keep the buffer if encoded keys grew it.
+	for i := range w.lanes {
+		if schema != nil && schema.Views[i].Err != nil {
+			continue
+		}
+		l := &w.lanes[i]
+		if c.tooLong {
+			l.Skip(func() problem.Note {
+				tooLong.Cause = fmt.Sprintf("the record is longer than the limit of %d bytes", w.reading.sizes.record)
+				return tooLong
+			})
+		}
+		ok := l.Extract(&w.block, schema, i)
+		if c.text = w.block.Text; !ok { // The keys may have grown the buffer.
+			return false
+		}
+		if w.reading.live && l.target.warn != nil {
+			l.warn()
+		}
 	}
-	if !w.flush() {
-		return false
-	}
-	if w.job.live && w.plan.Warn != nil {
-		w.warn(w.problems[known:])
-	}
-	if w.plan.Progress != nil && b.consumed > 0 {
-		w.plan.Progress(b.consumed)
+	if w.reading.progress != nil && c.consumed > 0 {
+		w.reading.progress(c.consumed)
 	}
 	return true
 }
 
-// warn tells of new problems, and of doubts that it has not yet told of.
-func (w *worker) warn(problems []problem) {
-	for i, doubt := range w.doubts {
-		if doubt != w.told[i] && doubt.line > 0 {
-			w.told[i] = doubt
-			w.plan.Warn(doubt.in(w.job.name))
+// sinkFailed reports whether one of the worker's sinks has returned an error.
+func (w *worker) sinkFailed() bool {
+	for i := range w.lanes {
+		if w.lanes[i].sinkErr != nil {
+			return true
 		}
 	}
-	for _, p := range problems {
-		if w.job.warned.Add(1) <= maxProblems {
-			w.plan.Warn(p.in(w.job.name))
-		}
-	}
+	return false
 }
 
-// flush gives the sink the events so far, and reports whether to go on.
-func (w *worker) flush() bool {
-	e := &w.events
-	if w.sinkErr == nil && w.plan.expands() {
-		w.sinkErr = w.checkExpansion(len(e.Data) - w.textLen)
+// Take gives events to the sink, unless the reading has to stop.
+func (l *lane) Take(events *sketches.Events, made int) bool {
+	if l.sinkErr == nil && l.target.plan.Expands() {
+		l.sinkErr = l.checkExpansion(made)
 	}
-	w.stopped = w.sinkErr != nil || w.plan.Strict && w.skipped > 0
-	if n := e.Len(); n > 0 && !w.stopped {
-		if w.plan.Delete {
-			negate(e)
-		}
-		w.sinkErr = w.sink.Add(e)
-		if w.stopped = w.sinkErr != nil; !w.stopped {
-			w.records += int64(n)
-		}
+	if l.sinkErr != nil || l.worker.reading.strict && l.Skipped > 0 {
+		return false
 	}
-	text := e.Data[:w.textLen]
-	e.Reset()
-	e.Data = text
-	return !w.stopped
+	if n := events.Len(); n > 0 {
+		if l.sinkErr = l.sink.Add(events); l.sinkErr != nil {
+			return false
+		}
+		l.delivered += int64(n)
+	}
+	return true
 }
 
 // checkExpansion stops the making of subsets, which can take long for one block.
-func (w *worker) checkExpansion(size int) error {
-	if limit := w.plan.MaxBytes; limit > 0 && w.job.made.Add(int64(size))/maxExpansion > limit {
-		return malformed("the subsets take more than %d bytes; send fewer records at a time, or use hhctl ingest", maxExpansion*limit)
+func (l *lane) checkExpansion(made int) error {
+	if limit := l.worker.reading.decoding.MaxBytes; limit > 0 && l.target.made.Add(int64(made))/maxExpansion > limit {
+		return problem.Malformed("the subsets take more than %d bytes; send fewer records at a time, or use hhctl ingest", maxExpansion*limit)
 	}
-	return w.ctx.Err()
+	return l.worker.ctx.Err()
 }
 
-// negate turns events into deletions.
-func negate(e *sketches.Events) {
-	for i, w := range e.Weights {
-		e.Weights[i] = -w
+// warn tells of the doubts and problems that are new.
+func (l *lane) warn() {
+	var guess problem.Note
+	if l.worker.layout != nil {
+		guess = l.worker.layout.Doubt
 	}
-	for len(e.Weights) < len(e.Keys) {
-		e.Weights = append(e.Weights, -1)
+	name := l.worker.reading.name
+	for i, doubt := range allDoubts(guess, &l.Tally) {
+		if doubt != l.toldDoubts[i] && doubt.Line > 0 {
+			l.toldDoubts[i] = doubt
+			l.target.warn(doubt.In(name))
+		}
 	}
+	for _, p := range l.Problems[l.toldProblems:] {
+		if l.target.warned.Add(1) <= extract.MaxProblems {
+			l.target.warn(p.In(name))
+		}
+	}
+	l.toldProblems = len(l.Problems)
 }

@@ -1,0 +1,278 @@
+package extract
+
+import (
+	"github.com/hhcluster/hhcluster/internal/input/record"
+	"github.com/hhcluster/hhcluster/internal/input/record/value"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Output takes an extractor's events.
+type Output interface {
+	// Take may read the events, of which there may be none, until it returns.
+	// made is how many bytes were written for them, beyond the block's text. It
+	// reports whether to go on.
+	Take(events *sketches.Events, made int) bool
+}
+
+// Extractor makes the events of one plan, on one goroutine. It allocates nothing
+// per record, and most keys are spans of the block's own text.
+type Extractor struct {
+	Tally
+	plan    *Plan
+	out     Output
+	stopped bool // by out
+
+	// schema and view say how to read the blocks; labels follow from them.
+	schema *record.Schema
+	view   record.View
+	labels []string
+
+	block *record.Block
+	// suspect means that the block is not UTF-8, and no key has yet shown that.
+	suspect bool
+	// at is the text of the record at hand, and weight and clock are its own.
+	at            record.Span
+	weight, clock int64
+
+	scratch
+}
+
+// scratch is the memory that outlasts a Reset.
+type scratch struct {
+	// events.Data is the block's text, then the values and keys that it does not
+	// hold as they are.
+	events  sketches.Events
+	values  []record.Span
+	parts   [][]byte
+	items   []item
+	encoded []byte
+}
+
+// Reset starts x on a new source. Reset(nil, nil) lets go of all but its buffers.
+func (x *Extractor) Reset(p *Plan, out Output) {
+	clear(x.parts[:cap(x.parts)])
+	*x = Extractor{plan: p, out: out, scratch: x.scratch}
+}
+
+// Extract gives the events of b to the output, and reports whether to go on.
+// view is the index of the plan's Want in the schema. Subsets are given as they
+// pile up, and all other events at once. The schema is nil for an empty block
+// of a source whose format is not yet known.
+func (x *Extractor) Extract(b *record.Block, schema *record.Schema, view int) bool {
+	if schema != x.schema {
+		x.schema, x.view = schema, schema.Views[view]
+		x.labels = x.plan.labels(x.view)
+	}
+	x.block, x.events.Data = b, b.Text
+	x.suspect = b.Suspect && x.Doubts[doubtEncoding].Line == 0
+	x.Passed += b.Dropped
+
+	if b.Plain && !x.suspect && x.plan.plain() {
+		// The whole-line shortcut: the block's records are the keys already.
+		own := x.events.Keys
+		x.events.Keys = b.Records
+		x.flush()
+		x.events.Keys = own
+	} else {
+		from := 0
+		for _, bad := range b.Bad {
+			x.addRecords(from, bad.Before)
+			if from, x.at = bad.Before, bad.Text; !x.drops() {
+				x.rejectRecord(-1)
+			}
+		}
+		x.addRecords(from, len(b.Records))
+		x.flush()
+	}
+	b.Text, x.events.Data = x.events.Data, nil // Keep the buffer if keys grew it.
+	return !x.stopped
+}
+
+// flush hands on the events so far, and reports whether to go on.
+func (x *Extractor) flush() bool {
+	e, textLen := &x.events, len(x.block.Text)
+	if x.plan.Delete {
+		negate(e)
+	}
+	x.stopped = !x.out.Take(e, len(e.Data)-textLen)
+	text := e.Data[:textLen]
+	e.Reset()
+	e.Data = text
+	return !x.stopped
+}
+
+// negate turns events into deletions.
+func negate(e *sketches.Events) {
+	for i, w := range e.Weights {
+		e.Weights[i] = -w
+	}
+	for len(e.Weights) < len(e.Keys) {
+		e.Weights = append(e.Weights, -1)
+	}
+}
+
+// addRecords adds the events of the block's records in that range.
+func (x *Extractor) addRecords(from, to int) {
+	for i := from; i < to; i++ {
+		if len(x.plan.fields) == 1 && !x.suspect && x.plan.plain() {
+			if i = x.addPlainKeys(i, to); i == to {
+				return
+			}
+		}
+		switch x.at = x.block.Records[i]; {
+		case x.drops():
+		case x.schema.Shape == record.Fields:
+			x.addFields(i)
+		case x.schema.Shape == record.Baskets:
+			x.addBasket(x.block.Basket(i))
+		default:
+			x.doubtEncoding(x.at)
+			x.add(x.at)
+		}
+	}
+}
+
+// addPlainKeys adds the one value of each record, for as long as that is a key
+// as it stands, and returns where it stopped.
+func (x *Extractor) addPlainKeys(from, to int) int {
+	b, width, keys := x.block, x.schema.Width, x.events.Keys
+	for at := from*width + x.view.From; from < to; from, at = from+1, at+width {
+		v := b.Values[at]
+		if !b.InText(v) || !record.IsPlainKey(b.Text, v) {
+			break
+		}
+		keys = append(keys, v)
+	}
+	x.events.Keys = keys
+	return from
+}
+
+// drops reports whether --match or --exclude leaves the record at hand out.
+func (x *Extractor) drops() bool {
+	if x.plan.filter == nil || x.plan.filter(x.bytes(x.at)) {
+		return false
+	}
+	x.Passed++
+	return true
+}
+
+// addFields adds the events of record i, from its values.
+func (x *Extractor) addFields(i int) {
+	b, values := x.block, x.values[:0]
+	for n, v := range b.Values[i*x.schema.Width:][x.view.From:x.view.To] {
+		if v == record.Missing() {
+			x.rejectRecord(x.view.From + n)
+			return
+		}
+		values = append(values, x.take(v))
+	}
+	if x.values = values; len(b.Sums) > 0 && x.plan.Weight != "" {
+		x.doubtSum(b.SumWord(i))
+	}
+	key, ok := x.measure(values)
+	switch {
+	case !ok:
+	case x.plan.Expands():
+		x.addFieldSubsets(key)
+	case len(key) == 0:
+		x.add(x.take(b.Content(i)))
+	case len(key) == 1:
+		x.add(key[0])
+	default:
+		x.addTuple(key)
+	}
+}
+
+// take returns where a value of the block lies in events.Data. It copies one
+// that the format rewrote, so the events never depend on what other specs want.
+func (x *Extractor) take(v record.Span) record.Span {
+	if x.block.InText(v) {
+		return v
+	}
+	return x.copyIn(v)
+}
+
+func (x *Extractor) copyIn(v record.Span) record.Span {
+	return x.extend(append(x.events.Data, x.block.Bytes(v)...))
+}
+
+func (x *Extractor) bytes(s record.Span) []byte { return x.events.Data[s.Start:s.End] }
+
+// extend takes events.Data with something appended, and returns where that lies.
+func (x *Extractor) extend(data []byte) record.Span {
+	added := record.NewSpan(len(x.events.Data), len(data))
+	x.events.Data = data
+	return added
+}
+
+// measure reads the weight and the time from the end of values, and returns the rest.
+func (x *Extractor) measure(values []record.Span) (key []record.Span, ok bool) {
+	var err error
+	if x.plan.Time != "" {
+		text := x.bytes(values[len(values)-1])
+		if x.clock, err = value.Time(text, x.schema.DateOrder); err != nil {
+			x.rejectValue("time", text, err)
+			return nil, false
+		}
+		values = values[:len(values)-1]
+	}
+	if x.plan.Weight != "" {
+		text := x.bytes(values[len(values)-1])
+		if x.weight, err = value.Weight(text, x.schema.Decimal); err != nil {
+			x.rejectValue("weight", text, err)
+			return nil, false
+		}
+		values = values[:len(values)-1]
+	}
+	if x.suspect {
+		x.doubtEncoding(values...)
+	}
+	return values, true
+}
+
+// add adds an event whose key is one field.
+func (x *Extractor) add(key record.Span) {
+	if key.Start < key.End && x.events.Data[key.Start] == sketches.KeyMark {
+		key = x.extend(sketches.AppendKey(x.events.Data, x.bytes(key)))
+	}
+	x.addStored(key)
+}
+
+func (x *Extractor) addTuple(values []record.Span) {
+	x.parts = x.parts[:0]
+	size := 0
+	for _, v := range values {
+		x.parts, size = append(x.parts, x.bytes(v)), size+int(v.End-v.Start)
+	}
+	if size > x.plan.MaxKeyLen {
+		x.rejectKey(size)
+		return
+	}
+	x.addStored(x.extend(sketches.AppendTuple(x.events.Data, x.parts...)))
+}
+
+// addStored adds an event whose key is in its stored form, with the record's
+// weight and time, and reports whether it could.
+func (x *Extractor) addStored(key record.Span) bool {
+	e, p := &x.events, x.plan
+	if p.Keys != nil {
+		data, err := p.Keys(e.Data, x.bytes(key))
+		if err != nil {
+			x.rejectValue("key", x.bytes(key), err)
+			return false
+		}
+		key = x.extend(data)
+	}
+	if size := int(key.End - key.Start); size > p.MaxKeyLen {
+		x.rejectKey(size)
+		return false
+	}
+	e.Keys = append(e.Keys, key)
+	if p.Weight != "" {
+		e.Weights = append(e.Weights, x.weight)
+	}
+	if p.Time != "" {
+		e.Clocks = append(e.Clocks, x.clock)
+	}
+	return true
+}

@@ -1,0 +1,228 @@
+package format
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/input/format/jsonfield"
+	"github.com/hhcluster/hhcluster/internal/input/problem"
+	"github.com/hhcluster/hhcluster/internal/input/record"
+	"github.com/hhcluster/hhcluster/internal/input/record/value"
+)
+
+// recognizeJSON knows JSON by a line that opens an object or an array of them.
+func (q *Request) recognizeJSON(line []byte, after Sample) (*Layout, bool, error) {
+	switch {
+	case !opensJSON(line):
+		return nil, false, nil
+	case q.rest:
+		return nil, true, problem.Malformed(nameTheFields)
+	}
+	if lines, sure := framingOf(line, after); sure {
+		return q.json(lines), true, nil
+	}
+	return nil, true, nil
+}
+
+// detectJSON finds the framing of a source that is known to be JSON, whose
+// records then need not be objects.
+func (q *Request) detectJSON(s Sample, _ Hint) (*Layout, error) {
+	end := 0
+	for line := range bytes.Lines(s.Text) {
+		end += len(line)
+		if l, recognized, err := q.recognizeJSON(line, Sample{s.Text[end:], s.Complete}); recognized {
+			return l, err
+		}
+		if line[0] == '[' {
+			return q.json(false), nil
+		}
+	}
+	if !s.Complete {
+		return nil, nil
+	}
+	return q.json(true), nil
+}
+
+// opensJSON reports whether a line begins an object or an array of them.
+func opensJSON(line []byte) bool {
+	line = bytes.TrimSpace(line)
+	if len(line) == 0 || line[0] != '{' && line[0] != '[' {
+		return false
+	}
+	rest := bytes.TrimSpace(line[1:])
+	if line[0] == '[' {
+		return len(rest) == 0 || string(rest) == "]" || rest[0] == '{'
+	}
+	return len(rest) == 0 || rest[0] == '"' || rest[0] == '}'
+}
+
+// framingOf tells from a line that opens JSON, and what follows it in the
+// sample, whether records are lines.
+func framingOf(line []byte, after Sample) (lines, sure bool) {
+	line = bytes.TrimSpace(line)
+	if line[0] == '[' || len(line) == 1 {
+		return false, true
+	}
+	if end := new(jsonfield.Framer).End(line); end >= 0 {
+		return end == len(line), true
+	}
+	next := bytes.TrimLeft(after.Text, "\r\n")
+	return hasPrefix(next, "{"), len(next) > 0 || after.Complete
+}
+
+// jsonRecords is what the two framings of JSON share.
+type jsonRecords struct {
+	paths []string
+	// contents means that some spec wants records as a whole.
+	contents bool
+}
+
+// json reads JSON whose records are lines, or that may span them.
+func (q *Request) json(lines bool) (l *Layout) {
+	j := jsonRecords{paths: make([]string, len(q.fields))}
+	for i, f := range q.fields {
+		j.paths[i] = strings.TrimPrefix(f.Name, ".") // as jq writes it
+	}
+	j.contents = slices.ContainsFunc(q.wants, func(w record.Want) bool { return w.Content })
+	if lines {
+		l = q.newLayout("JSON lines", &jsonLines{jsonRecords: j}, allLines)
+	} else {
+		l = q.newLayout("JSON", &jsonStream{j}, allLines)
+	}
+	l.Decimal = value.Point
+	return l
+}
+
+// add adds the record that r has just read.
+func (j *jsonRecords) add(b *record.Block, whole jsonfield.Value, r *jsonfield.Reader) {
+	text := record.Span{Start: whole.Start, End: whole.End}
+	if b.Drops(text) {
+		return
+	}
+	b.Records = append(b.Records, text)
+	for _, v := range r.Values {
+		switch v.Kind {
+		case jsonfield.Missing:
+			b.Values = append(b.Values, record.Missing())
+		case jsonfield.Escaped, jsonfield.Nested:
+			b.Values = append(b.Values, b.Rewrite(jsonfield.AppendText(b.Rewritten, b.Text, v)))
+		default:
+			b.Values = append(b.Values, record.Span{Start: v.Start, End: v.End})
+		}
+	}
+	if j.contents {
+		if whole.Kind == jsonfield.Escaped {
+			text = b.Rewrite(jsonfield.AppendText(b.Rewritten, b.Text, whole))
+		}
+		b.Contents = append(b.Contents, text)
+	}
+}
+
+func rejectJSON(b *record.Block, text record.Span) {
+	if !b.Drops(text) {
+		b.Reject(text)
+	}
+}
+
+func (j *jsonRecords) Explain(b *record.Block, text record.Span, _ record.View, index int) string {
+	if index < 0 {
+		return "this is not valid JSON: " + problem.Quote(b.Bytes(text))
+	}
+	return noSuchPath(j.paths[index], b.Bytes(text))
+}
+
+func noSuchPath(path string, text []byte) string {
+	paths := jsonfield.Paths(text, problem.MaxNames+1)
+	if len(paths) == 0 {
+		return fmt.Sprintf("there is no field %s in %s", problem.Quote(path), problem.Quote(text))
+	}
+	cause := fmt.Sprintf("there is no field %s; the fields are %s", problem.Quote(path), problem.QuoteAll(paths))
+	if strings.Trim(path, "0123456789") == "" {
+		cause += " (--format lines counts columns between blanks)"
+	}
+	return cause
+}
+
+// jsonLines is JSON in which no record spans lines, so that a broken one costs
+// only its line.
+type jsonLines struct {
+	linePerRecord
+	jsonRecords
+}
+
+func (j *jsonLines) parse(b *record.Block, s *Scratch) {
+	s.json.Reset(j.paths)
+	text := b.Text
+	start := 0
+	for _, end := range s.ends {
+		line := text[:end]
+		for at := jsonfield.SkipPunctuation(line, start); at < len(line); {
+			v, next := s.json.Read(line, at)
+			if next >= 0 {
+				next = jsonfield.SkipPunctuation(line, next)
+			}
+			if next < 0 || next < len(line) && line[next] != '{' {
+				rejectJSON(b, lineAt(text, uint32(at), end))
+				break
+			}
+			j.add(b, v, &s.json)
+			at = next
+		}
+		start = int(end) + 1
+	}
+}
+
+// jsonStream is an array of records, or records one after another, laid out in
+// any way.
+type jsonStream struct{ jsonRecords }
+
+func (*jsonStream) SplitsAtLines() bool { return false }
+func (*jsonStream) First([]byte) int    { return 0 }
+
+func (*jsonStream) Whole(text []byte, _ int) int {
+	for at := 0; ; {
+		at = jsonfield.SkipPunctuation(text, at)
+		size := new(jsonfield.Framer).End(text[at:])
+		if size < 0 {
+			return at
+		}
+		at += size
+	}
+}
+
+func (*jsonStream) Skip() Skipper {
+	var f jsonfield.Framer
+	return func(piece []byte) int {
+		if end := f.End(piece); end >= 0 {
+			return len(piece) - end
+		}
+		return -1
+	}
+}
+
+func (j *jsonStream) parse(b *record.Block, s *Scratch) {
+	s.json.Reset(j.paths)
+	text := b.Text
+	for at := jsonfield.SkipPunctuation(text, 0); at < len(text); {
+		v, end := s.json.Read(text, at)
+		if end < 0 || v.Kind != jsonfield.Nested {
+			// A broken record or a bare value ends where the framing says, so that
+			// it is read alike wherever the blocks are cut.
+			framed := len(text)
+			if size := new(jsonfield.Framer).End(text[at:]); size >= 0 {
+				framed = at + size
+			}
+			if framed = at + len(bytes.TrimRight(text[at:framed], " \t\r\n")); end != framed {
+				v.Kind, end = jsonfield.Missing, framed
+			}
+		}
+		if v.Kind == jsonfield.Missing {
+			rejectJSON(b, record.NewSpan(at, end))
+		} else {
+			j.add(b, v, &s.json)
+		}
+		at = jsonfield.SkipPunctuation(text, end)
+	}
+}
