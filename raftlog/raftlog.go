@@ -1,0 +1,40 @@
+package raftlog
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/hhcluster/hhcluster/rpc"
+)
+
+// GroupID names a group. Group 0 holds the metadata; its followers learn of
+// each commit at once, those of other groups with the next heartbeat.
+type GroupID uint64
+
+// StateMachine is the replicated state. Its methods are never called concurrently.
+// One that can fail on this node alone also has a method Err() error. Once that
+// is not nil after a command, the copy stops, and the command does not count as
+// applied here.
+type StateMachine interface {
+	// Apply must not change command, nor change result later. at is the clock
+	// of the leader that wrote the entry, and may step back between leaders.
+	Apply(at time.Time, command []byte) (result []byte)
+	Save(io.Writer) error
+	// Load replaces all state.
+	Load(io.Reader) error
+}
+
+var (
+	// ErrNotLeader means that the request surely had no effect, and belongs on another node.
+	ErrNotLeader = rpc.Errorf(rpc.Unavailable, "this node does not lead the group")
+	// ErrCorrupt marks a stored copy that is damaged.
+	ErrCorrupt = errors.New("stored data is damaged")
+
+	errStopped = rpc.Errorf(rpc.Unavailable, "the group has stopped on this node")
+)
+
+func corruptf(format string, args ...any) error {
+	return fmt.Errorf("%w: %w", ErrCorrupt, fmt.Errorf(format, args...))
+}
