@@ -1,9 +1,3 @@
-// Package control brings the cluster to where the metadata says it should be.
-//
-// The metadata leader plans; each group's leader steers its own group to the
-// plan; each node destroys the copies that it no longer needs. Every pass looks
-// afresh at what is there and takes the next step, so that whatever a crash
-// interrupts, the next pass finishes.
 package control
 
 import (
@@ -37,7 +31,7 @@ type Config struct {
 	Space     *admission.DiskWatch
 	// Alive reports whether gossip thinks that a node runs.
 	Alive func(rpc.NodeID) bool
-	// RemoveAfter is how long a node may be silent before its copies are rebuilt
+	// RemoveAfter is how long a node may be silent before its replicas are rebuilt
 	// elsewhere; zero is for ever.
 	RemoveAfter time.Duration
 	Logger      *slog.Logger
@@ -46,7 +40,7 @@ type Config struct {
 // Controller does one node's share of the work.
 type Controller struct {
 	Config
-	jobs      *jobs
+	tasks     *tasks
 	readiness readiness
 	// silentSince belongs to the plan pass, and sayRetired to register.
 	silentSince map[rpc.NodeID]time.Time
@@ -74,7 +68,7 @@ func New(c Config) *Controller {
 		members, err := leader.Group.Members(ctx)
 		return &members, err
 	})
-	controller := &Controller{Config: c, jobs: newJobs(c.Logger)}
+	controller := &Controller{Config: c, tasks: newTasks(c.Logger)}
 	leaderless.Handle(c.Router, controller.findLeaderless)
 	return controller
 }
@@ -82,11 +76,11 @@ func New(c Config) *Controller {
 // Run works until ctx ends.
 func (c *Controller) Run(ctx context.Context) {
 	var wg sync.WaitGroup
-	for _, pass := range []func(context.Context, *meta.State) bool{c.register, c.plan, c.steerAll, c.split, c.collect, c.forget} {
+	for _, pass := range []func(context.Context, *meta.State) bool{c.register, c.plan, c.reconcile, c.split, c.deleteMisplaced, c.forget} {
 		wg.Go(func() { c.repeat(ctx, pass) })
 	}
 	wg.Wait()
-	c.jobs.wait()
+	c.tasks.wait()
 }
 
 // repeat runs a pass whenever the metadata changes, and by the clock: soon if

@@ -14,7 +14,8 @@ import (
 const (
 	// readyTimeout outlasts a survey that waits for a silent node.
 	readyTimeout = 2 * time.Second
-	// readyFor is how long the finding that all is well answers further probes.
+	// readyFor is how long a survey that found all leaders is reused for further
+	// readiness probes.
 	readyFor = time.Second
 )
 
@@ -22,7 +23,7 @@ const (
 // answers for everyone, so a probe is one call however many nodes there are.
 var leaderless = router.Method[struct{}, string]{Name: "control.leaderless"}
 
-// readiness is the metadata leader's latest finding.
+// readiness is the metadata leader's latest survey for leaderless groups.
 type readiness struct {
 	mu           sync.Mutex
 	began, ended time.Time
@@ -48,7 +49,8 @@ func (c *Controller) Ready(ctx context.Context) error {
 	return err
 }
 
-// findLeaderless runs one survey at a time, which answers all who waited for it.
+// findLeaderless runs one survey at a time. Callers that arrived before a survey
+// began share its result.
 func (c *Controller) findLeaderless(ctx context.Context, _ *replica.Replica, _ *struct{}) (*string, error) {
 	asked, r := time.Now(), &c.readiness
 	r.mu.Lock()

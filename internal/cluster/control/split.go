@@ -2,7 +2,6 @@ package control
 
 import (
 	"context"
-	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
@@ -11,13 +10,13 @@ import (
 
 // split does this node's part of each split. The parent's leader seals it. A
 // sealed shard never changes, so each node can found equal children from its
-// own copy, and nothing crosses the network.
+// own replica, and nothing crosses the network.
 func (c *Controller) split(ctx context.Context, state *meta.State) (busy bool) {
 	var parents []meta.Shard
 	for _, s := range state.Shards {
 		if own, ok := c.Replicas.Get(s.ID); ok && len(s.Children) > 0 {
 			parents = append(parents, s)
-			if own.Group.Status().Leading && !own.Shard.Sealed() {
+			if mustSeal(s, own.Group.Status().Leading, own.Shard.Sealed()) {
 				c.seal(ctx, own)
 			}
 		}
@@ -25,13 +24,13 @@ func (c *Controller) split(ctx context.Context, state *meta.State) (busy bool) {
 	busy = len(parents) > 0
 	for _, parent := range parents {
 		own, ok := c.Replicas.Get(parent.ID)
-		if !ok || !own.Shard.Sealed() || !slices.Contains(parent.Place.Replicas, c.Self.ID) {
+		if !ok {
 			continue
 		}
-		for _, child := range parent.Children {
+		for _, child := range childrenToFound(parent, c.Self.ID, own.Shard.Sealed()) {
 			if err := c.Replicas.FoundChild(own.Shard, child); err != nil {
 				c.Logger.Warn("cannot split a shard; trying again", "shard", parent.ID, "error", err)
-				busy = false // The next try can wait.
+				busy = false // The disk may be full, so try again only after the longer pause.
 			}
 		}
 	}
