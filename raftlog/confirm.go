@@ -7,7 +7,8 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-// claim is a leader's view at some moment after a read arrived.
+// claim is a leader's term and commit index at some moment after a read arrived.
+// The read may go ahead once a majority of the voters confirms the term.
 type claim struct {
 	instance *instance
 	term     uint64
@@ -22,8 +23,9 @@ type claim struct {
 // applied all that was committed by then.
 //
 // It writes nothing. A newer leader needs the votes of a majority, in this
-// leader's configuration or one a single change away; any majority of this one
-// overlaps those. So if a majority is in no later term, there was none.
+// leader's configuration or in one a single change away, and any majority of this
+// configuration overlaps those. So if a majority is in no later term, no newer
+// leader had been elected.
 func (h *Host) Confirm(ctx context.Context, groups []*Group) []error {
 	errs, claims := make([]error, len(groups)), make([]claim, len(groups))
 	for i, g := range groups {
@@ -50,7 +52,7 @@ func (g *Group) claim(ctx context.Context) (claim, error) {
 		e, ok := g.log.at(commit)
 		if !ok {
 			if s := g.snapshots.current(); s.Index >= commit {
-				e.term = s.Term // and what a snapshot holds has been applied
+				e.term = s.Term // The entry is in the snapshot, so it is applied and c.index can stay 0.
 			}
 		}
 		if e.term == c.term {
@@ -102,7 +104,7 @@ func (h *Host) poll(ctx context.Context, groups []*Group, claims []claim, errs [
 	answers := make(chan *question, len(questions))
 	for node, q := range questions {
 		go func() {
-			q.terms, _ = h.askTerms(node, &q.beats) // no answer is no support
+			q.terms, _ = h.askTerms(node, &q.beats) // A peer that fails to answer confirms nothing.
 			answers <- q
 		}()
 	}

@@ -9,9 +9,9 @@ import (
 	"testing"
 )
 
-// stoppedCopy is a lone copy with a snapshot, sealed segments and a tail of
+// stoppedReplica is a lone replica with a snapshot, sealed segments and a tail of
 // several writes. With crashed, it lacks the note of a clean stop.
-func stoppedCopy(t *testing.T, crashed bool) (*cluster, *testNode) {
+func stoppedReplica(t *testing.T, crashed bool) (*cluster, *testNode) {
 	c := newCluster(t, 1, patient, func(c *cluster) { c.config.SnapshotBytes = 256 << 10 })
 	n := c.nodes[0]
 	c.write(3, 10)
@@ -79,7 +79,7 @@ func TestTornTailIsRecovered(t *testing.T) {
 		"NoiseAfterTheEnd":    {func(b []byte) []byte { return append(b, bytes.Repeat([]byte{1, 0, 0, 0, 9}, 50)...) }, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c, n := stoppedCopy(t, true)
+			c, n := stoppedReplica(t, true)
 			test.harm.to(t, c.tail(n))
 			c.want = c.want[:len(c.want)-4*test.lost]
 			for range 2 {
@@ -115,7 +115,7 @@ func TestDamageIsDetectedAndLeftAsItIs(t *testing.T) {
 		"TailCutAfterACleanStop":    {"", cut(60), false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c, n := stoppedCopy(t, test.crashed)
+			c, n := stoppedReplica(t, test.crashed)
 			path := c.file(n, test.file)
 			whole := read(t, path)
 			test.harm.to(t, path)
@@ -131,20 +131,20 @@ func TestDamageIsDetectedAndLeftAsItIs(t *testing.T) {
 }
 
 func (n *testNode) awaitHalt(t *testing.T) error {
-	eventually(t, "the copy to halt", func() bool { return n.group.Status().Err != nil })
+	eventually(t, "the replica to halt", func() bool { return n.group.Status().Err != nil })
 	return n.group.Status().Err
 }
 
-func TestUnwritableTermHaltsOnlyThatCopy(t *testing.T) {
+func TestUnwritableTermHaltsOnlyThatReplica(t *testing.T) {
 	c := newCluster(t, 3)
 	c.write(2, 10)
 	n := c.follower()
 	// No file can be renamed over a folder.
 	path := c.files(n, stateName)[0]
 	must(t, errors.Join(os.Rename(path, path+".kept"), os.Mkdir(path, 0o700)))
-	_, _ = n.host.onStand(t.Context(), &envelope{Group: c.id, Copy: n.member().Copy, Term: 99})
+	_, _ = n.host.onTimeoutNow(t.Context(), &envelope{Group: c.id, Copy: n.member().Copy, Term: 99})
 	if err := n.awaitHalt(t); !strings.Contains(err.Error(), "writing the term") {
-		t.Errorf("the copy halted with %v", err)
+		t.Errorf("the replica halted with %v", err)
 	}
 	c.write(2, 10)
 	must(t, errors.Join(os.Remove(path), os.Rename(path+".kept", path), c.open(n)))
@@ -156,13 +156,13 @@ func TestEntryThatRotsUnderALeaderHaltsIt(t *testing.T) {
 	n := c.leader()
 	c.write(2, 9000)
 	flip(5000).to(t, c.tail(n))
-	n.group.log.rest()
-	n.group.log.rest() // now only the disk has the entry
+	n.group.log.dropIdleCache()
+	n.group.log.dropIdleCache() // now only the disk has the entry
 	learner := c.addNode()
 	must(t, c.open(learner))
 	_ = n.group.Add(t.Context(), learner.member()) // the halt may come first
 	if err := n.awaitHalt(t); !errors.Is(err, ErrCorrupt) {
-		t.Errorf("the copy halted with %v", err)
+		t.Errorf("the replica halted with %v", err)
 	}
 	if err := c.open(n); !errors.Is(err, ErrCorrupt) || len(learner.journal.state()) > 0 {
 		t.Errorf("opening it again: %v; the learner applied %x", err, learner.journal.state())
@@ -175,7 +175,7 @@ func TestSnapshotThatRotsUnderALeaderIsWrittenAgain(t *testing.T) {
 	flip(100).to(t, filepath.Join(c.nodes[0].host.folder(c.id), snapshotName))
 	learner := c.addNode()
 	must(t, c.open(learner))
-	c.enlist(learner)
+	c.addVoter(learner)
 }
 
 func TestSalvageKeepsAllBeforeTheDamage(t *testing.T) {
@@ -191,7 +191,7 @@ func TestSalvageKeepsAllBeforeTheDamage(t *testing.T) {
 		"Snapshot":      {snapshotName, flip(2), 0},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c, n := stoppedCopy(t, false)
+			c, n := stoppedReplica(t, false)
 			test.harm.to(t, c.file(n, test.file))
 			var got journal
 			s, err := Folder(n.dir).Salvage(c.id, &got)

@@ -57,15 +57,15 @@ func eachCommand(entry []byte, f func(at time.Time, command []byte)) bool {
 	return true
 }
 
-// checkLog guards both ways in, from a peer and from the disk, so that nothing
-// that is applied can be malformed.
+// checkLog verifies an entry that comes from a peer or from the disk, so that
+// nothing that is applied can be malformed.
 func checkLog(l *raft.Log) (err error) {
 	switch l.Type {
 	case raft.LogNoop, raft.LogBarrier:
 		return nil
 	case raft.LogConfiguration:
 		defer func() {
-			if recover() != nil { // the only way in which it reports an error
+			if recover() != nil { // DecodeConfiguration reports an error only by panicking.
 				err = errEntry
 			}
 		}()

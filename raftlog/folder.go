@@ -18,7 +18,7 @@ func (f Folder) of(id GroupID) string {
 	return filepath.Join(string(f), strconv.FormatUint(uint64(id), 10))
 }
 
-// Stored lists the groups that have a copy in f, in order.
+// Stored lists the groups that have a replica in f, in order.
 func (f Folder) Stored() ([]GroupID, error) {
 	entries, err := os.ReadDir(string(f))
 	var ids []GroupID

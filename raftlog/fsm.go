@@ -26,7 +26,7 @@ type fsm struct {
 	offered  uint64 // the last entry from the present Raft instance
 
 	mu      sync.Mutex
-	changed chan struct{} // made by whoever waits for progress
+	changed chan struct{} // closed when progress advances; nil if nobody waits
 }
 
 func (f *fsm) Apply(l *raft.Log) any {

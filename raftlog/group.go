@@ -12,7 +12,7 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-// Group is this node's copy of one Raft group.
+// Group is this node's replica of one Raft group.
 type Group struct {
 	host       *Host
 	id         GroupID
@@ -30,10 +30,10 @@ type Group struct {
 	base      atomic.Uint64         // index of a snapshot that the state machine has reached
 	diskFull  atomic.Pointer[error] // why entries were last not stored
 
-	proposals proposals
-	upkeep    upkeep
-	barrier   sharedBarrier
-	changing  slot // a change of membership or leader
+	proposals   proposals
+	maintenance maintenance
+	barrier     sharedBarrier
+	changing    slot // a change of membership or leader
 
 	// Taken in this order.
 	receiving slot // the leader's entries or snapshot; guards incoming
@@ -44,7 +44,7 @@ type Group struct {
 	tasks sync.WaitGroup
 }
 
-// Status is a copy's own, possibly stale, view.
+// Status is a replica's own, possibly stale, view.
 type Status struct {
 	Copy    uint64
 	Leader  rpc.NodeID
@@ -53,7 +53,7 @@ type Status struct {
 	Term, LastIndex, Applied uint64
 	// Members may include a change that is not committed.
 	Members []Member
-	// Err is set once the copy has stopped: it was closed, or cannot go on
+	// Err is set once the replica has stopped: it was closed, or cannot go on
 	// until Open starts it afresh.
 	Err error
 }

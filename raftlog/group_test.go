@@ -132,7 +132,7 @@ func TestCloseAnswersProposalsThatRaftAbandons(t *testing.T) {
 	var wg sync.WaitGroup
 	for range maxInFlight {
 		next := g.Status().LastIndex + 1
-		wg.Go(func() { _, _ = g.Propose(context.Background(), make([]byte, worthAWrite)) })
+		wg.Go(func() { _, _ = g.Propose(context.Background(), make([]byte, minWriteBytes)) })
 		eventually(t, "a commit", func() bool { return g.instance.Load().raft.AppliedIndex() >= next })
 	}
 	wg.Go(func() {
@@ -169,7 +169,7 @@ func TestDeposedLeaderNeverConfirms(t *testing.T) {
 		t.Error("a leader confirmed a read with no peer in reach")
 	}
 	c.stop(learner) // it will come back in the old term, and must not count
-	_, err := heir.host.onStand(t.Context(), &envelope{Group: c.id, Term: heir.group.Status().Term})
+	_, err := heir.host.onTimeoutNow(t.Context(), &envelope{Group: c.id, Term: heir.group.Status().Term})
 	must(t, err)
 	eventually(t, "a new leader", func() bool { return heir.confirm(t.Context()) == nil })
 	c.stop(heir) // before it can tell the old one

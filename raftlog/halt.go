@@ -10,15 +10,15 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-// halt stops a copy that cannot go on. The others carry on without it.
+// halt stops a replica that cannot go on. The others carry on without it.
 func (g *Group) halt(err error) {
 	if g.ctx.Err() == nil {
-		g.logger.Error("this copy of the group has stopped", "error", err)
+		g.logger.Error("this replica of the group has stopped", "error", err)
 		g.stop(err)
 	}
 }
 
-// abort halts the copy and ends the calling goroutine, which is Raft's. Told
+// abort halts the replica and ends the calling goroutine, which is Raft's. Told
 // that it cannot write a term or read an entry, Raft would panic, and take the
 // node's other groups with it.
 func (g *Group) abort(err error) {
@@ -50,7 +50,7 @@ func (s haltingStores) GetLog(index uint64, l *raft.Log) error {
 
 func (s haltingStores) StoreLog(l *raft.Log) error { return s.StoreLogs([]*raft.Log{l}) }
 
-// StoreLogs lets a copy on a full disk run on, since it can still vouch for its
+// StoreLogs lets a replica on a full disk run on, since it can still vouch for its
 // leader's reads. After any other failure the log must be checked anew.
 func (s haltingStores) StoreLogs(logs []*raft.Log) error {
 	err := s.logStore.StoreLogs(logs)
@@ -62,5 +62,5 @@ func (s haltingStores) StoreLogs(logs []*raft.Log) error {
 	return err
 }
 
-// Err is nil while the copy runs: see Status.Err.
+// Err is nil while the replica runs: see Status.Err.
 func (g *Group) Err() error { return context.Cause(g.ctx) }

@@ -11,11 +11,12 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-var errNotFollowing = errors.New("that copy is gone or in a later term")
+var errNotFollowing = errors.New("that replica is gone or in a later term")
 
-// heartbeats sends all groups' heartbeats for a peer in one call. Raft waits a
-// tenth to a fifth of the timeout after each; holding the first for an eighth
-// gathers the rest, and keeps them in step from then on.
+// heartbeats sends all groups' heartbeats for a peer in one call. Raft sends a
+// group's next heartbeat a tenth to a fifth of the election timeout after its
+// last. So holding the first one back for an eighth of the timeout gathers the
+// other groups', and keeps them in step from then on.
 type heartbeats struct {
 	host *Host
 
@@ -65,7 +66,7 @@ func (b *heartbeats) flush(node rpc.NodeID, batch *beatBatch) {
 	b.mu.Unlock()
 	for i, t := range batch.senders {
 		if !t.instance.leading() {
-			batch.request.beats[i].term = 0 // it must not put off the next election
+			batch.request.beats[i].term = 0 // A former leader's heartbeat must not put off the next election.
 		}
 	}
 	batch.terms, batch.err = h.askTerms(node, &batch.request)

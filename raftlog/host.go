@@ -33,7 +33,7 @@ type Config struct {
 	SnapshotBytes int64
 }
 
-// Host holds one node's copies of groups.
+// Host holds one node's replicas of groups.
 type Host struct {
 	config   Config
 	ctx      context.Context
@@ -70,7 +70,7 @@ func NewHost(c Config) (*Host, error) {
 	h.throttle.last = map[string]time.Time{}
 	h.beats = heartbeats{host: h, next: map[rpc.NodeID]*beatBatch{}, absent: map[rpc.NodeID]bool{}}
 	h.serve()
-	h.wg.Go(h.tend)
+	h.wg.Go(h.maintain)
 	return h, nil
 }
 
@@ -91,12 +91,12 @@ func (h *Host) Close() error {
 	return err
 }
 
-// Stored lists the groups that have a copy here, in order.
+// Stored lists the groups that have a replica here, in order.
 func (h *Host) Stored() ([]GroupID, error) { return h.dir().Stored() }
 
 // Found creates a group whose first snapshot is sm's present state. Every
 // founder calls it once, with equal state and voters; the first voter stands
-// for election at once. It is an rpc.Conflict if a copy is stored already.
+// for election at once. It is an rpc.Conflict if a replica is stored already.
 func (h *Host) Found(id GroupID, sm StateMachine, voters []rpc.NodeID) (*Group, error) {
 	if !slices.Contains(voters, h.config.Endpoint.Node()) || len(slices.Compact(slices.Sorted(slices.Values(voters)))) != len(voters) {
 		return nil, rpc.Errorf(rpc.Invalid, "the founders %q of group %d must be distinct and include this node", voters, id)
@@ -114,9 +114,9 @@ func (h *Host) Found(id GroupID, sm StateMachine, voters []rpc.NodeID) (*Group, 
 	return h.start(id, sm)
 }
 
-// Open starts the stored copy, loading its snapshot into sm, or makes an empty
-// copy that waits to be added. A damaged one is ErrCorrupt, and is left as it is.
-// A copy that has halted is closed first.
+// Open starts the stored replica, loading its snapshot into sm, or makes an empty
+// replica that waits to be added. A damaged one is ErrCorrupt, and is left as it is.
+// A replica that has halted is closed first.
 func (h *Host) Open(id GroupID, sm StateMachine) (*Group, error) {
 	defer h.lockFolder(id)()
 	if h.ctx.Err() != nil {
@@ -125,7 +125,7 @@ func (h *Host) Open(id GroupID, sm StateMachine) (*Group, error) {
 	if g := h.group(id); g != nil && g.ctx.Err() == nil {
 		return nil, rpc.Errorf(rpc.Conflict, "group %d is already open", id)
 	}
-	_ = h.closeGroup(id) // opening checks whatever it left
+	_ = h.closeGroup(id) // Opening checks the files, whatever state the close left them in.
 	_, err := os.Stat(h.folder(id))
 	if errors.Is(err, os.ErrNotExist) {
 		err = h.dir().create(id, func(dir string) error {
@@ -138,21 +138,21 @@ func (h *Host) Open(id GroupID, sm StateMachine) (*Group, error) {
 	return h.start(id, sm)
 }
 
-// Destroy stops a group and deletes its copy, if there is one.
+// Destroy stops a group and deletes its replica, if there is one.
 func (h *Host) Destroy(id GroupID) error {
 	defer h.lockFolder(id)()
 	if h.ctx.Err() != nil {
 		return errStopped
 	}
-	_ = h.closeGroup(id) // what it failed to write is about to go
-	doomed := h.folder(id) + tempSuffix
-	if err := os.RemoveAll(doomed); err != nil {
+	_ = h.closeGroup(id) // A failed write does not matter, since the files are about to be deleted.
+	trash := h.folder(id) + tempSuffix
+	if err := os.RemoveAll(trash); err != nil {
 		return err
 	}
-	if err := renameDurably(h.folder(id), doomed); err != nil && !errors.Is(err, os.ErrNotExist) {
+	if err := renameDurably(h.folder(id), trash); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
-	return os.RemoveAll(doomed)
+	return os.RemoveAll(trash)
 }
 
 func (h *Host) start(id GroupID, sm StateMachine) (*Group, error) {

@@ -22,12 +22,12 @@ func (t *transport) InstallSnapshot(id raft.ServerID, _ raft.ServerAddress, args
 		Index: args.LastLogIndex, Term: args.LastLogTerm, Size: args.Size,
 		Members: membersOf(raft.DecodeConfiguration(args.Configuration)), MembersIndex: args.ConfigurationIndex,
 	}}
-	reply, err := persist(t, id, args.Term, chunkMethod(), &req)
+	reply, err := callWithRetry(t, id, args.Term, chunkMethod(), &req)
 	if err != nil {
 		return err
 	}
-	g.upkeep.sending.Add(1)
-	defer g.upkeep.sending.Add(-1)
+	g.maintenance.sending.Add(1)
+	defer g.maintenance.sending.Add(-1)
 	for buffer := make([]byte, min(args.Size, chunkSize)); !reply.Done; {
 		req.Offset += int64(len(req.Data))
 		if req.Data = buffer[:min(args.Size-req.Offset, chunkSize)]; len(req.Data) == 0 {

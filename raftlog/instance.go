@@ -18,8 +18,8 @@ import (
 
 const maxAppendEntries = 16
 
-// instance is one run of hashicorp/raft over a group's stores. A few of its
-// states can only be left by starting another.
+// instance is one run of hashicorp/raft over a group's stores. The library can
+// get stuck in ways that only a new instance ends: see restart's callers.
 type instance struct {
 	raft      *raft.Raft
 	transport *transport
@@ -62,7 +62,7 @@ func (g *Group) startInstance() error {
 	}
 	stores := haltingStores{g.log, g.state, g}
 	var err error
-	var starting sync.WaitGroup // the stores may end its goroutine
+	var starting sync.WaitGroup // NewRaft gets its own goroutine, which Group.abort may end.
 	starting.Go(func() { in.raft, err = raft.NewRaft(config, g.fsm, stores, stores, g.snapshots, in.transport) })
 	if starting.Wait(); in.raft == nil {
 		in.cancel()

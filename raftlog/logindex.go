@@ -23,7 +23,7 @@ type logIndex struct {
 	entries  []indexed
 	uncached int // entries[uncached:] are cached
 	cache    int64
-	grew     bool // since the last call of rest
+	grew     bool // since the last call of dropIdleCache
 }
 
 type indexed struct {
@@ -67,8 +67,8 @@ func (x *logIndex) evict() {
 	x.uncached++
 }
 
-// rest frees an idle group's cache, but for the entry that a leader keeps rereading.
-func (x *logIndex) rest() {
+// dropIdleCache frees an idle group's cache, but for the entry that a leader keeps rereading.
+func (x *logIndex) dropIdleCache() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	for !x.grew && x.uncached < len(x.entries)-1 {

@@ -76,7 +76,7 @@ func (s *logStore) close() error {
 		return err
 	}
 	if err = s.state.update(func(state *storedState) { state.LastIndex = last }); errors.Is(err, syscall.ENOSPC) {
-		return nil // without the note, the stop only looks like a crash
+		return nil // Without LastIndex the stop looks like a crash, which is safe.
 	}
 	return err
 }
@@ -135,7 +135,7 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	defer s.writing.Unlock()
 	err := s.wal.StoreLogs(logs)
 	if errors.Is(err, wal.ErrSealed) {
-		// It failed to start a segment, as on a full disk, and never tries again.
+		// raft-wal failed to start a segment, as on a full disk, and never tries again.
 		if err = s.openWAL(); err == nil {
 			err = s.wal.StoreLogs(logs)
 		}

@@ -3,6 +3,8 @@ package raftlog
 import (
 	"context"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -10,6 +12,52 @@ import (
 	"github.com/hhcluster/hhcluster/internal/base/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
+
+// Member is one replica of a group.
+type Member struct {
+	Node rpc.NodeID
+	// Copy names one life of the replica: 0 for a founder, random for one that
+	// Open made empty. Messages for another life are refused, so a wiped replica
+	// cannot vote with a forgotten past.
+	Copy  uint64
+	Voter bool
+}
+
+// id serves as Raft's server id and as its address.
+func (m Member) id() raft.ServerID {
+	return raft.ServerID(string(m.Node) + "/" + strconv.FormatUint(m.Copy, 16))
+}
+
+func (m Member) address() raft.ServerAddress { return raft.ServerAddress(m.id()) }
+
+func memberOf(id raft.ServerID) Member {
+	slash := strings.LastIndexByte(string(id), '/')
+	if slash < 0 {
+		return Member{}
+	}
+	number, _ := strconv.ParseUint(string(id[slash+1:]), 16, 64) // written by Member.id
+	return Member{Node: rpc.NodeID(id[:slash]), Copy: number}
+}
+
+func membersOf(c raft.Configuration) []Member {
+	members := make([]Member, len(c.Servers))
+	for i, s := range c.Servers {
+		members[i] = memberOf(s.ID)
+		members[i].Voter = s.Suffrage == raft.Voter
+	}
+	return members
+}
+
+func configurationOf(members []Member) (c raft.Configuration) {
+	for _, m := range members {
+		s := raft.Server{Suffrage: raft.Nonvoter, ID: m.id(), Address: m.address()}
+		if m.Voter {
+			s.Suffrage = raft.Voter
+		}
+		c.Servers = append(c.Servers, s)
+	}
+	return c
+}
 
 // Members returns the committed membership, linearizably. Only the leader can.
 func (g *Group) Members(ctx context.Context) ([]Member, error) {
@@ -33,7 +81,7 @@ func (g *Group) Add(ctx context.Context, m Member) error {
 	})
 }
 
-// Remove removes the member with m's node and copy, if there is one.
+// Remove removes the member with m's Node and Copy, if there is one.
 func (g *Group) Remove(ctx context.Context, m Member) error {
 	return g.change(ctx, func(in *instance) error {
 		members := in.members()
@@ -60,7 +108,7 @@ func (g *Group) Transfer(ctx context.Context, to Member) error {
 		if err != nil {
 			return err
 		}
-		if !agrees(terms[0], term) || !g.soon(ctx, func() bool { return in.transport.matched(to.id(), term) >= commit }) {
+		if !agrees(terms[0], term) || !g.waitUntil(ctx, func() bool { return in.transport.matched(to.id(), term) >= commit }) {
 			return rpc.Errorf(rpc.Unavailable, "node %s has not caught up with group %d", to.Node, g.id)
 		}
 		if ctx.Err() != nil {
@@ -71,15 +119,15 @@ func (g *Group) Transfer(ctx context.Context, to Member) error {
 		if err != nil {
 			return err
 		}
-		if !g.soon(ctx, func() bool { return g.Leader() != "" }) || g.Leader() != to.Node {
+		if !g.waitUntil(ctx, func() bool { return g.Leader() != "" }) || g.Leader() != to.Node {
 			return rpc.Errorf(rpc.Unavailable, "node %s did not take the lead of group %d", to.Node, g.id)
 		}
 		return nil
 	})
 }
 
-// soon reports whether done comes true within an election timeout.
-func (g *Group) soon(ctx context.Context, done func() bool) bool {
+// waitUntil reports whether done comes true within an election timeout.
+func (g *Group) waitUntil(ctx context.Context, done func() bool) bool {
 	ctx, cancel := context.WithTimeout(ctx, g.host.config.ElectionTimeout)
 	defer cancel()
 	for pause := time.Millisecond; !done(); pause += pause / 2 {
@@ -90,7 +138,8 @@ func (g *Group) soon(ctx context.Context, done func() bool) bool {
 	return true
 }
 
-// change runs f on the leader, one at a time, and leaves it running if ctx ends.
+// change runs f if this replica leads, and never two at once. If ctx ends first,
+// f runs on, because Raft cannot take a change back.
 func (g *Group) change(ctx context.Context, f func(*instance) error) error {
 	if err := g.changing.acquire(ctx); err != nil {
 		return err
@@ -111,14 +160,14 @@ func (g *Group) change(ctx context.Context, f func(*instance) error) error {
 	}
 }
 
-// healTransfer restarts an instance that goes on refusing writes after a
+// restartIfStuck restarts an instance that goes on refusing writes after a
 // transfer has ended. Raft can lose the goroutine that would end the refusal.
-func (g *Group) healTransfer(in *instance) {
+func (g *Group) restartIfStuck(in *instance) {
 	select {
 	case g.changing <- struct{}{}:
 		defer g.changing.release()
 	default:
-		return // the refusal may be a new transfer's
+		return // A change is under way, and the refusal may be a new transfer's
 	}
 	barrier := in.raft.Barrier(0)
 	if in.wait(barrier) == nil {

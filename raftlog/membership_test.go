@@ -10,8 +10,8 @@ import (
 
 func (n *testNode) voter() Member { return Member{Node: n.id, Copy: n.group.self.Copy, Voter: true} }
 
-// enlist brings an empty copy up to date and gives it a vote.
-func (c *cluster) enlist(n *testNode) {
+// addVoter brings an empty replica up to date and gives it a vote.
+func (c *cluster) addVoter(n *testNode) {
 	c.onLeader(func(g *Group) error { return g.Add(c.t.Context(), n.member()) })
 	c.converge()
 	c.onLeader(func(g *Group) error { return g.Add(c.t.Context(), n.voter()) })
@@ -33,7 +33,7 @@ func TestGroupMovesToAnEmptyNode(t *testing.T) {
 	c.write(3, 10)
 	old, heir := c.nodes[0], c.addNode()
 	must(t, c.open(heir))
-	c.enlist(heir)
+	c.addVoter(heir)
 	c.wantMembers(old.voter(), heir.voter())
 	c.onLeader(func(g *Group) error { return g.Transfer(t.Context(), heir.member()) })
 	c.onLeader(func(g *Group) error { return g.Remove(t.Context(), old.member()) })
@@ -80,7 +80,7 @@ func TestChangesThatWouldStrandTheGroupAreRefused(t *testing.T) {
 	c.wantMembers(n.voter(), learner.member())
 }
 
-func TestWipedCopyHasNoVoteUntilItIsAddedAgain(t *testing.T) {
+func TestWipedReplicaHasNoVoteUntilItIsAddedAgain(t *testing.T) {
 	c := newCluster(t, 3)
 	c.write(2, 10)
 	wiped := c.follower()
@@ -88,10 +88,10 @@ func TestWipedCopyHasNoVoteUntilItIsAddedAgain(t *testing.T) {
 	must(t, errors.Join(wiped.host.Destroy(c.id), c.open(wiped)))
 	_, err := wiped.host.onVote(t.Context(), &voteRequest{Envelope: envelope{Group: c.id, Copy: past.Copy, From: "n9/0", Term: 99}})
 	if rpc.CodeOf(err) != rpc.NotFound {
-		t.Errorf("a vote in the name of the wiped copy: %v", err)
+		t.Errorf("a vote in the name of the wiped replica: %v", err)
 	}
 	c.onLeader(func(g *Group) error { return g.Remove(t.Context(), past) })
-	c.enlist(wiped)
+	c.addVoter(wiped)
 	c.write(2, 10)
 	c.converge()
 }

@@ -25,7 +25,7 @@ func voteMethod() rpc.Method[voteRequest, voteReply] {
 	return rpc.Method[voteRequest, voteReply]{Name: "raft.vote.1"}
 }
 
-func standMethod() rpc.Method[envelope, struct{}] {
+func timeoutNowMethod() rpc.Method[envelope, struct{}] {
 	return rpc.Method[envelope, struct{}]{Name: "raft.stand.1"}
 }
 
@@ -33,7 +33,7 @@ func chunkMethod() rpc.Method[chunkRequest, chunkReply] {
 	return rpc.Method[chunkRequest, chunkReply]{Name: "raft.snapshot.1", Bulk: true}
 }
 
-// envelope says which copy a message is for, and who sends it in which term.
+// envelope says which replica a message is for, and who sends it in which term.
 type envelope struct {
 	Group GroupID
 	Copy  uint64
@@ -136,7 +136,7 @@ func (a *appendReply) DecodeRaw(data []byte) error {
 	return r.end()
 }
 
-// beat is one group's heartbeat or, with no term, only a question for the copy's term.
+// beat is one group's heartbeat or, with no term, only a question for the replica's term.
 type beat struct {
 	group        GroupID
 	to           uint64
@@ -163,10 +163,10 @@ func (q *beatRequest) DecodeRaw(data []byte) error {
 	return r.end()
 }
 
-// beatReply has, for each beat, the copy's term plus one, or 0 if there is no such copy.
+// beatReply has, for each beat, the replica's term plus one, or 0 if there is no such replica.
 type beatReply struct{ terms []uint64 }
 
-// agrees reports whether the copy that gave answer exists and is not beyond term.
+// agrees reports whether the replica that gave answer exists and is not beyond term.
 func agrees(answer, term uint64) bool { return answer != 0 && answer-1 <= term }
 
 func (p *beatReply) AppendRaw(b []byte) []byte { return appendUints(b, p.terms...) }

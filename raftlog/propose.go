@@ -17,8 +17,8 @@ const (
 
 	// While an entry is on its way the next gathers commands, unless it is
 	// already worth a write to disk of its own.
-	worthAWrite = 64 << 10
-	maxInFlight = 4
+	minWriteBytes = 64 << 10
+	maxInFlight   = 4
 )
 
 // proposals turns concurrent commands into few entries. No timer is involved:
@@ -101,7 +101,7 @@ func (q *proposals) due() bool {
 	if len(q.waiting) == 0 || q.inFlight == maxInFlight {
 		return false
 	}
-	return q.inFlight == 0 || len(q.waiting) > 1 || q.waiting[0].cost >= worthAWrite
+	return q.inFlight == 0 || len(q.waiting) > 1 || q.waiting[0].cost >= minWriteBytes
 }
 
 func (q *proposals) take() *proposal {
@@ -126,7 +126,7 @@ func (g *Group) submit() {
 		if err == nil {
 			var applied bool
 			if p.results, applied = future.Response().([][]byte); !applied {
-				err = rpc.Errorf(rpc.Unavailable, "this copy has stopped: %v", future.Response())
+				err = rpc.Errorf(rpc.Unavailable, "this replica has stopped: %v", future.Response())
 			}
 		}
 		q.mu.Lock()

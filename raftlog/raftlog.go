@@ -15,7 +15,7 @@ type GroupID uint64
 
 // StateMachine is the replicated state. Its methods are never called concurrently.
 // One that can fail on this node alone also has a method Err() error. Once that
-// is not nil after a command, the copy stops, and the command does not count as
+// is not nil after a command, the replica stops, and the command does not count as
 // applied here.
 type StateMachine interface {
 	// Apply must not change command, nor change result later. at is the clock
@@ -29,7 +29,7 @@ type StateMachine interface {
 var (
 	// ErrNotLeader means that the request surely had no effect, and belongs on another node.
 	ErrNotLeader = rpc.Errorf(rpc.Unavailable, "this node does not lead the group")
-	// ErrCorrupt marks a stored copy that is damaged.
+	// ErrCorrupt marks a stored replica that is damaged.
 	ErrCorrupt = errors.New("stored data is damaged")
 
 	errStopped = rpc.Errorf(rpc.Unavailable, "the group has stopped on this node")

@@ -18,20 +18,21 @@ func (h *Host) serve() {
 	appendMethod().Handle(e, h.onAppend)
 	beatMethod().Handle(e, h.onBeats)
 	voteMethod().Handle(e, h.onVote)
-	standMethod().Handle(e, h.onStand)
+	timeoutNowMethod().Handle(e, h.onTimeoutNow)
 	chunkMethod().Handle(e, h.onChunk)
 }
 
 func (h *Host) addressee(e envelope) (*Group, error) {
 	g := h.group(e.Group)
 	if g == nil || g.self.Copy != e.Copy || g.ctx.Err() != nil {
-		return nil, rpc.Errorf(rpc.NotFound, "node %s does not run copy %x of group %d", h.config.Endpoint.Node(), e.Copy, e.Group)
+		return nil, rpc.Errorf(rpc.NotFound, "node %s does not run replica %x of group %d", h.config.Endpoint.Node(), e.Copy, e.Group)
 	}
 	return g, nil
 }
 
-// deliver hands a request to Raft's main loop. Once that has it, only its answer
-// or its end is waited for, so that the caller's locks cover all that it does.
+// deliver hands a request to Raft's main loop. Once Raft has the request, deliver
+// ignores ctx and waits for the answer or for Raft to stop, so that the caller's
+// locks cover all that Raft does with it.
 func deliver[Resp any](ctx context.Context, in *instance, command raft.WithRPCHeader, body io.Reader) (*Resp, error) {
 	answer := make(chan raft.RPCResponse, 1)
 	select {
@@ -89,7 +90,8 @@ func (h *Host) onAppend(ctx context.Context, req *appendRequest) (*appendReply, 
 	if err != nil {
 		return nil, err
 	}
-	// A refusal would make the leader look for the fault in its log, ever more slowly.
+	// Report a full disk as an error. The leader would take a plain refusal for a
+	// mismatch of logs, and search backwards for it ever more slowly.
 	if full := g.diskFull.Swap(nil); full != nil && !resp.Success {
 		return nil, *full
 	}
@@ -118,8 +120,8 @@ func (h *Host) onVote(ctx context.Context, req *voteRequest) (*voteReply, error)
 	return &voteReply{resp.Term, resp.Granted}, nil
 }
 
-// onStand makes this copy stand for election, at its leader's request.
-func (h *Host) onStand(ctx context.Context, e *envelope) (*struct{}, error) {
+// onTimeoutNow makes this replica stand for election, at its leader's request.
+func (h *Host) onTimeoutNow(ctx context.Context, e *envelope) (*struct{}, error) {
 	g, err := h.addressee(*e)
 	if err != nil {
 		return nil, err

@@ -13,7 +13,7 @@ import (
 
 // raft-wal checks only the last write of its last segment, takes damage before
 // that for the end of the log, and cannot append after a stop between sealing a
-// segment and listing the next. So segments are checked and mended here first.
+// segment and listing the next. So segments are checked and repaired here first.
 //
 // A segment is a header and then frames, each a type (4 bytes), a length (4) and
 // a payload padded to 8 bytes. Each write ends in a commit frame, which holds the

@@ -15,18 +15,18 @@ import (
 	wal "github.com/hashicorp/raft-wal"
 )
 
-// Salvaged says how far a stored copy goes.
+// Salvaged says how far a stored replica goes.
 type Salvaged struct {
-	// Term and Index are those of the last entry, and zero in a copy that had
+	// Term and Index are those of the last entry, and zero in a replica that had
 	// been sent nothing yet.
 	Term, Index uint64
 	// At is when the last command was written, unless a snapshot holds it.
 	At time.Time
-	// Damage, if set, may have cost the copy later entries.
+	// Damage, if set, may have cost the replica later entries.
 	Damage error
 }
 
-// Salvage brings sm as far as a stored copy can, and changes nothing on disk. It
+// Salvage brings sm as far as a stored replica can, and changes nothing on disk. It
 // applies entries whether or not they were committed, and stops at any damage.
 // Without a sound snapshot there is nothing to start from, which is ErrCorrupt.
 func (f Folder) Salvage(id GroupID, sm StateMachine) (s Salvaged, err error) {

@@ -22,7 +22,7 @@ func (c *cluster) files(n *testNode, pattern string) []string {
 	return paths
 }
 
-// trimPast snapshots every running copy, until none has that entry any more.
+// trimPast snapshots every running replica, until none has that entry any more.
 func (c *cluster) trimPast(index uint64) {
 	c.write(3, int(c.config.SnapshotBytes)/trailingShare)
 	c.converge()
@@ -62,7 +62,7 @@ func TestLogAndReplayStayBounded(t *testing.T) {
 func TestCompactLeavesNoLog(t *testing.T) {
 	c := newCluster(t, 3)
 	for range 2 {
-		c.write(3, worthAWrite)
+		c.write(3, minWriteBytes)
 		c.converge()
 		for _, n := range c.nodes {
 			eventually(t, "an empty log", func() bool {

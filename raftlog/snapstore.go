@@ -36,7 +36,7 @@ func (i snapshotInfo) meta() *raft.SnapshotMeta {
 // snapshotStore holds one snapshot, so there is no older state to fall back to.
 type snapshotStore struct {
 	dir     string
-	damaged atomic.Bool // found so while it was read
+	damaged atomic.Bool // set when a read finds the file corrupt, so that a new snapshot is taken
 
 	mu   sync.Mutex
 	info snapshotInfo // Index is 0 if there is none
@@ -182,7 +182,7 @@ func (s *spool) Write(p []byte) (n int, err error) {
 	return n, err
 }
 
-// Persist hands over the file itself rather than copy it.
+// Persist hands over the file itself instead of copying it.
 func (s *spool) Persist(sink raft.SnapshotSink) error {
 	sink.(*snapshotSink).spool = s
 	return nil

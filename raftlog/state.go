@@ -15,7 +15,7 @@ import (
 
 const stateName = "state"
 
-// storedState is all that a copy keeps beside its log and snapshot.
+// storedState is all that a replica keeps beside its log and snapshot.
 type storedState struct {
 	Group    GroupID
 	Copy     uint64
@@ -48,7 +48,7 @@ type stateFile struct {
 
 	mu       sync.Mutex
 	state    storedState
-	voteTerm uint64 // waits for its candidate, so that a crash cannot part them
+	voteTerm uint64 // held until Raft sets the candidate, so that both go to disk in one write
 }
 
 func createState(dir string, s storedState) error {
@@ -109,7 +109,8 @@ func (f *stateFile) update(change func(*storedState)) error {
 	return nil
 }
 
-// noteSnapshot rides on the next write, which comes before any log is dropped.
+// noteSnapshot records the snapshot's index in memory only. It reaches the disk
+// with the next update, which comes before any log is dropped.
 func (f *stateFile) noteSnapshot(index uint64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -14,7 +14,7 @@ import (
 
 const (
 	maxAppendBytes = 4 << 20          // but at least one entry
-	callTimeout    = 30 * time.Second // for a peer that answers pings but not this
+	callTimeout    = 30 * time.Second // ends a call to a peer that answers pings but is stuck
 	inboxSize      = 8
 )
 
@@ -27,7 +27,7 @@ type transport struct {
 	inbox    chan raft.RPC
 
 	mu      sync.Mutex
-	term    uint64                   // that matches belongs to
+	term    uint64                   // the term in which matches was recorded
 	matches map[raft.ServerID]uint64 // how far each follower's log is known to equal this one
 }
 
@@ -69,9 +69,10 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, args *
 		n := fitting(rest)
 		req.entries, rest = rest[:n], rest[n:]
 		last := req.prevIndex + uint64(n)
-		// A follower commits up to its own last entry, even one that this call did not check.
+		// A follower commits up to its own last entry, even one that this call did not
+		// check against the leader's log. So never name an index beyond this call's.
 		req.commit = min(args.LeaderCommitIndex, last)
-		reply, err := persist(t, id, args.Term, appendMethod(), &req)
+		reply, err := callWithRetry(t, id, args.Term, appendMethod(), &req)
 		if err != nil {
 			return err
 		}
@@ -100,10 +101,10 @@ func fitting(entries []*raft.Log) int {
 	return len(entries)
 }
 
-// persist repeats a call for as long as this leader owes it to that follower.
-// Told of each failure, Raft would back off to ten seconds, and keep a follower
-// waiting so long after its return.
-func persist[Req, Resp any](t *transport, id raft.ServerID, term uint64, m rpc.Method[Req, Resp], req *Req) (*Resp, error) {
+// callWithRetry repeats a call for as long as this replica leads in that term and
+// the follower is a member. If Raft saw each failure it would back off to ten
+// seconds, and a follower that came back would wait that long for entries.
+func callWithRetry[Req, Resp any](t *transport, id raft.ServerID, term uint64, m rpc.Method[Req, Resp], req *Req) (*Resp, error) {
 	in := t.instance
 	for pause := 5 * time.Millisecond; ; pause = min(2*pause, t.group.host.config.ElectionTimeout/4) {
 		resp, err := call(t, id, m, req)
@@ -189,6 +190,6 @@ func (t *transport) TimeoutNow(id raft.ServerID, _ raft.ServerAddress, _ *raft.T
 	to := memberOf(id)
 	ctx, cancel := context.WithTimeout(t.instance.ctx, t.group.host.config.ElectionTimeout)
 	defer cancel()
-	_, err := standMethod().Call(ctx, t.endpoint, to.Node, new(t.envelope(to, t.instance.raft.CurrentTerm())))
+	_, err := timeoutNowMethod().Call(ctx, t.endpoint, to.Node, new(t.envelope(to, t.instance.raft.CurrentTerm())))
 	return err
 }

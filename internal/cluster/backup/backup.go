@@ -16,9 +16,9 @@ import (
 // Backup writes every event that was acknowledged before the call, for each
 // stream that exists until it returns.
 //
-// The shards are copied one by one. One that is sealed for a split will do: the
-// metadata still listed it after the call began, so until then its children
-// had taken no write.
+// The shards are copied one by one. A shard that is sealed for a split is still
+// complete: the metadata listed it after the call began, so its children had
+// taken no write by then.
 func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	m := archive.Manifest{Release: version.String(), Cluster: k.cfg.Cluster, Taken: time.Now().UnixMilli()}
 	before, err := k.sync(ctx)

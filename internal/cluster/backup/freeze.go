@@ -23,7 +23,7 @@ const (
 )
 
 // frozen is a shard's snapshot on its leader's disk. Writes to the shard wait
-// while it is made, so they must never wait for the network as well.
+// while a snapshot is made, so it goes to a file first, not to a slow network.
 type frozen struct {
 	file   sketches.File
 	expiry *time.Timer

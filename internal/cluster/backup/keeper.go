@@ -51,10 +51,10 @@ func (k *Keeper) sync(ctx context.Context) (*meta.State, error) {
 	return k.cfg.Directory.Sync(ctx)
 }
 
-// eachShard calls f, in order, for shards that together own slots. Where f asks
-// to go again, it is given whichever shard then begins at that slot, for
-// as long as patience lasts.
-func (k *Keeper) eachShard(ctx context.Context, slots sketches.Range, patience time.Duration, f func(meta.Shard) (again bool, err error)) error {
+// eachShard calls f, in order, for shards that together own slots. If f fails
+// and asks to go again, it is given whichever shard begins at that slot by then,
+// which after a split is a child. The retries for one slot end after timeout.
+func (k *Keeper) eachShard(ctx context.Context, slots sketches.Range, timeout time.Duration, f func(meta.Shard) (again bool, err error)) error {
 	var attempt int
 	var giveUp time.Time
 	for next := slots.Start; next < slots.End; {
@@ -65,7 +65,7 @@ func (k *Keeper) eachShard(ctx context.Context, slots sketches.Range, patience t
 			continue
 		}
 		if attempt++; attempt == 1 {
-			giveUp = time.Now().Add(patience)
+			giveUp = time.Now().Add(timeout)
 		}
 		if !again || time.Now().After(giveUp) || router.Pause(ctx, attempt) != nil {
 			return err

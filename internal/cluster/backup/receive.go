@@ -20,13 +20,13 @@ type upload struct {
 	scratch sketches.Scratch
 }
 
-// reserving is a writer that leaves the disk's reserve alone.
-type reserving struct {
+// reserveWriter fails a write that would use up the disk's reserve.
+type reserveWriter struct {
 	io.Writer
 	space *admission.DiskWatch
 }
 
-func (w reserving) Write(p []byte) (int, error) {
+func (w reserveWriter) Write(p []byte) (int, error) {
 	if err := w.space.Check(); err != nil {
 		return 0, err
 	}
@@ -35,7 +35,7 @@ func (w reserving) Write(p []byte) (int, error) {
 
 // receive stores r in u.file, and proves that all of it can be restored.
 func (u *upload) receive(r io.Reader, space *admission.DiskWatch) (err error) {
-	if u.Index, err = archive.Verify(io.TeeReader(r, reserving{io.NewOffsetWriter(u.file, 0), space})); err != nil {
+	if u.Index, err = archive.Verify(io.TeeReader(r, reserveWriter{io.NewOffsetWriter(u.file, 0), space})); err != nil {
 		return err
 	}
 	if len(u.Streams) > meta.MaxStreams {

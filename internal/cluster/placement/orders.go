@@ -37,7 +37,7 @@ func Drain(t *meta.Topology, reports health.Reports, name string) (peers.Peer, e
 	case n.Role == meta.Draining, n.Role == meta.Removing:
 	case reports[n.ID] == nil:
 		err = rpc.Errorf(rpc.Conflict, "node %s does not answer, so it cannot be drained; start it, or give it up with hhctl remove %[1]s", n.ID)
-	case !hasHeir(t, reports, n.ID):
+	case !hasReplacement(t, reports, n.ID):
 		err = rpc.Errorf(rpc.Conflict, "node %s is the last that can hold shards; first start another with --join", n.ID)
 	default:
 		n.Role = meta.Draining
@@ -50,7 +50,8 @@ func Remove(t *meta.Topology, reports health.Reports, name string) (peers.Peer, 
 	n, err := find(t, name, func(id rpc.NodeID) bool { return reports[id] == nil })
 	switch {
 	case err != nil && name != "" && name == t.First:
-		// The cluster gave it up by itself, and is now to stop knocking for it.
+		// The first node was lost and has left the topology, but the cluster still
+		// probes its address. Removing it ends that.
 		first := peers.Peer{ID: rpc.NodeID(name), Addr: name} // Its id is forgotten.
 		t.First, t.Retired = "", append(slices.Clip(t.Retired), first)
 		return first, nil
@@ -59,14 +60,14 @@ func Remove(t *meta.Topology, reports health.Reports, name string) (peers.Peer, 
 	case n.Role == meta.Removing:
 		return n.Peer, nil
 	case reports[n.ID] != nil:
-		return n.Peer, rpc.Errorf(rpc.Conflict, "node %s is running; retire it with hhctl drain %[1]s, which moves its copies first", n.ID)
-	case !hasHeir(t, reports, n.ID):
+		return n.Peer, rpc.Errorf(rpc.Conflict, "node %s is running; retire it with hhctl drain %[1]s, which moves its replicas first", n.ID)
+	case !hasReplacement(t, reports, n.ID):
 		return n.Peer, rpc.Errorf(rpc.Conflict, "no other node can hold the shards of node %s; first start one with --join", n.ID)
 	}
 	for _, g := range t.Groups() {
 		if holds(g, reports, n.ID) && !reports.Quorate(g.ID) {
 			return n.Peer, rpc.Errorf(rpc.Conflict,
-				"%s cannot do without node %s, which has its last copy or one that its majority needs; start the node again, or see docs/recovery.md",
+				"%s cannot do without node %s, which has its last replica or one that its majority needs; start the node again, or see docs/recovery.md",
 				replica.Name(g.ID), n.ID)
 		}
 	}
@@ -75,8 +76,8 @@ func Remove(t *meta.Topology, reports health.Reports, name string) (peers.Peer, 
 }
 
 // find looks a node up by id or address. Where several have had one address it
-// takes the latest that fits. A retired node is given as Removing, so that an
-// order can be repeated.
+// takes the latest for which fits is true. A retired node is returned with the
+// role Removing, so that repeating an order succeeds.
 func find(t *meta.Topology, name string, fits func(rpc.NodeID) bool) (*meta.Node, error) {
 	named := func(p peers.Peer) bool { return string(p.ID) == name || p.Addr == name }
 	var found *meta.Node

@@ -8,6 +8,7 @@ import (
 	"github.com/hhcluster/hhcluster/hashring"
 	"github.com/hhcluster/hhcluster/internal/cluster/health"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -18,7 +19,7 @@ const maxMetadataVoters = 5
 // overdue is the nodes that have been silent for too long.
 func Next(t *meta.Topology, reports health.Reports, overdue []rpc.NodeID) *meta.Topology {
 	next := t.Clone()
-	judge(next, reports, overdue)
+	markLost(next, reports, overdue)
 	retire(next, reports)
 	finishSplits(next, reports)
 	startSplits(next, reports)
@@ -38,11 +39,13 @@ func place(t *meta.Topology, reports health.Reports) {
 		}
 	}
 	t.Metadata = hashring.Place([]meta.Placement{t.Metadata}, up, down, maxMetadataVoters)[0]
-	// Halfway through a series of splits the load is uneven, and the rest of
-	// the series evens it out for free.
+	// Halfway through a series of splits the load is uneven, but the rest of the
+	// series evens it out without moving data. So during splits, move only the
+	// shards that are on a node which is leaving.
 	splitting := slices.ContainsFunc(t.Shards, func(s meta.Shard) bool { return len(s.Children) > 0 })
 	movable := func(s meta.Shard) bool {
-		// Nobody can move a shard that has no leader, and its place says where to wait for it.
+		// Only its leader can move a shard. One without a leader keeps its place,
+		// which records the nodes that it is waiting for.
 		return len(s.Children) == 0 && (!splitting || !allActive(t, s.Place.Replicas)) && reports.Leader(s.ID).Leading
 	}
 	if !slices.ContainsFunc(t.Shards, movable) {
@@ -64,4 +67,58 @@ func allActive(t *meta.Topology, nodes []rpc.NodeID) bool {
 		n := t.Node(id)
 		return n == nil || n.Role != meta.Active
 	})
+}
+
+// markLost gives up on the silent nodes that are overdue, or whose address another
+// node has taken, as happens when a disk is wiped. A lost node that answers again
+// becomes active.
+func markLost(t *meta.Topology, reports health.Reports, overdue []rpc.NodeID) {
+	for i := range t.Nodes {
+		n := &t.Nodes[i]
+		replaced := slices.ContainsFunc(t.Nodes, func(o meta.Node) bool { return o.Addr == n.Addr && reports[o.ID] != nil })
+		switch silent := reports[n.ID] == nil; {
+		case n.Role == meta.Lost && !silent:
+			n.Role = meta.Active
+		case n.Role == meta.Active && silent && (replaced || slices.Contains(overdue, n.ID)) && hasReplacement(t, reports, n.ID):
+			n.Role = meta.Lost
+		}
+	}
+}
+
+// hasReplacement reports whether some other node could take a node's replicas.
+func hasReplacement(t *meta.Topology, reports health.Reports, id rpc.NodeID) bool {
+	return slices.ContainsFunc(t.Nodes, func(n meta.Node) bool { return n.ID != id && n.Role == meta.Active && reports[n.ID] != nil })
+}
+
+// retire drops the leaving nodes that nothing needs any more.
+func retire(t *meta.Topology, reports health.Reports) {
+	t.Nodes = slices.DeleteFunc(t.Nodes, func(n meta.Node) bool {
+		if n.Role == meta.Active || needed(t, reports, n.ID) {
+			return false
+		}
+		if n.Role != meta.Lost {
+			t.Retired = append(slices.Clip(t.Retired), n.Peer)
+			if n.Addr == t.First {
+				t.First = ""
+			}
+		}
+		return true
+	})
+}
+
+// needed reports whether a node may still have a replica. Only a leader knows who
+// its group's members are, so every node is needed while any group has no leader.
+func needed(t *meta.Topology, reports health.Reports, id rpc.NodeID) bool {
+	if own := reports[id]; own != nil && len(own.Groups) > 0 {
+		return true
+	}
+	return slices.ContainsFunc(t.Groups(), func(g meta.Shard) bool {
+		return !reports.Leader(g.ID).Leading || holds(g, reports, id)
+	})
+}
+
+// holds reports whether a node has a replica of a group, or is to have one.
+func holds(g meta.Shard, reports health.Reports, id rpc.NodeID) bool {
+	return slices.Contains(g.Place.Replicas, id) ||
+		slices.ContainsFunc(reports.Leader(g.ID).Members, func(m raftlog.Member) bool { return m.Node == id })
 }

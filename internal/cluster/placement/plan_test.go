@@ -21,7 +21,7 @@ type world struct {
 	t     *testing.T
 	dead  []rpc.NodeID
 	where map[raftlog.GroupID][]rpc.NodeID
-	// copied counts the copies that crossed the network.
+	// copied counts the replicas that crossed the network.
 	copied int
 }
 
@@ -29,8 +29,8 @@ func peer(i int) peers.Peer {
 	return peers.Peer{ID: rpc.NodeID(fmt.Sprint("n", i)), Addr: fmt.Sprint("host:", i)}
 }
 
-func newWorld(t *testing.T, nodes, shards, copies int) *world {
-	w := &world{t: t, Topology: &meta.Initial(peer(0), shards, copies).Topology, where: map[raftlog.GroupID][]rpc.NodeID{}}
+func newWorld(t *testing.T, nodes, shards, replicas int) *world {
+	w := &world{t: t, Topology: &meta.Initial(peer(0), shards, replicas).Topology, where: map[raftlog.GroupID][]rpc.NodeID{}}
 	for i := 1; i < nodes; i++ {
 		w.Nodes = append(w.Nodes, meta.Node{Peer: peer(i)})
 	}
@@ -79,7 +79,7 @@ func (w *world) obey(g meta.Shard, reports health.Reports) {
 	}
 }
 
-// settle plans until nothing changes, and returns how many copies moved.
+// settle plans until nothing changes, and returns how many replicas moved.
 func (w *world) settle(overdue ...rpc.NodeID) (copied int) {
 	w.t.Helper()
 	w.copied = 0
@@ -107,7 +107,7 @@ func (w *world) wantEven() {
 		}
 	}
 	if slices.Max(held)-slices.Min(held) > 1 || slices.Max(led)-slices.Min(led) > 1 {
-		w.t.Errorf("the nodes hold %v copies and lead %v shards", held, led)
+		w.t.Errorf("the nodes hold %v replicas and lead %v shards", held, led)
 	}
 }
 
@@ -123,7 +123,7 @@ func TestAJoiningNodeTakesOnlyItsShare(t *testing.T) {
 	for nodes := 4; nodes <= 12; nodes++ {
 		w.Nodes = append(w.Nodes, meta.Node{Peer: peer(nodes)})
 		if copied, share := w.settle(), 32*3/nodes; copied != share {
-			t.Errorf("node number %d cost %d copies, want %d", nodes, copied, share)
+			t.Errorf("node number %d cost %d replicas, want %d", nodes, copied, share)
 		}
 		w.wantEven()
 	}
@@ -161,7 +161,7 @@ func TestDoublingCopiesNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	if copied := w.settle(); copied != 0 || len(w.Shards) != 1024 {
-		t.Errorf("%d copies moved, for %d shards", copied, len(w.Shards))
+		t.Errorf("%d replicas moved, for %d shards", copied, len(w.Shards))
 	}
 	wantError(t, placement.Scale(w.Topology, 1025), "1 to 1024")
 }
@@ -191,17 +191,17 @@ func TestDrainAndRemove(t *testing.T) {
 	}
 }
 
-func TestTheLastCopyIsNeverGivenUp(t *testing.T) {
+func TestTheLastReplicaIsNeverGivenUp(t *testing.T) {
 	w := newWorld(t, 3, 6, 1)
 	w.dead = []rpc.NodeID{"n2"}
 	_, err := placement.Remove(w.Topology, w.reports(), "n2")
-	wantError(t, err, "last copy")
+	wantError(t, err, "last replica")
 	if copied := w.settle("n2"); copied != 0 || w.Node("n2") == nil {
-		t.Fatalf("%d copies moved, and the nodes are %v", copied, w.Nodes)
+		t.Fatalf("%d replicas moved, and the nodes are %v", copied, w.Nodes)
 	}
 	w.dead = nil
 	if copied := w.settle(); copied != 0 || w.Node("n2").Role != meta.Active {
-		t.Errorf("on its return %d copies moved, and the nodes are %v", copied, w.Nodes)
+		t.Errorf("on its return %d replicas moved, and the nodes are %v", copied, w.Nodes)
 	}
 
 	alone := newWorld(t, 1, 2, 3)
@@ -213,10 +213,10 @@ func TestASilentNodeKeepsItsPlaceUntilOverdue(t *testing.T) {
 	w := newWorld(t, 4, 8, 3)
 	w.dead = []rpc.NodeID{"n3"}
 	if copied := w.settle(); copied != 0 {
-		t.Errorf("%d copies moved at once", copied)
+		t.Errorf("%d replicas moved at once", copied)
 	}
 	if copied := w.settle("n3"); copied != 6 || w.Node("n3") != nil || w.IsRetired("n3") {
-		t.Errorf("%d copies moved; the nodes are %v, and %v are retired", copied, w.Nodes, w.Retired)
+		t.Errorf("%d replicas moved; the nodes are %v, and %v are retired", copied, w.Nodes, w.Retired)
 	}
 }
 

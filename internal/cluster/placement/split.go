@@ -9,34 +9,34 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// A shard takes no writes while its children are founded, so these keep that
-// short. A shard that is to become more is split again.
+// A shard takes no writes while its children are founded, so these limits keep
+// that time short. A shard that needs more children is split again afterwards.
 const (
-	maxChildren = 4
-	maxUnborn   = 8
+	maxChildren        = 4
+	maxPendingChildren = 8
 )
 
 // startSplits gives children to the shards that should have them, and that
-// have all their copies running and in place.
+// have all their replicas running and in place.
 func startSplits(t *meta.Topology, reports health.Reports) {
 	if t.WantShards <= len(t.Shards) && len(t.Cuts) == 0 {
 		return
 	}
-	unborn := 0
+	pending := 0
 	for _, s := range t.Shards {
-		unborn += len(s.Children)
+		pending += len(s.Children)
 	}
 	for i, n := range pieces(t.Shards, t.WantShards) {
 		s := &t.Shards[i]
 		edges := edges(s.Slots, n, t.Cuts)
 		count := min(len(edges)-1, maxChildren)
-		if count == 1 || len(s.Children) > 0 || unborn+count > maxUnborn || !allActive(t, s.Place.Replicas) {
+		if count == 1 || len(s.Children) > 0 || pending+count > maxPendingChildren || !allActive(t, s.Place.Replicas) {
 			continue
 		}
 		if leader := reports.Leader(s.ID); !leader.Leading || !reports.Settled(s.ID, leader.Members, s.Place) {
 			continue
 		}
-		unborn += count
+		pending += count
 		// Cutting between the final pieces keeps those even.
 		edge := func(child int) int { return edges[child*(len(edges)-1)/count] }
 		for child := range count {
@@ -79,7 +79,8 @@ func pieces(shards []meta.Shard, want int) []int {
 	return counts
 }
 
-// leaderFirst spares a transfer, since a new group's first founder leads it.
+// leaderFirst puts the planned leader first. That spares a transfer, since
+// a new group's first founder leads it.
 func leaderFirst(p meta.Placement) meta.Placement {
 	others := slices.DeleteFunc(slices.Clone(p.Replicas), func(n rpc.NodeID) bool { return n == p.Leader })
 	p.Replicas = append([]rpc.NodeID{p.Leader}, others...)
@@ -99,8 +100,9 @@ func finishSplits(t *meta.Topology, reports health.Reports) {
 	t.Shards = shards
 }
 
-// ready means that a child has a leader, and so is on a majority's disks, and
-// that no founder is about to add its copy. The parent can then go.
+// ready reports whether a child can take over from its parent. It must have a
+// leader, which shows that it is on a majority's disks. It also waits for nodes
+// that are about to found it, which would otherwise get it over the network.
 func ready(parent, child meta.Shard, reports health.Reports) bool {
 	return reports.Leader(child.ID).Leading && !slices.ContainsFunc(child.Place.Replicas, func(node rpc.NodeID) bool {
 		r := reports[node]

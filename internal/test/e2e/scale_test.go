@@ -174,7 +174,7 @@ func TestAnOnlyCopyIsWaitedFor(t *testing.T) {
 	}
 	postNamed(t, nodes[0], "s", "once", body.String())
 	nodes[2].Kill()
-	wantRefusal(t, nodes[0], "last copy", "remove", nodes[2].Addr)
+	wantRefusal(t, nodes[0], "last replica", "remove", nodes[2].Addr)
 	if a := top(t, nodes[0], "s", "--allow-partial"); a.Complete || len(a.MissingShards) != 1 || a.Total == 0 || a.Total >= 300 {
 		t.Errorf("with one shard of three missing, the answer is %+v", a)
 	}

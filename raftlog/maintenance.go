@@ -17,12 +17,12 @@ const (
 	snapshotEntries      = 1 << 15
 	trailingShare        = 4 // a quarter of either limit stays, for followers that lag
 	retryPause           = 2 * time.Second
-	restEvery            = 16 // rounds
+	cleanEvery           = 16 // rounds between frees of idle caches and abandoned transfers
 )
 
-// upkeep is what the Host's rounds keep for each group.
-type upkeep struct {
-	busy    atomic.Bool  // a chore is running
+// maintenance is one group's state in the Host's periodic work.
+type maintenance struct {
+	busy    atomic.Bool  // a snapshot or a restart is under way
 	sending atomic.Int32 // snapshots on their way to followers
 }
 
@@ -36,8 +36,8 @@ func (h *Host) snapshotBytes() int64 {
 	return cmp.Or(h.config.SnapshotBytes, min(defaultSnapshotBytes, hostLogBytes/int64(max(len(h.groups), 1))))
 }
 
-// tend does every group's periodic work from one timer.
-func (h *Host) tend() {
+// maintain does every group's periodic work from one timer.
+func (h *Host) maintain() {
 	timeout := h.config.ElectionTimeout
 	for round := 0; sleep.For(h.ctx, min(timeout, time.Second)/8); round++ {
 		limit := h.snapshotBytes()
@@ -47,23 +47,24 @@ func (h *Host) tend() {
 			if in.raft.State() == raft.Follower && g.Leader() != "" && time.Since(in.raft.LastContact()) > timeout {
 				in.checkLeader()
 			}
-			if round%restEvery == 0 {
-				g.log.rest()
+			if round%cleanEvery == 0 {
+				g.log.dropIdleCache()
 				g.expireIncoming()
 			}
 			if since := in.transferSince.Load(); since != nil && time.Since(*since) > 2*timeout && in.leading() {
-				g.chore(func() { g.healTransfer(in) })
+				g.startMaintenance(func() { g.restartIfStuck(in) })
 			} else if g.snapshotDue(limit) {
-				g.chore(g.routineSnapshot)
+				g.startMaintenance(g.routineSnapshot)
 			}
 		}
 	}
 }
 
-func (g *Group) chore(f func()) {
-	if g.upkeep.busy.CompareAndSwap(false, true) {
+// startMaintenance runs f in the background, unless the last such call still runs.
+func (g *Group) startMaintenance(f func()) {
+	if g.maintenance.busy.CompareAndSwap(false, true) {
 		g.spawn(func() {
-			defer g.upkeep.busy.Store(false)
+			defer g.maintenance.busy.Store(false)
 			f()
 		})
 	}
@@ -73,8 +74,8 @@ func (g *Group) snapshotDue(bytes int64) bool {
 	// Rewriting a large state for a little log would cost more than it saves.
 	bytes = max(bytes, g.snapshots.current().Size)
 	entries := uint64(snapshotEntries)
-	if g.upkeep.sending.Load() > 0 {
-		// That follower will need the log after its snapshot.
+	if g.maintenance.sending.Load() > 0 {
+		// A follower that is being sent a snapshot will need the log after it.
 		bytes, entries = 4*bytes, 4*entries
 	}
 	base, progress := g.base.Load(), g.fsm.progress.Load()
@@ -88,7 +89,7 @@ func (g *Group) routineSnapshot() {
 	}
 	err := g.snapshotNow()
 	slots.release()
-	if err == nil || g.ctx.Err() != nil || errors.Is(err, ErrNotLeader) { // the last: during a transfer
+	if err == nil || g.ctx.Err() != nil || errors.Is(err, ErrNotLeader) { // Raft refuses with ErrNotLeader during a transfer.
 		return
 	}
 	if g.host.throttle.allow("snapshot") {
@@ -99,12 +100,13 @@ func (g *Group) routineSnapshot() {
 
 func (g *Group) snapshotNow() error { return g.snapshot(g.host.snapshotBytes() / trailingShare) }
 
-// Compact frees disk by replacing with a snapshot each log that is larger than
-// one. With all, it does so wherever the state has changed, and may have shrunk.
+// Compact frees disk by taking a snapshot of each group whose log is larger than
+// its last snapshot. With all, it takes one of every group that has changed since,
+// because its state may have shrunk.
 func (h *Host) Compact(all bool) (err error) {
 	for _, g := range h.open() {
 		progress := g.fsm.progress.Load()
-		if g.log.bytesBetween(0, progress) > g.snapshots.current().Size+worthAWrite || all && progress > g.base.Load() {
+		if g.log.bytesBetween(0, progress) > g.snapshots.current().Size+minWriteBytes || all && progress > g.base.Load() {
 			err = errors.Join(err, g.snapshot(0))
 		}
 	}
@@ -121,7 +123,7 @@ func (g *Group) snapshot(trailing int64) error {
 	}
 	if err := in.wait(in.raft.Snapshot()); errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		if g.snapshots.damaged.Load() {
-			return errors.Join(ErrCorrupt, g.awaitBarrier(g.ctx)) // gives the next try something new
+			return errors.Join(ErrCorrupt, g.awaitBarrier(g.ctx)) // The barrier is a new entry, so Raft accepts the next try.
 		}
 	} else if err != nil {
 		return err
