@@ -108,8 +108,8 @@ func newCluster(t testing.TB, voters int, options ...func(*cluster)) *cluster {
 
 func smallLog(c *cluster) { c.config.SnapshotBytes = 64 << 10 }
 
-// patient leaves no election to a timer.
-func patient(c *cluster) { c.config.ElectionTimeout = time.Hour }
+// longTimeout leaves no election to a timer.
+func longTimeout(c *cluster) { c.config.ElectionTimeout = time.Hour }
 
 func (c *cluster) addNode() *testNode {
 	n := &testNode{id: rpc.NodeID(fmt.Sprint("n", len(c.nodes))), dir: c.t.TempDir()}

@@ -12,7 +12,7 @@ import (
 // stoppedReplica is a lone replica with a snapshot, sealed segments and a tail of
 // several writes. With crashed, it lacks the note of a clean stop.
 func stoppedReplica(t *testing.T, crashed bool) (*cluster, *testNode) {
-	c := newCluster(t, 1, patient, func(c *cluster) { c.config.SnapshotBytes = 256 << 10 })
+	c := newCluster(t, 1, longTimeout, func(c *cluster) { c.config.SnapshotBytes = 256 << 10 })
 	n := c.nodes[0]
 	c.write(3, 10)
 	must(t, n.group.snapshotNow())
@@ -152,7 +152,7 @@ func TestUnwritableTermHaltsOnlyThatReplica(t *testing.T) {
 }
 
 func TestEntryThatRotsUnderALeaderHaltsIt(t *testing.T) {
-	c := newCluster(t, 1, patient)
+	c := newCluster(t, 1, longTimeout)
 	n := c.leader()
 	c.write(2, 9000)
 	flip(5000).to(t, c.tail(n))

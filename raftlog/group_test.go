@@ -47,7 +47,7 @@ func TestFailover(t *testing.T) {
 
 func TestFoundersAndLoneVotersNeedNoTimer(t *testing.T) {
 	for _, voters := range []int{1, 3} {
-		c := newCluster(t, voters, patient)
+		c := newCluster(t, voters, longTimeout)
 		if c.leader() != c.nodes[0] {
 			t.Error("the first founder does not lead")
 		}
@@ -59,7 +59,7 @@ func TestFoundersAndLoneVotersNeedNoTimer(t *testing.T) {
 }
 
 func TestMetadataFollowersApplyWithoutAHeartbeat(t *testing.T) {
-	c := newCluster(t, 3, patient, func(c *cluster) { c.id = 0 })
+	c := newCluster(t, 3, longTimeout, func(c *cluster) { c.id = 0 })
 	for range 20 {
 		c.write(1, 10)
 		c.converge()
@@ -67,7 +67,7 @@ func TestMetadataFollowersApplyWithoutAHeartbeat(t *testing.T) {
 }
 
 func TestReturnedFollowerIsNotKeptWaiting(t *testing.T) {
-	c := newCluster(t, 3, patient, func(c *cluster) { c.id = 0 })
+	c := newCluster(t, 3, longTimeout, func(c *cluster) { c.id = 0 })
 	away := c.follower()
 	c.stop(away)
 	c.write(3, 3<<20) // more than one call may carry
@@ -77,7 +77,7 @@ func TestReturnedFollowerIsNotKeptWaiting(t *testing.T) {
 
 func TestConcurrentCommandsShareEntries(t *testing.T) {
 	const commands = 200
-	c := newCluster(t, 1, patient)
+	c := newCluster(t, 1, longTimeout)
 	n := c.leader()
 	before := n.group.Status().LastIndex
 	n.journal.gate.Lock()
@@ -100,7 +100,7 @@ func TestConcurrentCommandsShareEntries(t *testing.T) {
 }
 
 func TestProposalsAreBounded(t *testing.T) {
-	c := newCluster(t, 1, patient)
+	c := newCluster(t, 1, longTimeout)
 	n := c.leader()
 	command := make([]byte, maxCommand+1)
 	if _, err := n.group.Propose(t.Context(), command); rpc.CodeOf(err) != rpc.TooLarge {
@@ -125,7 +125,7 @@ func TestProposalsAreBounded(t *testing.T) {
 }
 
 func TestCloseAnswersProposalsThatRaftAbandons(t *testing.T) {
-	c := newCluster(t, 1, patient)
+	c := newCluster(t, 1, longTimeout)
 	n := c.leader()
 	g, gate := n.group, &n.journal.gate
 	gate.Lock()
@@ -148,7 +148,7 @@ func TestCloseAnswersProposalsThatRaftAbandons(t *testing.T) {
 
 func TestDeposedLeaderNeverConfirms(t *testing.T) {
 	// With no timers, the old leader believes in itself throughout.
-	c := newCluster(t, 3, patient)
+	c := newCluster(t, 3, longTimeout)
 	c.write(1, 10)
 	old, heir, third := c.nodes[0], c.nodes[1], c.nodes[2]
 	last := old.group.Status().LastIndex
@@ -190,7 +190,7 @@ func TestDeposedLeaderNeverConfirms(t *testing.T) {
 }
 
 func TestConfirmWaitsForCommittedCommands(t *testing.T) {
-	c := newCluster(t, 1, patient)
+	c := newCluster(t, 1, longTimeout)
 	n := c.leader()
 	next := n.group.Status().LastIndex + 1
 	n.journal.gate.Lock()
@@ -205,7 +205,7 @@ func TestConfirmWaitsForCommittedCommands(t *testing.T) {
 }
 
 func TestHostKeepsGroupsApart(t *testing.T) {
-	c := newCluster(t, 1, patient)
+	c := newCluster(t, 1, longTimeout)
 	n := c.nodes[0]
 	waiting, err := n.host.Open(9, &journal{})
 	must(t, err)

@@ -61,7 +61,7 @@ func TestLeaderRemovesItself(t *testing.T) {
 }
 
 func TestChangesThatWouldStrandTheGroupAreRefused(t *testing.T) {
-	c := newCluster(t, 1, patient)
+	c := newCluster(t, 1, longTimeout)
 	n, learner := c.leader(), c.addNode()
 	must(t, c.open(learner))
 	must(t, n.group.Add(t.Context(), learner.member()))
@@ -97,7 +97,7 @@ func TestWipedReplicaHasNoVoteUntilItIsAddedAgain(t *testing.T) {
 }
 
 func TestTransferGoesRoundAndLosesNothing(t *testing.T) {
-	c := newCluster(t, 3, patient, func(c *cluster) { c.id = 0 })
+	c := newCluster(t, 3, longTimeout, func(c *cluster) { c.id = 0 })
 	for i := range 6 {
 		c.write(2, 10)
 		heir := c.nodes[(i+1)%3]
@@ -110,7 +110,7 @@ func TestTransferGoesRoundAndLosesNothing(t *testing.T) {
 }
 
 func TestTransferToADeadNodeStopsNoWrite(t *testing.T) {
-	c := newCluster(t, 3, patient)
+	c := newCluster(t, 3, longTimeout)
 	dead := c.follower()
 	to, g := dead.member(), c.leader().group
 	c.stop(dead)

@@ -39,7 +39,7 @@ func (c *cluster) trimPast(index uint64) {
 }
 
 func TestLogAndReplayStayBounded(t *testing.T) {
-	c := newCluster(t, 1, patient, smallLog)
+	c := newCluster(t, 1, longTimeout, smallLog)
 	n, limit := c.nodes[0], c.config.SnapshotBytes
 	c.write(200, 8<<10) // 25 times the limit
 	eventually(t, "a short log on disk", func() bool {
@@ -114,7 +114,7 @@ func TestSnapshotReplacesALongerLogThatWasNeverCommitted(t *testing.T) {
 }
 
 func TestChunksAreChecked(t *testing.T) {
-	c := newCluster(t, 0, patient)
+	c := newCluster(t, 0, longTimeout)
 	n := c.addNode()
 	must(t, c.open(n))
 	state := []byte("two halves")

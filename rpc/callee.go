@@ -75,7 +75,7 @@ func (e *Endpoint) accept() {
 
 func (e *Endpoint) serve(socket net.Conn) {
 	defer socket.Close()
-	greeting, cancel := context.WithTimeout(e.ctx, calleePatience*tick)
+	greeting, cancel := context.WithTimeout(e.ctx, calleeTimeoutTicks*tick)
 	defer cancel()
 	disarm := context.AfterFunc(greeting, func() { socket.Close() })
 	h, err := readHello(socket)
@@ -129,7 +129,8 @@ func (c *callee) receive(f frame) error {
 	return nil
 }
 
-// start refuses rather than waits: a reader that waits would stop hearing pings.
+// start refuses a call that is over the limits, and does not wait for room. It runs
+// on the connection's reader, which would stop hearing pings.
 func (c *callee) start(call uint64, req request) error {
 	e := c.endpoint
 	h, err := e.handler(req.method)

@@ -13,9 +13,9 @@ import (
 const (
 	// Silence is counted in ticks, not in time, so that a process which was
 	// itself paused does not blame its peers.
-	tick           = 250 * time.Millisecond
-	callerPatience = 6
-	calleePatience = 40
+	tick               = 250 * time.Millisecond
+	callerTimeoutTicks = 6
+	calleeTimeoutTicks = 40
 
 	bufferSize = 32 << 10
 	maxQueued  = 256 << 20
@@ -81,7 +81,7 @@ func (c *conn) run(caller bool, limit func() int, receive func(frame) error) {
 func (c *conn) send(b []byte) error {
 	limit := maxQueued
 	if len(b) <= bufferSize {
-		limit += maxQueued / 16 // room to say that there is no room
+		limit += maxQueued / 16 // extra room, so that the refusal itself can be sent
 	}
 	c.mu.Lock()
 	if c.queued >= limit {
@@ -128,18 +128,19 @@ func (c *conn) write() {
 }
 
 // watch closes the socket when the connection ends or falls silent. The caller
-// pings on each tick, the callee only when it has heard something: so a loss in
-// either direction is silence to the caller, and a long frame is not.
+// pings on each tick, and the callee only when it has heard something. So the caller
+// hears silence if either direction is broken, but not while a long frame is on
+// its way.
 func (c *conn) watch(caller bool) {
 	defer c.socket.Close()
-	patience := calleePatience
+	timeoutTicks := calleeTimeoutTicks
 	if caller {
-		patience = callerPatience
+		timeoutTicks = callerTimeoutTicks
 	}
 	ping := seal(newFrame(), kindPing, 0)
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	for silent := 0; silent < patience; {
+	for silent := 0; silent < timeoutTicks; {
 		select {
 		case <-ticker.C:
 		case <-c.ctx.Done():
@@ -149,7 +150,7 @@ func (c *conn) watch(caller bool) {
 			silent = 0
 		}
 		if caller || silent == 0 {
-			_ = c.send(ping) // a full queue is traffic enough
+			_ = c.send(ping) // If the queue is full, its frames show the peer that this end is alive.
 		}
 	}
 	c.fail(errSilent)

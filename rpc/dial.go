@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	dialTimeout = callerPatience * tick
-	redialPause = 50 * time.Millisecond // for so long, a failed dial answers for the next ones
+	dialTimeout = callerTimeoutTicks * tick
+	redialPause = 50 * time.Millisecond // for this long after a failed dial, calls get its error without dialling
 )
 
 type linkKey struct {

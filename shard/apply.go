@@ -10,8 +10,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// batches keeps the memory of batches between writes, and nothing else. Shards
-// that share it find it in the cache.
+// batches recycles the memory of decoded batches, and holds no state. All shards
+// share it, so that the memory is likely to be in the processor's cache.
 var batches = sync.Pool{New: func() any { return new(sketches.Batch) }}
 
 // Apply runs one command at the time that its log entry gives, and returns a
@@ -68,7 +68,7 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 	return err
 }
 
-// writeOnce remembers refusals too: otherwise a delayed copy of a batch could
+// writeOnce remembers refusals too: otherwise a delayed retry of a batch could
 // be counted after its sender was told that it was not.
 func (s *Shard) writeOnce(c *command, reply *[]byte) error {
 	if earlier := s.recall(c.id, s.slots); earlier != codeUnseen {

@@ -31,9 +31,10 @@ const (
 type BatchID struct {
 	Sequence Sequence
 	Name     Name
-	// Since, if not zero, is that of the Job that a Name belongs to. The name is
-	// remembered as no older, and is refused once one as old has been forgotten.
-	// So the batch never counts twice, whatever the clocks say.
+	// Since, if not zero, is the Since of the Job that the Name belongs to. A shard
+	// records the name as arriving no earlier than Since, and refuses it once it
+	// has forgotten any name that arrived at or after Since. So the batch never
+	// counts twice, whatever the clocks say.
 	Since int64
 }
 
@@ -58,9 +59,9 @@ type Name struct {
 // IsZero reports whether n is no name.
 func (n Name) IsZero() bool { return n == Name{} }
 
-// Slot locates the one shard that refuses n with another Digest. The sender
-// must have its consent, with an empty part if need be, before it sends any
-// other part.
+// Slot locates the one shard that refuses n with another Digest. That shard
+// must accept the name, with an empty part if need be, before the sender sends any
+// other shard its part.
 func (n Name) Slot() int { return sketches.SlotOf(binary.BigEndian.Uint64(n.Hash[:])) }
 
 // WriteCommand adds part, an encoded sketches.Batch within the shard's slots,

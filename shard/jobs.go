@@ -15,7 +15,7 @@ const MaxPlan = 256
 
 const (
 	maxJobs = 100_000
-	// maxSince leaves room to count on from any horizon.
+	// maxSince bounds Job.Since, so that adding to it cannot overflow.
 	maxSince = math.MaxInt64 / 2
 )
 

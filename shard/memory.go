@@ -23,8 +23,8 @@ const (
 	maxSessionNumbers = 1 << 18
 	maxNumbers        = 1 << 22
 
-	// sweep is how many ids one command may forget, so that none pays for a
-	// whole day.
+	// sweep is how many ids one command may forget, so that no single command
+	// has to expire a whole day's ids.
 	sweep = 32
 )
 
@@ -73,7 +73,7 @@ func (m *memory) recall(id BatchID, slots sketches.Range) code {
 	case ok && slots.Has(id.Name.Slot()):
 		return codeConflict
 	}
-	// Another digest gets this far only once the name's own shard has
+	// The name may come with another digest, but only after its own shard has
 	// forgotten it. Refusing here would leave the new body half counted.
 	return codeUnseen
 }

@@ -8,11 +8,11 @@ import (
 )
 
 // maxMisses is how many batches' misses a shard keeps. The retry of an older
-// one still counts once, but is told of none.
+// batch still counts once, but its reply reports no missed events.
 const maxMisses = 1024
 
-// misses has what time windows turned away of the latest batches that lost
-// anything, so that a retry gets the reply of the first try.
+// misses records, for the latest batches that had any, the events that a time
+// window turned away, so that a retry gets the reply of the first try.
 type misses []miss
 
 type miss struct {

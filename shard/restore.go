@@ -37,7 +37,7 @@ func (s *Shard) Catalog() Catalog {
 // part of s. It passes commands to propose, which may apply each more than once.
 //
 // Only the live streams go, with base added to their ids; last is at least 1, and
-// no lower than any of them. The other shard consents only while it knows of no
+// no lower than any of them. The other shard accepts them only while it knows of no
 // id above base. So a transplant with a later base replaces this one, and once
 // that has happened, or the streams are in use, no delayed command can undo it.
 func (s *Shard) Transplant(slots sketches.Range, base, last uint64, live []uint64, propose func(command []byte) error) error {

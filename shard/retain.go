@@ -23,7 +23,8 @@ func (r retained) drops(id uint64) bool {
 	return !live
 }
 
-// join drops what either drops, so a command that comes late revives nothing.
+// join drops every stream that either side drops, so a delayed command cannot
+// bring a dropped stream back.
 func (r retained) join(other retained) retained {
 	joined := newRetained(max(r.last, other.last), slices.Concat(r.live, other.live))
 	joined.live = slices.DeleteFunc(joined.live, func(id uint64) bool {

@@ -10,8 +10,8 @@ import (
 )
 
 // Entered runs f the moment that a node has opened its groups. f gets the
-// metadata, and a knock that reports whether the node gave its cluster up.
-func Entered(ctx context.Context, c Config, f func(metadata *raftlog.Group, knock func() bool)) error {
+// metadata, and a probe that reports whether the node gave its cluster up.
+func Entered(ctx context.Context, c Config, f func(metadata *raftlog.Group, probe func() bool)) error {
 	n := &node{Config: c, view: meta.NewView()}
 	err := n.open()
 	if err == nil {

@@ -96,7 +96,7 @@ func TestReadyOnlyWhileEveryShardIsServed(t *testing.T) {
 		}
 	}
 	expect(http.StatusOK)
-	c.Stop(2) // with the only copy of a shard
+	c.Stop(2) // with the only replica of a shard
 	expect(http.StatusServiceUnavailable)
 	c.Restart(2)
 	expect(http.StatusOK)

@@ -16,7 +16,7 @@ import (
 const replayTimeout = 5 * time.Second
 
 // rejoin ends a run in which the node founded a cluster by mistake: its disk
-// was wiped, and its old cluster came knocking too late to prevent that.
+// was wiped, and its old cluster probed it too late to prevent that.
 type rejoin struct{ member string }
 
 func (r rejoin) Error() string { return "joining the cluster of " + r.member }
@@ -35,7 +35,8 @@ func Run(ctx context.Context, c Config) error {
 	}
 }
 
-// unused reports whether the node's cluster is one that it founded unasked, and
+// unused reports whether the node's cluster is one that it founded for lack of
+// --join, and
 // that has never had another node or a stream.
 func (n *node) unused() bool {
 	own, ok := n.replicas.Get(meta.Group)
@@ -53,10 +54,10 @@ func (n *node) unused() bool {
 	return false
 }
 
-// recallFirst has the metadata's nodes knock for a first node that the cluster
-// has given up, and that is therefore nobody's neighbour.
-func (n *node) recallFirst(ctx context.Context) {
-	n.greeter.Recall(ctx, func() string {
+// probeFirst has the metadata's nodes probe the address of a first node that
+// has left the topology as lost. No node watches it as a neighbour any more.
+func (n *node) probeFirst(ctx context.Context) {
+	n.greeter.ProbeMissing(ctx, func() string {
 		state := n.view.State()
 		present := slices.ContainsFunc(state.Nodes, func(m meta.Node) bool { return m.Addr == state.First })
 		if present || !slices.Contains(state.Metadata.Replicas, n.self.ID) {
@@ -77,7 +78,7 @@ func (n *node) await(ctx context.Context) (member string, err error) {
 			return "", err
 		case err := <-n.fenced:
 			return "", err
-		case member := <-n.greeter.Knocks():
+		case member := <-n.greeter.Probes():
 			if n.unused() {
 				return member, nil
 			}

@@ -15,7 +15,7 @@ import (
 	"github.com/hhcluster/hhcluster/raftlog"
 )
 
-func TestAKnockDuringReplayWipesNoStream(t *testing.T) {
+func TestAProbeDuringReplayWipesNoStream(t *testing.T) {
 	t.Parallel()
 	for _, used := range []bool{false, true} {
 		c := server.DefaultConfig()
@@ -30,8 +30,8 @@ func TestAKnockDuringReplayWipesNoStream(t *testing.T) {
 				clustertest.Eventually(t, func() error { _, err := metadata.Propose(t.Context(), command); return err })
 			}
 		})
-		second := server.Entered(t.Context(), c, func(_ *raftlog.Group, knock func() bool) {
-			if gaveUp := knock(); gaveUp == used {
+		second := server.Entered(t.Context(), c, func(_ *raftlog.Group, probe func() bool) {
+			if gaveUp := probe(); gaveUp == used {
 				t.Errorf("has a stream: %v; gave its cluster up: %v", used, gaveUp)
 			}
 		})

@@ -91,7 +91,7 @@ func (g ledGroup) surplus(keep []raftlog.Member, reports health.Reports) (raftlo
 	// Dead replicas go first, so that no step costs the group its majority. The
 	// leader's own goes last, because that takes a transfer.
 	rank := func(m raftlog.Member) int {
-		if _, running := reports.Copy(g.ID, m); !running {
+		if _, running := reports.Replica(g.ID, m); !running {
 			return 0
 		} else if m.Node != g.status.Leader {
 			return 1
@@ -107,7 +107,7 @@ func (g ledGroup) surplus(keep []raftlog.Member, reports health.Reports) (raftlo
 func (g ledGroup) successor(voters []raftlog.Member, reports health.Reports) (best raftlog.Member) {
 	var furthest uint64
 	for _, m := range voters {
-		status, running := reports.Copy(g.ID, m)
+		status, running := reports.Replica(g.ID, m)
 		if !running || !m.Voter || m.Node == g.status.Leader || reports[m.Node].Stopping {
 			continue
 		}
@@ -126,7 +126,7 @@ func (g ledGroup) successor(voters []raftlog.Member, reports health.Reports) (be
 const transferLag = 64
 
 func (g ledGroup) transferTo(to raftlog.Member, reports health.Reports) step {
-	switch status, running := reports.Copy(g.ID, to); {
+	switch status, running := reports.Replica(g.ID, to); {
 	case !running || reports[to.Node].Stopping:
 		return step{}
 	case status.Leader != g.self || status.LastIndex+transferLag < g.status.LastIndex:
@@ -160,7 +160,7 @@ func childrenToFound(s meta.Shard, self rpc.NodeID, sealed bool) []meta.Shard {
 // group. An id above LastShardID is a shard of which this node has yet to hear.
 func misplaced(t *meta.Topology, self rpc.NodeID, id raftlog.GroupID) bool {
 	place, _ := t.PlaceOf(id)
-	return !slices.Contains(place.Replicas, self) && id <= t.LastShardID && !t.Unborn(id)
+	return !slices.Contains(place.Replicas, self) && id <= t.LastShardID && !t.IsPendingChild(id)
 }
 
 // mayDelete reports whether a misplaced replica can go. The topology says only

@@ -185,7 +185,7 @@ func (m *model) raft() {
 	m.depose()
 	for _, id := range slices.Sorted(maps.Keys(m.groups)) {
 		g := m.groups[id]
-		if _, inUse := m.top.PlaceOf(id); !m.quorate(g) || !inUse && !m.top.Unborn(id) {
+		if _, inUse := m.top.PlaceOf(id); !m.quorate(g) || !inUse && !m.top.IsPendingChild(id) {
 			continue
 		}
 		if g.leader == nil {
@@ -288,7 +288,7 @@ func (m *model) plan() {
 		} else if describePlace(g.ID, was) != describePlace(g.ID, g.Place) {
 			m.say("plan: %s belongs on %s", replica.Name(g.ID), describePlace(g.ID, g.Place))
 		}
-		if len(g.Children) > 0 && !old.Unborn(g.Children[0].ID) {
+		if len(g.Children) > 0 && !old.IsPendingChild(g.Children[0].ID) {
 			m.say("plan: shard %d splits into shards %d to %d", g.ID, g.Children[0].ID, g.Children[len(g.Children)-1].ID)
 		}
 	}
@@ -466,7 +466,7 @@ func (m *model) deleteMisplaced(n *modelNode) {
 		if misplaced(m.top, n.id, id) && mayDelete(m.top, n.id, id, committed) {
 			m.say("%s: %s deletes its replica", replica.Name(id), n.id)
 			_, inUse := m.top.PlaceOf(id)
-			m.require(!inUse && !m.top.Unborn(id) || !g.has(n.id), "%s deleted a member of %s", n.id, replica.Name(id))
+			m.require(!inUse && !m.top.IsPendingChild(id) || !g.has(n.id), "%s deleted a member of %s", n.id, replica.Name(id))
 			delete(n.replicas, id)
 			m.depose()
 		}

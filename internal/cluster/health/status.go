@@ -62,18 +62,18 @@ func (s *statusBuilder) addNode(n meta.Node) {
 			}
 			outlook := "it is started again, or rebuilt from the others"
 			if !s.reports.Quorate(g) {
-				outlook = "no majority of its copies runs to rebuild it from, so mend the disk, start the others or see docs/recovery.md"
+				outlook = "no majority of its replicas runs to rebuild it from, so repair the disk, start the others or see docs/recovery.md"
 			}
-			s.problem("node %s has a damaged copy of %s (%s); %s", n.ID, replica.Name(g), report.Damaged[g], outlook)
+			s.problem("node %s has a damaged replica of %s (%s); %s", n.ID, replica.Name(g), report.Damaged[g], outlook)
 		}
 	}
 	switch n.Role {
 	case meta.Draining:
 		node.State = "draining"
-		s.move("node %s: moving its copies to the others", n.ID)
+		s.move("node %s: moving its replicas to the others", n.ID)
 	case meta.Removing, meta.Lost:
 		node.State = "removing"
-		s.move("node %s: rebuilding its copies on the others", n.ID)
+		s.move("node %s: rebuilding its replicas on the others", n.ID)
 	}
 	s.Nodes = append(s.Nodes, node)
 }
@@ -94,13 +94,13 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 			continue
 		}
 		shard.Replicas = append(shard.Replicas, string(m.Node))
-		if own, ok := s.reports.Copy(g.ID, m); ok {
+		if own, ok := s.reports.Replica(g.ID, m); ok {
 			running++
 			shard.Lag = max(shard.Lag, leader.LastIndex-min(own.LastIndex, leader.LastIndex))
 		}
 	}
 	if len(leader.Members) == 0 {
-		// No copy answered, so all that is known is where they should be.
+		// No replica answered, so all that is known is where they should be.
 		for _, n := range g.Place.Replicas {
 			shard.Replicas = append(shard.Replicas, string(n))
 		}
@@ -115,17 +115,17 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 	})
 	switch {
 	case !leader.Leading:
-		s.problem("%s has no leader; %d of its %d copies answer", name, running, len(shard.Replicas))
+		s.problem("%s has no leader; %d of its %d replicas answer", name, running, len(shard.Replicas))
 	case len(g.Children) > 0:
 		s.move("%s: splitting in %d", name, len(g.Children))
 	case len(missing) > 0:
 		s.move("%s: copying to node %s", name, missing[0])
 	case len(leader.Members) > len(g.Place.Replicas):
-		s.move("%s: dropping a surplus copy", name)
+		s.move("%s: dropping a surplus replica", name)
 	case g.ID != meta.Group && leader.Leader != g.Place.Leader && s.reports[g.Place.Leader] != nil:
 		s.move("%s: handing the lead to node %s", name, g.Place.Leader)
 	case shard.Lag > maxLag:
-		s.move("%s: a copy is catching up by %d entries", name, shard.Lag)
+		s.move("%s: a replica is catching up by %d entries", name, shard.Lag)
 	}
 	if g.ID == meta.Group {
 		s.MetadataLeader = shard.Leader
@@ -138,6 +138,6 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 	s.Shards = append(s.Shards, shard)
 }
 
-// maxLag is how many entries a healthy copy may trail by. The reports are not
+// maxLag is how many entries a healthy replica may trail by. The reports are not
 // taken at one instant, so under load there is always some lag.
 const maxLag = 256

@@ -23,7 +23,7 @@ type Report struct {
 	// Stopping nodes are handing over their leaderships, and want no more.
 	Stopping bool
 	Groups   map[raftlog.GroupID]raftlog.Status
-	// Damaged says what is wrong with each copy that would not open, or be founded.
+	// Damaged says what is wrong with each replica that would not open, or be founded.
 	Damaged map[raftlog.GroupID]string
 	// Outdated is those of them that halted at something from a newer release.
 	Outdated []raftlog.GroupID
@@ -34,8 +34,8 @@ type Reports map[rpc.NodeID]*Report
 
 var report = rpc.Method[struct{}, Report]{Name: "survey.report"}
 
-// patience is how long a node may take to report before it counts as absent.
-const patience = 1500 * time.Millisecond
+// reportTimeout is how long a node may take to report before it counts as absent.
+const reportTimeout = 1500 * time.Millisecond
 
 // Surveyor gives this node's report and gathers the others'.
 type Surveyor struct {
@@ -73,7 +73,7 @@ func (s *Surveyor) Stopping() bool { return s.stopping.Load() }
 
 // Gather asks those nodes, all at once.
 func (s *Surveyor) Gather(ctx context.Context, nodes []rpc.NodeID) Reports {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
 	defer cancel()
 	var mu sync.Mutex
 	var wg sync.WaitGroup
@@ -101,7 +101,7 @@ func (s *Surveyor) GatherAll(ctx context.Context, t *meta.Topology) Reports {
 }
 
 // Leader gives the status of the group's leader, if one answered. Otherwise
-// Leading is false, and it is the status of the copy with the longest log.
+// Leading is false, and it is the status of the replica with the longest log.
 func (r Reports) Leader(g raftlog.GroupID) raftlog.Status {
 	var best raftlog.Status
 	for _, report := range r {
@@ -113,8 +113,8 @@ func (r Reports) Leader(g raftlog.GroupID) raftlog.Status {
 	return best
 }
 
-// Copy gives the status of a member, if its node answered and still has it.
-func (r Reports) Copy(g raftlog.GroupID, m raftlog.Member) (raftlog.Status, bool) {
+// Replica gives the status of a member, if its node answered and still has it.
+func (r Reports) Replica(g raftlog.GroupID, m raftlog.Member) (raftlog.Status, bool) {
 	if report := r[m.Node]; report != nil {
 		if s, ok := report.Groups[g]; ok && s.Copy == m.Copy {
 			return s, true
@@ -135,7 +135,7 @@ func (r Reports) Settled(g raftlog.GroupID, members []raftlog.Member, place meta
 // Voter finds the running voter on a node.
 func (r Reports) Voter(g raftlog.GroupID, members []raftlog.Member, node rpc.NodeID) (raftlog.Member, bool) {
 	for _, m := range members {
-		if _, running := r.Copy(g, m); running && m.Voter && m.Node == node {
+		if _, running := r.Replica(g, m); running && m.Voter && m.Node == node {
 			return m, true
 		}
 	}
@@ -147,7 +147,7 @@ func (r Reports) Voter(g raftlog.GroupID, members []raftlog.Member, node rpc.Nod
 func (r Reports) Quorate(g raftlog.GroupID) bool {
 	spare := 0
 	for _, m := range r.Leader(g).Members {
-		if _, running := r.Copy(g, m); m.Voter && running {
+		if _, running := r.Replica(g, m); m.Voter && running {
 			spare++
 		} else if m.Voter {
 			spare--

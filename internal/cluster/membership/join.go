@@ -22,8 +22,8 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-// card is how two nodes introduce themselves.
-type card struct {
+// greeting is how two nodes introduce themselves.
+type greeting struct {
 	Self peers.Peer
 	// Cluster is empty from a node that is still looking for one.
 	Cluster string
@@ -33,7 +33,7 @@ type card struct {
 	Peers []peers.Peer
 }
 
-var hello = rpc.Method[card, card]{Name: "join.hello", Open: true}
+var hello = rpc.Method[greeting, greeting]{Name: "join.hello", Open: true}
 
 const (
 	helloTimeout = 2 * time.Second
@@ -46,7 +46,7 @@ type Greeter struct {
 	self     peers.Peer
 	book     *peers.Book
 	logger   *slog.Logger
-	knocks   chan string
+	probes   chan string
 
 	mu      sync.Mutex
 	cluster string
@@ -55,13 +55,13 @@ type Greeter struct {
 // NewGreeter returns a greeter, which answers greetings at once. cluster is the one
 // that the node's folder belongs to, if any. admit turns away a release that is too old.
 func NewGreeter(endpoint *rpc.Endpoint, self peers.Peer, cluster string, book *peers.Book, admit func(peer rpc.NodeID, level int) error, logger *slog.Logger) *Greeter {
-	g := &Greeter{endpoint: endpoint, self: self, cluster: cluster, book: book, logger: logger, knocks: make(chan string, 1)}
-	g.serveKnocks()
-	hello.Handle(endpoint, func(_ context.Context, from *card) (*card, error) {
+	g := &Greeter{endpoint: endpoint, self: self, cluster: cluster, book: book, logger: logger, probes: make(chan string, 1)}
+	g.serveProbes()
+	hello.Handle(endpoint, func(_ context.Context, from *greeting) (*greeting, error) {
 		if err := admit(from.Self.ID, from.Level.Number()); err != nil {
 			return nil, err
 		}
-		reply := g.card()
+		reply := g.greeting()
 		if from.Cluster != "" && from.Cluster == reply.Cluster {
 			book.Learn(from.Self)
 		}
@@ -71,10 +71,10 @@ func NewGreeter(endpoint *rpc.Endpoint, self peers.Peer, cluster string, book *p
 	return g
 }
 
-func (g *Greeter) card() *card {
+func (g *Greeter) greeting() *greeting {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return &card{Self: g.self, Cluster: g.cluster, Level: version.Current}
+	return &greeting{Self: g.self, Cluster: g.cluster, Level: version.Current}
 }
 
 // Enter makes the node answer as a member of cluster.
@@ -87,21 +87,22 @@ func (g *Greeter) Enter(cluster string) {
 // Find waits until a seed leads to a cluster, and returns its id with the
 // address book filled in. It returns "" if this node is to found the cluster.
 //
-// With no seeds it is, unless a cluster knocks. Otherwise it must be among its
-// own seeds, and have the lowest id once all of them have answered that they have
-// no cluster. So nodes that share one list agree on one founder. Where a name
-// stands for several nodes, expect says how many "all" are.
+// A node with no seeds founds a cluster, unless a running one probes its address.
+// A node with seeds founds one only if it is among them, all of them have answered
+// that they have no cluster, and it has the lowest id. So nodes that share one list
+// agree on one founder. Where a name stands for several nodes, expect says how many
+// must answer.
 func (g *Greeter) Find(ctx context.Context, seeds []string, expect int) (cluster string, err error) {
-	unasked := len(seeds) == 0
-	if unasked {
-		if seeds, err = g.awaitKnock(ctx); err != nil {
+	seedless := len(seeds) == 0
+	if seedless {
+		if seeds, err = g.awaitProbe(ctx); err != nil {
 			return "", err
 		}
 	}
 	warnAt := time.Now().Add(3 * time.Second)
 	for len(seeds) > 0 {
-		cards, silent := g.greet(ctx, seeds)
-		for _, c := range cards {
+		greetings, silent := g.greet(ctx, seeds)
+		for _, c := range greetings {
 			if c.Cluster != "" && cluster != "" && c.Cluster != cluster {
 				return "", fmt.Errorf("--join names nodes of two clusters, %s and %s; name the nodes of one", cluster, c.Cluster)
 			} else if c.Cluster != "" {
@@ -109,13 +110,13 @@ func (g *Greeter) Find(ctx context.Context, seeds []string, expect int) (cluster
 				g.book.Learn(c.Peers...)
 			}
 		}
-		if len(cards) == 0 && errors.Is(silent, auth.ErrSecret) {
+		if len(greetings) == 0 && errors.Is(silent, auth.ErrSecret) {
 			return "", fmt.Errorf("cannot join %w", silent)
 		}
 		if silent == nil {
-			silent = incomplete(seeds, cards, expect)
+			silent = incomplete(seeds, greetings, expect)
 		}
-		if cluster != "" || silent == nil && slices.Min(ids(cards)) == g.self.ID {
+		if cluster != "" || silent == nil && slices.Min(ids(greetings)) == g.self.ID {
 			break
 		}
 		if time.Now().After(warnAt) {
@@ -125,19 +126,19 @@ func (g *Greeter) Find(ctx context.Context, seeds []string, expect int) (cluster
 		if !sleep.For(ctx, retryPause) {
 			return "", ctx.Err()
 		}
-		if unasked && len(g.knocks) > 0 {
-			seeds = []string{<-g.knocks} // The node that knocked first may have died.
+		if seedless && len(g.probes) > 0 {
+			seeds = []string{<-g.probes} // The node that probed first may have died.
 		}
 	}
 	return cluster, nil
 }
 
-// incomplete says why cards may not be all the nodes that were started together.
+// incomplete says why greetings may not be all the nodes that were started together.
 // Two nodes can get different answers for one name, and would found two clusters.
-func incomplete(seeds []string, cards []*card, expect int) error {
+func incomplete(seeds []string, greetings []*greeting, expect int) error {
 	host, _, _ := net.SplitHostPort(seeds[0])
 	loneName := len(seeds) == 1 && host != "localhost" && net.ParseIP(host) == nil
-	switch found := len(ids(cards)); {
+	switch found := len(ids(greetings)); {
 	case found < expect:
 		return fmt.Errorf("%d of the %d nodes of --expect have answered", found, expect)
 	case expect == 0 && (loneName || found > len(seeds)):
@@ -146,22 +147,22 @@ func incomplete(seeds []string, cards []*card, expect int) error {
 	return nil
 }
 
-func ids(cards []*card) []rpc.NodeID {
-	ids := make([]rpc.NodeID, len(cards))
-	for i, c := range cards {
+func ids(greetings []*greeting) []rpc.NodeID {
+	ids := make([]rpc.NodeID, len(greetings))
+	for i, c := range greetings {
 		ids[i] = c.Self.ID
 	}
 	slices.Sort(ids)
 	return slices.Compact(ids)
 }
 
-// Return finds the cluster again through the seeds, in case all its nodes have
+// Rejoin finds the cluster again through the seeds, in case all its nodes have
 // new addresses. It fails if they lead only to another cluster.
-func (g *Greeter) Return(ctx context.Context, seeds []string) error {
-	cards, _ := g.greet(ctx, seeds)
-	own, found := g.card().Cluster, false
-	var other *card
-	for _, c := range cards {
+func (g *Greeter) Rejoin(ctx context.Context, seeds []string) error {
+	greetings, _ := g.greet(ctx, seeds)
+	own, found := g.greeting().Cluster, false
+	var other *greeting
+	for _, c := range greetings {
 		if c.Cluster == own {
 			g.book.Learn(c.Peers...)
 			found = found || c.Self.ID != g.self.ID
@@ -176,22 +177,22 @@ func (g *Greeter) Return(ctx context.Context, seeds []string) error {
 	return nil
 }
 
-// Seek greets the seeds again while some node is missing, until ctx ends. Their
+// KeepGreeting greets the seeds again while some node is missing, until ctx ends. Their
 // names may not have led anywhere yet when this node started.
-func (g *Greeter) Seek(ctx context.Context, seeds []string, alive func(rpc.NodeID) bool) {
+func (g *Greeter) KeepGreeting(ctx context.Context, seeds []string, alive func(rpc.NodeID) bool) {
 	for len(seeds) > 0 && sleep.For(ctx, helloTimeout) {
 		if slices.ContainsFunc(g.book.All(), func(p peers.Peer) bool { return !alive(p.ID) }) {
-			_ = g.Return(ctx, seeds) // A seed's address may have passed to another cluster; that harms nothing.
+			_ = g.Rejoin(ctx, seeds) // A seed's address may have passed to another cluster; that harms nothing.
 		}
 	}
 }
 
 // greet greets every address of every seed. silent is the error of a seed at
 // which nobody answered.
-func (g *Greeter) greet(ctx context.Context, seeds []string) (cards []*card, silent error) {
+func (g *Greeter) greet(ctx context.Context, seeds []string) (greetings []*greeting, silent error) {
 	ctx, cancel := context.WithTimeout(ctx, helloTimeout)
 	defer cancel()
-	answers := make([][]*card, len(seeds))
+	answers := make([][]*greeting, len(seeds))
 	errs := make([]error, len(seeds))
 	var wg sync.WaitGroup
 	for i, seed := range seeds {
@@ -206,7 +207,7 @@ func (g *Greeter) greet(ctx context.Context, seeds []string) (cards []*card, sil
 	return slices.Concat(answers...), silent
 }
 
-func (g *Greeter) greetSeed(ctx context.Context, seed string) ([]*card, error) {
+func (g *Greeter) greetSeed(ctx context.Context, seed string) ([]*greeting, error) {
 	host, port, err := net.SplitHostPort(seed)
 	if err != nil {
 		return nil, err
@@ -215,13 +216,13 @@ func (g *Greeter) greetSeed(ctx context.Context, seed string) ([]*card, error) {
 	if err != nil {
 		return nil, err
 	}
-	cards, errs := make([]*card, len(hosts)), make([]error, len(hosts))
+	greetings, errs := make([]*greeting, len(hosts)), make([]error, len(hosts))
 	var wg sync.WaitGroup
 	for i, host := range hosts {
 		wg.Go(func() {
-			cards[i], errs[i] = hello.CallAddr(ctx, g.endpoint, peers.RPCAddr(net.JoinHostPort(host, port)), g.card())
+			greetings[i], errs[i] = hello.CallAddr(ctx, g.endpoint, peers.RPCAddr(net.JoinHostPort(host, port)), g.greeting())
 		})
 	}
 	wg.Wait()
-	return slices.DeleteFunc(cards, func(c *card) bool { return c == nil }), errs[0]
+	return slices.DeleteFunc(greetings, func(c *greeting) bool { return c == nil }), errs[0]
 }

@@ -6,7 +6,7 @@ type Restore struct {
 	// The backup's streams get ids above Base, up to End. No two attempts share
 	// any, which is how the shards tell them apart.
 	Base, End uint64
-	// Attempt is random. Request and Checksum stand for the caller and the file.
+	// Attempt is random. Request identifies the caller's request, and Checksum the file.
 	Attempt, Request uint64
 	Checksum         uint32
 	Done             bool

@@ -27,8 +27,9 @@ type Topology struct {
 	Nodes []Node
 	// Retired nodes were drained or removed by an operator, and may not return.
 	Retired []peers.Peer
-	// First is the address of a node that has no --join. Wiped, it would found a
-	// second cluster, so it is knocked for even after it has been given up as lost.
+	// First is the address of the founder, if that has no --join. With its disk
+	// wiped it would found a second cluster, so the address is probed even after
+	// the node has been given up as lost.
 	First    string
 	Metadata Placement
 	// WantShards is how many shards there are to be, if that is more than there are.
@@ -47,8 +48,8 @@ type Node struct {
 	Role Role
 }
 
-// Role says whether a node is to hold copies. In every role but Active its
-// copies go elsewhere, and then it leaves the topology.
+// Role says whether a node is to hold replicas. In every role but Active its
+// replicas go elsewhere, and then it leaves the topology.
 type Role uint8
 
 // The values are stored.
@@ -67,14 +68,14 @@ type Shard struct {
 	Slots sketches.Range
 	Place Placement
 	// Children take the shard's place once they run. Until then they have its
-	// Place, whose nodes found them.
+	// Place, and each of those nodes founds them from its own replica.
 	Children []Shard
 }
 
 // Initial is the state of a new cluster of one node.
-func Initial(founder peers.Peer, shards, copies int) *State {
+func Initial(founder peers.Peer, shards, replicas int) *State {
 	alone := Placement{Replicas: []rpc.NodeID{founder.ID}, Leader: founder.ID}
-	t := Topology{Copies: copies, Nodes: []Node{{Peer: founder}}, Metadata: alone}
+	t := Topology{Copies: replicas, Nodes: []Node{{Peer: founder}}, Metadata: alone}
 	for _, slots := range hashring.Even(shards) {
 		t.LastShardID++
 		t.Shards = append(t.Shards, Shard{ID: t.LastShardID, Slots: slots, Place: alone})
@@ -103,8 +104,8 @@ func (t *Topology) IsRetired(id rpc.NodeID) bool {
 	return slices.ContainsFunc(t.Retired, func(p peers.Peer) bool { return p.ID == id })
 }
 
-// Unborn reports whether a group is the child of a split that is under way.
-func (t *Topology) Unborn(id raftlog.GroupID) bool {
+// IsPendingChild reports whether a group is the child of a split that is under way.
+func (t *Topology) IsPendingChild(id raftlog.GroupID) bool {
 	return slices.ContainsFunc(t.Shards, func(s Shard) bool {
 		return slices.ContainsFunc(s.Children, func(child Shard) bool { return child.ID == id })
 	})

@@ -22,8 +22,9 @@ const (
 	askTimeout = 500 * time.Millisecond
 )
 
-// Fence stops the nodes of a cluster that a recovery has replaced. The new one
-// refuses them anyway, but a majority of them would serve clients by itself.
+// Fence stops the nodes of a cluster that a recovery has replaced. The new cluster
+// refuses their calls anyway, but a majority of the old nodes could still serve
+// clients among themselves.
 type Fence struct {
 	endpoint *rpc.Endpoint
 	book     *peers.Book
@@ -37,8 +38,8 @@ func NewFence(endpoint *rpc.Endpoint, book *peers.Book, replaced []string) *Fenc
 	return &Fence{endpoint, book}
 }
 
-// Check fails if one of the cluster's nodes says that it was replaced. It spares
-// those that are known to be alive in it.
+// Check fails if one of the cluster's nodes says that it was replaced. It does not
+// ask those that are known to be alive in it.
 func (f *Fence) Check(ctx context.Context, cluster string, alive func(rpc.NodeID) bool) error {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()

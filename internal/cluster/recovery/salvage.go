@@ -31,11 +31,11 @@ type Options struct {
 	From []string
 	// AcceptLoss goes on where data is known to be gone.
 	AcceptLoss bool
-	// Replicas serves if no copy of the metadata is left.
+	// Replicas is the number of replicas for each shard, if no metadata is left to say.
 	Replicas int
 }
 
-// Recover rebuilds o.Data, and tells out what was kept. It deletes no copy.
+// Recover rebuilds o.Data, and tells out what was kept. It deletes no replica.
 func Recover(ctx context.Context, o Options, out io.Writer) error {
 	dir, id, err := open(o.Data)
 	if err != nil {
@@ -68,7 +68,7 @@ func rebuild(ctx context.Context, o Options, dir *datadir.Dir, id datadir.Identi
 	if err := allStopped(ctx, id); err != nil {
 		return err
 	}
-	r := &remains{scratch: scratch.Dir(dir.Path())}
+	r := &inventory{scratch: scratch.Dir(dir.Path())}
 	if err := r.search(raftlog.Folder(dir.Groups())); err != nil {
 		return err
 	}
@@ -115,13 +115,13 @@ func allStopped(ctx context.Context, id datadir.Identity) error {
 }
 
 // newState is the metadata of this node alone, with no shards yet.
-func (r *remains) newState(id datadir.Identity, copies int) *meta.State {
+func (r *inventory) newState(id datadir.Identity, replicas int) *meta.State {
 	var old meta.State
 	if r.metadata != nil {
 		old = *r.metadata.state
 	}
 	// The node gives its address when it starts.
-	state := meta.Initial(peers.Peer{ID: id.Node}, 1, cmp.Or(old.Copies, copies))
+	state := meta.Initial(peers.Peer{ID: id.Node}, 1, cmp.Or(old.Copies, replicas))
 	state.Shards, state.LastShardID = nil, 0
 	state.Version += max(old.Version, 1)
 	state.Streams, state.LastStreamID, state.Restore = old.Streams, old.LastStreamID, old.Restore
@@ -130,11 +130,11 @@ func (r *remains) newState(id datadir.Identity, copies int) *meta.State {
 
 // describe has a line for the metadata and for each part: among the losses if it
 // is known to be incomplete.
-func (r *remains) describe(parts []part) (notes, losses []string) {
+func (r *inventory) describe(parts []part) (notes, losses []string) {
 	notes = r.unusable
-	add := func(what string, f *found, ifLost string) {
+	add := func(what string, f *storedReplica, ifLost string) {
 		if f == nil {
-			losses = append(losses, fmt.Sprintf("LOST %s: no copy is left, so %s", what, ifLost))
+			losses = append(losses, fmt.Sprintf("LOST %s: no replica is left, so %s", what, ifLost))
 			return
 		}
 		line := fmt.Sprintf("%s: kept up to entry %d", what, f.Index)

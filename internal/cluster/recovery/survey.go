@@ -14,8 +14,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// found is a stored copy of a group.
-type found struct {
+// storedReplica is a stored replica of a group.
+type storedReplica struct {
 	folder raftlog.Folder
 	id     raftlog.GroupID
 	raftlog.Salvaged
@@ -27,11 +27,11 @@ type found struct {
 
 // newer prefers a split's child to its parent, and then goes by Raft's own rule
 // for the more complete log.
-func newer(a, b *found) int {
+func newer(a, b *storedReplica) int {
 	if a == nil {
 		return -1
 	}
-	sound := func(f *found) int {
+	sound := func(f *storedReplica) int {
 		if f.Damage == nil {
 			return 1
 		}
@@ -40,26 +40,26 @@ func newer(a, b *found) int {
 	return cmp.Or(cmp.Compare(a.id, b.id), cmp.Compare(a.Term, b.Term), cmp.Compare(a.Index, b.Index), sound(a)-sound(b))
 }
 
-// remains is the best that the survivors have of everything.
-type remains struct {
+// inventory is the best replica that the survivors have of the metadata and of each slot.
+type inventory struct {
 	scratch  sketches.Scratch
-	metadata *found
-	bySlot   [sketches.Slots]*found
-	// unusable says what is wrong with each copy that gave nothing.
+	metadata *storedReplica
+	bySlot   [sketches.Slots]*storedReplica
+	// unusable says what is wrong with each replica that gave nothing.
 	unusable []string
 }
 
-// search reads every copy in a folder, one at a time.
-func (r *remains) search(folder raftlog.Folder) error {
+// search reads every replica in a folder, one at a time.
+func (r *inventory) search(folder raftlog.Folder) error {
 	ids, err := folder.Stored()
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	for _, id := range ids {
-		f := &found{folder: folder, id: id}
+		f := &storedReplica{folder: folder, id: id}
 		s, err := r.load(f)
 		if errors.Is(err, raftlog.ErrCorrupt) {
-			r.unusable = append(r.unusable, fmt.Sprintf("a copy of %s is of no use: %v", replica.Name(id), err))
+			r.unusable = append(r.unusable, fmt.Sprintf("a replica of %s is of no use: %v", replica.Name(id), err))
 			continue
 		} else if err != nil {
 			return fmt.Errorf("reading %s in %s: %w", replica.Name(id), folder, err)
@@ -77,7 +77,7 @@ func (r *remains) search(folder raftlog.Folder) error {
 }
 
 // load fills f in. The shard that it returns is empty for the metadata.
-func (r *remains) load(f *found) (s *shard.Shard, err error) {
+func (r *inventory) load(f *storedReplica) (s *shard.Shard, err error) {
 	s = shard.Empty()
 	s.UseScratch(r.scratch)
 	if f.id == meta.Group {
@@ -97,12 +97,13 @@ func (r *remains) load(f *found) (s *shard.Shard, err error) {
 // part is a shard of the new cluster. from is nil if nothing is left of it.
 type part struct {
 	slots sketches.Range
-	from  *found
+	from  *storedReplica
 }
 
 // parts takes the slot map from the shards themselves, since the metadata may
-// be older or newer than they are. It only says where to cut what is lost.
-func (r *remains) parts() (parts []part) {
+// be older or newer than they are. The metadata only says how to divide the slots
+// of which no replica is left.
+func (r *inventory) parts() (parts []part) {
 	for slot, f := range r.bySlot {
 		cut := f == nil && r.metadata != nil && slices.ContainsFunc(r.metadata.state.Shards, func(s meta.Shard) bool { return s.Slots.Start == slot })
 		if slot == 0 || f != r.bySlot[slot-1] || cut {

@@ -18,9 +18,9 @@ func bind(f *pflag.FlagSet, c *server.Config) {
 	f.StringSliceVar(&c.Join, "join", nil, "--listen `addresses` of other nodes, separated by commas")
 	f.IntVar(&c.Expect, "expect", 0, "the `number` of nodes that start a new cluster together, if a name in --join stands for several")
 	f.IntVar(&c.Shards, "shards", c.Shards, "the `number` of shards, if this node founds the cluster")
-	f.IntVar(&c.Replicas, "replicas", c.Replicas, "the `number` of copies of each shard, if this node founds the cluster")
+	f.IntVar(&c.Replicas, "replicas", c.Replicas, "the `number` of replicas of each shard, if this node founds the cluster")
 	sizeFlag(f, &c.DiskReserve, "disk-reserve", "the free space on the disk of --data below which the cluster refuses ingest (default: 512MiB, or a tenth of a smaller disk)")
-	f.DurationVar(&c.RemoveAfter, "remove-after", c.RemoveAfter, "how long a node may be silent before its copies are rebuilt on the others; 0 is never")
+	f.DurationVar(&c.RemoveAfter, "remove-after", c.RemoveAfter, "how long a node may be silent before its replicas are rebuilt on the others; 0 is never")
 	f.DurationVar(&c.ElectionTimeout, "election-timeout", 0, "how long a silent leader is waited for; raise it on a slow network (default: suits a LAN)")
 }
 

@@ -16,7 +16,7 @@ type recoverFlags struct {
 func (r *recoverFlags) bind(f *pflag.FlagSet) {
 	f.BoolVar(&r.on, "recover", false, "after a majority is lost for good: rebuild --data as a new cluster of one, and exit")
 	f.StringSliceVar(&r.From, "recover-from", nil, "with --recover: the data `folders` of other survivors, or copies of them")
-	f.BoolVar(&r.AcceptLoss, "accept-loss", false, "with --recover: go on although some shard has no sound copy")
+	f.BoolVar(&r.AcceptLoss, "accept-loss", false, "with --recover: go on although some shard has no sound replica")
 }
 
 func (r *recoverFlags) check() error {

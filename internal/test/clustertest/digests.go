@@ -7,9 +7,9 @@ import (
 	"slices"
 )
 
-// CompareDigests returns nil if each shard has three copies, all alike.
+// CompareDigests returns nil if each shard has three replicas, all alike.
 func CompareDigests(shards int, addrs ...string) error {
-	copies := map[string][]string{}
+	replicas := map[string][]string{}
 	for _, addr := range addrs {
 		resp, err := http.Get("http://" + addr + "/v1/digests")
 		if err != nil {
@@ -22,16 +22,16 @@ func CompareDigests(shards int, addrs ...string) error {
 			return err
 		}
 		for shard, digest := range reply.Digests {
-			copies[shard] = append(copies[shard], digest)
+			replicas[shard] = append(replicas[shard], digest)
 		}
 	}
-	for shard, digests := range copies {
+	for shard, digests := range replicas {
 		if len(digests) != 3 || slices.Min(digests) != slices.Max(digests) {
 			return fmt.Errorf("shard %s has the digests %q", shard, digests)
 		}
 	}
-	if len(copies) != shards {
-		return fmt.Errorf("there are copies of %d shards, want %d", len(copies), shards)
+	if len(replicas) != shards {
+		return fmt.Errorf("there are replicas of %d shards, want %d", len(replicas), shards)
 	}
 	return nil
 }

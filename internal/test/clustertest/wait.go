@@ -13,8 +13,8 @@ import (
 	"github.com/hhcluster/hhcluster/client"
 )
 
-// patience is far more than anything needs, so that only a hang fails a test.
-const patience = 90 * time.Second
+// waitTimeout is far more than anything needs, so that only a hang fails a test.
+const waitTimeout = 90 * time.Second
 
 // Eventually polls check until it returns nil, and fails the test with its last
 // error if it never does.
@@ -27,14 +27,14 @@ func Eventually(t testing.TB, check func() error) {
 
 // Poll is Eventually for TestMain, which has no test to fail.
 func Poll(check func() error) error {
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(waitTimeout)
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		err := check()
 		if err == nil {
 			return nil
 		}
 		if time.Now().After(deadline) {
-			return fmt.Errorf("still, after %v: %w", patience, err)
+			return fmt.Errorf("still, after %v: %w", waitTimeout, err)
 		}
 		time.Sleep(pause)
 	}

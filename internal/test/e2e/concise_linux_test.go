@@ -56,7 +56,7 @@ func TestConciseOnACluster(t *testing.T) {
 	ctl(t, nodes[0], nil, "create", "s", "--algorithm", "concise", "--above", "1000", "--below", "200", "--memory", "256KiB", "--confidence", "0.9999999")
 
 	// The log fits under this limit, and the sample does not. The leader fails
-	// in the middle of a batch that the other copies apply.
+	// in the middle of a batch that the other replicas apply.
 	status := clustertest.WaitHealthy(t, addrs(nodes...)...)
 	var leader *clustertest.Process
 	for _, n := range status.Nodes {

@@ -134,7 +134,7 @@ func TestJoinDrainAndRemove(t *testing.T) {
 		}
 		for _, n := range clustertest.WaitHealthy(t, addrs(nodes...)...).Nodes {
 			if n.Replicas != 3 || n.Leaders != 1 {
-				t.Errorf("of 15 copies and 5 leads, node %s has %d and %d", n.ID, n.Replicas, n.Leaders)
+				t.Errorf("of 15 replicas and 5 leads, node %s has %d and %d", n.ID, n.Replicas, n.Leaders)
 			}
 		}
 		wantRefusal(t, nodes[1], "hhctl drain", "remove", nodes[0].Addr)
@@ -165,7 +165,7 @@ func TestTheClusterReplacesADeadNodeByItself(t *testing.T) {
 	})
 }
 
-func TestAnOnlyCopyIsWaitedFor(t *testing.T) {
+func TestAnOnlyReplicaIsWaitedFor(t *testing.T) {
 	t.Parallel()
 	nodes := start(t, 3, "--shards", "3", "--replicas", "1")
 	var body strings.Builder

@@ -28,7 +28,7 @@ func agree(t *testing.T, c *clustertest.Cluster) {
 			}
 		}
 		if len(seen) != 1 {
-			return fmt.Errorf("the copies differ: %v", seen)
+			return fmt.Errorf("the replicas differ: %v", seen)
 		}
 		return nil
 	})
@@ -51,7 +51,7 @@ func flip(data []byte) []byte {
 	return data
 }
 
-func TestDamagedCopiesAreRebuilt(t *testing.T) {
+func TestDamagedReplicasAreRebuilt(t *testing.T) {
 	t.Parallel()
 	c := clustertest.Start(t, 3, shards(1))
 	u := connect(t, c.Addrs(), "frequent").create().fill(1)
@@ -77,7 +77,7 @@ func TestDamagedCopiesAreRebuilt(t *testing.T) {
 	}
 }
 
-func TestHaltedCopyShowsAndIsStartedAgain(t *testing.T) {
+func TestHaltedReplicaShowsAndIsStartedAgain(t *testing.T) {
 	t.Parallel()
 	c := clustertest.Start(t, 3, shards(1))
 	u := connect(t, c.Addrs(), "frequent").create().fill(1)
@@ -87,7 +87,7 @@ func TestHaltedCopyShowsAndIsStartedAgain(t *testing.T) {
 	state := filepath.Join(c.Dir((leader+1)%3), "groups", "1", "state")
 	must(t, errors.Join(os.Rename(state, state+".kept"), os.Mkdir(state, 0o700)))
 	c.Restart(leader)
-	clustertest.Eventually(t, func() error { return u.problem("has a damaged copy of shard 1") })
+	clustertest.Eventually(t, func() error { return u.problem("has a damaged replica of shard 1") })
 	must(t, errors.Join(os.Remove(state), os.Rename(state+".kept", state)))
 	agree(t, c)
 	u.fill(2).check(2)
@@ -101,7 +101,7 @@ func TestLoneNodeRefusesDamageAndRecoversWhatIsLeft(t *testing.T) {
 	c.Stop(0)
 	harm(t, c.Dir(0), "2/*.wal", flip)
 	for range 2 {
-		wantError(t, server.Run(t.Context(), config), "shard 2 is damaged, and no other node has a copy")
+		wantError(t, server.Run(t.Context(), config), "shard 2 is damaged, and no other node has a replica")
 	}
 	wantError(t, recoverNode(c.Dir(0)), "DAMAGED slots 512-1023: kept up to entry")
 	must(t, recoverNode(c.Dir(0), "--accept-loss"))

@@ -85,7 +85,7 @@ func TestShardsAreGatheredFromSurvivorsOrGivenUp(t *testing.T) {
 	alone := t.TempDir()
 	must(t, os.CopyFS(alone, os.DirFS(c.Dir(0))))
 
-	wantError(t, recoverNode(c.Dir(0)), "no copy is left, so 25.0% of every stream's keys start again")
+	wantError(t, recoverNode(c.Dir(0)), "no replica is left, so 25.0% of every stream's keys start again")
 	must(t, recoverNode(c.Dir(0), "--recover-from", c.Dir(1)))
 	wantError(t, recoverNode(c.Dir(0), "--recover-from", c.Dir(1)), "another cluster")
 	c.Restart(0)

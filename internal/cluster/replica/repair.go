@@ -11,23 +11,23 @@ import (
 )
 
 const (
-	mendEvery = 250 * time.Millisecond
-	// The pause before a copy is opened again doubles while it keeps halting.
+	repairEvery = 250 * time.Millisecond
+	// The pause before a replica is opened again doubles while it keeps halting.
 	longestPause = 16 * time.Second
 )
 
-// retry is when a copy may next be opened.
+// retry is when a replica may next be opened.
 type retry struct {
 	at    time.Time
 	pause time.Duration
 }
 
-// Mend lists as damaged each copy that has halted, and opens it again, until
+// Repair lists as damaged each replica that has halted, and opens it again, until
 // ctx ends. One that proves corrupt waits for its leader's Prepare, and one that
 // needs a newer release stays halted, since it would only halt at the same entry.
-func (s *Set) Mend(ctx context.Context, logger *slog.Logger) {
+func (s *Set) Repair(ctx context.Context, logger *slog.Logger) {
 	retries := map[raftlog.GroupID]retry{}
-	for ticks := time.Tick(mendEvery); ; {
+	for ticks := time.Tick(repairEvery); ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -44,11 +44,11 @@ func (s *Set) Mend(ctx context.Context, logger *slog.Logger) {
 				continue
 			}
 			if time.Since(last.at) > 2*longestPause {
-				last.pause = mendEvery
+				last.pause = repairEvery
 			}
 			retries[id] = retry{time.Now().Add(2 * last.pause), min(2*last.pause, longestPause/2)}
 			if err := s.reopen(id); err != nil {
-				logger.Warn("cannot start a copy that had stopped", "group", Name(id), "error", err)
+				logger.Warn("cannot start a replica that had stopped", "group", Name(id), "error", err)
 			}
 		}
 	}
@@ -59,7 +59,7 @@ func (s *Set) setAside(id raftlog.GroupID, r *Replica, cause error) {
 	defer s.change.Unlock()
 	if now, _ := s.Get(id); now == r {
 		if !errors.Is(cause, version.ErrNewer) {
-			cause = errors.New(cause.Error()) // Only opening it proves it corrupt.
+			cause = errors.New(cause.Error()) // Drop ErrCorrupt: only a failed reopening may get a replica deleted.
 		}
 		s.markDamaged(id, cause)
 		r.free()
