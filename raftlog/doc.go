@@ -167,10 +167,15 @@ In membership:
     Transfer waits to see the new leader. A failed one can leave the leader
     refusing writes for good, which restartIfStuck ends.
 
-Two traps are not worked around. Heartbeats do not touch the disk, so a leader
-whose disk hangs keeps the lead. And a voter refuses a candidate that its own,
-perhaps stale, configuration lacks, so an election soon after a change of
-membership may have to wait for a node that is down.
+These are not worked around:
+
+  - Heartbeats do not touch the disk, so a leader whose disk hangs keeps the lead.
+  - A voter refuses a candidate that its own, perhaps stale, configuration lacks.
+    So an election soon after a change of membership may have to wait for a node
+    that is down.
+  - If a write fails just after conflicting entries were dropped, Raft's idea of
+    the last index stays wrong until a restart. Most failures halt the replica,
+    which clears that, but a full disk does not.
 
 # Files
 

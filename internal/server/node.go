@@ -145,7 +145,7 @@ func (n *node) enter(ctx context.Context) error {
 		if err := n.fence.Check(ctx, n.identity.Cluster, func(rpc.NodeID) bool { return false }); err != nil {
 			return err
 		}
-		if err := n.greeter.Rejoin(ctx, n.Join); err != nil {
+		if err := n.greeter.Reconnect(ctx, n.Join); err != nil {
 			return err
 		}
 		n.endpoint.SetCluster(n.identity.Cluster)

@@ -36,8 +36,7 @@ func Run(ctx context.Context, c Config) error {
 }
 
 // unused reports whether the node's cluster is one that it founded for lack of
-// --join, and
-// that has never had another node or a stream.
+// --join, and that has never had another node or a stream.
 func (n *node) unused() bool {
 	own, ok := n.replicas.Get(meta.Group)
 	if !ok || len(n.Join) > 0 || len(n.book.All()) > 1 {

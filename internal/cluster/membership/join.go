@@ -156,9 +156,9 @@ func ids(greetings []*greeting) []rpc.NodeID {
 	return slices.Compact(ids)
 }
 
-// Rejoin finds the cluster again through the seeds, in case all its nodes have
+// Reconnect finds the cluster again through the seeds, in case all its nodes have
 // new addresses. It fails if they lead only to another cluster.
-func (g *Greeter) Rejoin(ctx context.Context, seeds []string) error {
+func (g *Greeter) Reconnect(ctx context.Context, seeds []string) error {
 	greetings, _ := g.greet(ctx, seeds)
 	own, found := g.greeting().Cluster, false
 	var other *greeting
@@ -182,7 +182,7 @@ func (g *Greeter) Rejoin(ctx context.Context, seeds []string) error {
 func (g *Greeter) KeepGreeting(ctx context.Context, seeds []string, alive func(rpc.NodeID) bool) {
 	for len(seeds) > 0 && sleep.For(ctx, helloTimeout) {
 		if slices.ContainsFunc(g.book.All(), func(p peers.Peer) bool { return !alive(p.ID) }) {
-			_ = g.Rejoin(ctx, seeds) // A seed's address may have passed to another cluster; that harms nothing.
+			_ = g.Reconnect(ctx, seeds) // A seed's address may have passed to another cluster; that harms nothing.
 		}
 	}
 }

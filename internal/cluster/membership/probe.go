@@ -25,7 +25,8 @@ const (
 )
 
 var (
-	ping  = rpc.Method[struct{}, struct{}]{Name: "join.ping"}
+	ping = rpc.Method[struct{}, struct{}]{Name: "join.ping"}
+	// The name on the wire stays as release 1 has it.
 	probe = rpc.Method[probeRequest, rpc.NodeID]{Name: "join.knock", Open: true}
 )
 
