@@ -22,7 +22,7 @@ type dealer struct {
 	err    error // set before the queues are closed
 }
 
-// readAhead reads and decompresses in while the workers parse.
+// readAhead reads and decompresses the source while the workers parse.
 func (r *reading) readAhead(ctx context.Context, in io.Reader, fill bool) error {
 	dealing, stop := context.WithCancel(ctx)
 	defer stop()

@@ -52,9 +52,9 @@ type hint struct {
 }
 
 func (s Source) hint() (h hint) {
-	kind := path.Ext(decode.UnpackedName(s.Name))
-	if s.ContentType != "" {
-		kind = strings.ToLower(s.ContentType)
+	kind := strings.ToLower(s.ContentType)
+	if kind == "" {
+		kind = path.Ext(decode.UnpackedName(s.Name))
 	}
 	if strings.Contains(kind, ";") {
 		mediaType, parameters, _ := mime.ParseMediaType(kind) // One that is malformed is no hint.

@@ -39,6 +39,11 @@ type worker struct {
 // lane leads one target's events from a worker to a sink.
 type lane struct {
 	extract.Extractor
+	outlet
+}
+
+// outlet is the part of a lane that lasts for only one reading.
+type outlet struct {
 	worker *worker
 	target *target
 	sink   Sink
@@ -69,12 +74,14 @@ func newWorker(ctx context.Context, r *reading, targets []Target, index int) *wo
 func (w *worker) release() {
 	for i := range w.lanes {
 		w.lanes[i].Reset(nil, nil)
-		w.lanes[i] = lane{Extractor: w.lanes[i].Extractor}
+		w.lanes[i].outlet = outlet{}
 	}
 	w.block.Filter = nil
 	w.block.Reset(nil, 0, 0)
 	w.ctx, w.reading, w.lanes, w.layout, w.line, w.readErr = nil, nil, w.lanes[:0], nil, 0, nil
-	w.cutter, w.chunk = cutter{carry: w.cutter.carry[:0]}, chunk{text: w.chunk.text[:0]}
+	carry := w.cutter.carry[:0]
+	w.cutter = cutter{}
+	w.cutter.carry, w.chunk = carry, chunk{text: w.chunk.text[:0]}
 	workers.Put(w)
 }
 

@@ -54,7 +54,8 @@ type Reader struct {
 
 // Reset points d at a source. Reading fails once ctx has ended.
 func (d *Reader) Reset(ctx context.Context, r io.Reader, o Options) {
-	*d = Reader{options: o, source: meter{ctx: ctx, r: r}}
+	// The peekers are left alone: they are large, and peek starts them afresh.
+	d.options, d.source, d.text, d.size = o, meter{ctx: ctx, r: r}, nil, 0
 }
 
 // AssumePlain says that the source starts in the middle of plain text, where
@@ -165,7 +166,7 @@ type peeker struct {
 // peek starts on r, and reads until its packing is known.
 func (p *peeker) peek(r io.Reader) (m magic) {
 	const step = 16 // nearly always enough
-	p.r, p.unread = r, p.buf[:0]
+	p.r, p.unread, p.err = r, p.buf[:0], nil
 	for sure := false; !sure && len(p.unread) < SniffLen && p.err == nil; {
 		var n int
 		n, p.err = r.Read(p.buf[len(p.unread):min(len(p.unread)+step, SniffLen)])

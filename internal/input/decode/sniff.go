@@ -37,26 +37,24 @@ type magic struct {
 	advice  string
 }
 
-func magics() [17]magic {
-	return [...]magic{
-		{start: utf8Mark, packing: markedUTF8},
-		{start: gzipMagic, packing: gzipped},
-		{start: zstdMagic, packing: zstdPacked},
-		{start: "P*M\x18", packing: zstdPacked}, // the skippable frame that pzstd begins with
-		{start: "\xff\xfe\x00\x00", packing: utf32LE},
-		{start: "\x00\x00\xfe\xff", packing: utf32BE},
-		{start: "\x92\x92\xd7\x00", packing: msgpacked},
-		{start: "\x92\x92\xcb\x41", packing: msgpacked},
-		{start: "\x92\xd7\x00", packing: msgpacked},
-		{start: "\x92\xcb\x41", packing: msgpacked},
-		{start: "\xdd\x00\x00\x00\x02", packing: msgpacked},
-		{"BZh91AY&SY", foreign, "compressed with bzip2; pipe it through bzip2 -dc"},
-		{"\xfd7zXZ\x00", foreign, "compressed with xz; pipe it through xz -dc"},
-		{"\x04\x22\x4d\x18", foreign, "compressed with lz4; pipe it through lz4 -dc"},
-		{"PK\x03\x04", foreign, "a zip archive or a spreadsheet; pipe it through unzip -p, or save it as CSV"},
-		{"\xd0\xcf\x11\xe0", foreign, "an Excel or other Office file; save it as CSV"},
-		{"PAR1\x15", foreign, "Parquet; export it as CSV or JSON lines"},
-	}
+var magics = []magic{
+	{start: utf8Mark, packing: markedUTF8},
+	{start: gzipMagic, packing: gzipped},
+	{start: zstdMagic, packing: zstdPacked},
+	{start: "P*M\x18", packing: zstdPacked}, // the skippable frame that pzstd begins with
+	{start: "\xff\xfe\x00\x00", packing: utf32LE},
+	{start: "\x00\x00\xfe\xff", packing: utf32BE},
+	{start: "\x92\x92\xd7\x00", packing: msgpacked},
+	{start: "\x92\x92\xcb\x41", packing: msgpacked},
+	{start: "\x92\xd7\x00", packing: msgpacked},
+	{start: "\x92\xcb\x41", packing: msgpacked},
+	{start: "\xdd\x00\x00\x00\x02", packing: msgpacked},
+	{"BZh91AY&SY", foreign, "compressed with bzip2; pipe it through bzip2 -dc"},
+	{"\xfd7zXZ\x00", foreign, "compressed with xz; pipe it through xz -dc"},
+	{"\x04\x22\x4d\x18", foreign, "compressed with lz4; pipe it through lz4 -dc"},
+	{"PK\x03\x04", foreign, "a zip archive or a spreadsheet; pipe it through unzip -p, or save it as CSV"},
+	{"\xd0\xcf\x11\xe0", foreign, "an Excel or other Office file; save it as CSV"},
+	{"PAR1\x15", foreign, "Parquet; export it as CSV or JSON lines"},
 }
 
 // sniff tells the packing of a source from its first bytes. It is sure when no
@@ -64,7 +62,7 @@ func magics() [17]magic {
 // wait for the second.
 func sniff(head []byte) (m magic, sure bool) {
 	sure = true
-	for _, m := range magics() {
+	for _, m := range magics {
 		if len(head) > 0 && head[0] != m.start[0] {
 			continue
 		}

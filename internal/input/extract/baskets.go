@@ -17,9 +17,15 @@ import (
 // an item do not matter.
 func (x *Extractor) addBasket(cells []record.Span) {
 	measures, values := x.plan.measures(), x.values[:0]
+	if x.block.Bare && len(measures) == 0 && !x.suspect {
+		x.addSet(x.distinct(cells))
+		return
+	}
 	var measured [2]record.Span
 	for i, cell := range cells {
-		cell = x.take(cell)
+		if !x.block.InText(cell) {
+			cell = x.copyIn(cell)
+		}
 		cell = record.Trim(x.events.Data, cell)
 		isItem := cell.Start < cell.End
 		for m := range measures {
@@ -73,7 +79,7 @@ type item struct {
 	span record.Span
 }
 
-// distinct sorts spans by their bytes and drops the repeats, in place.
+// distinct returns spans sorted by their bytes and without repeats, in x.values.
 func (x *Extractor) distinct(spans []record.Span) []record.Span {
 	items := x.items[:0]
 	for _, s := range spans {
@@ -96,12 +102,13 @@ func (x *Extractor) distinct(spans []record.Span) []record.Span {
 		}
 		items[i] = it
 	}
-	spans = spans[:0]
+	spans = x.values[:0]
 	for i, it := range items {
 		if i == 0 || it.rank != items[i-1].rank || compare(it, items[i-1]) != 0 {
 			spans = append(spans, it.span)
 		}
 	}
+	x.values = spans
 	return spans
 }
 

@@ -1,6 +1,8 @@
 package extract
 
 import (
+	"slices"
+
 	"github.com/hhcluster/hhcluster/internal/input/record"
 	"github.com/hhcluster/hhcluster/internal/input/record/value"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -18,6 +20,12 @@ type Output interface {
 // per record, and most keys are spans of the block's own text.
 type Extractor struct {
 	Tally
+	state
+	scratch
+}
+
+// state is what an extractor knows of the source, block and record at hand.
+type state struct {
 	plan    *Plan
 	out     Output
 	stopped bool // by out
@@ -33,8 +41,6 @@ type Extractor struct {
 	// at is the text of the record at hand, and weight and clock are its own.
 	at            record.Span
 	weight, clock int64
-
-	scratch
 }
 
 // scratch is the memory that outlasts a Reset.
@@ -51,7 +57,7 @@ type scratch struct {
 // Reset starts x on a new source. Reset(nil, nil) lets go of all but its buffers.
 func (x *Extractor) Reset(p *Plan, out Output) {
 	clear(x.parts[:cap(x.parts)])
-	*x = Extractor{plan: p, out: out, scratch: x.scratch}
+	x.Tally, x.state = Tally{}, state{plan: p, out: out}
 }
 
 // Extract gives the events of b to the output, and reports whether to go on.
@@ -77,7 +83,7 @@ func (x *Extractor) Extract(b *record.Block, schema *record.Schema, view int) bo
 		from := 0
 		for _, bad := range b.Bad {
 			x.addRecords(from, bad.Before)
-			if from, x.at = bad.Before, bad.Text; !x.drops() {
+			if from, x.at = bad.Before, bad.Text; x.plan.filter == nil || !x.drops() {
 				x.rejectRecord(-1)
 			}
 		}
@@ -113,14 +119,15 @@ func negate(e *sketches.Events) {
 
 // addRecords adds the events of the block's records in that range.
 func (x *Extractor) addRecords(from, to int) {
+	oneKey := len(x.plan.fields) == 1 && x.plan.plain()
 	for i := from; i < to; i++ {
-		if len(x.plan.fields) == 1 && !x.suspect && x.plan.plain() {
+		if oneKey && !x.suspect {
 			if i = x.addPlainKeys(i, to); i == to {
 				return
 			}
 		}
 		switch x.at = x.block.Records[i]; {
-		case x.drops():
+		case x.plan.filter != nil && x.drops():
 		case x.schema.Shape == record.Fields:
 			x.addFields(i)
 		case x.schema.Shape == record.Baskets:
@@ -135,21 +142,31 @@ func (x *Extractor) addRecords(from, to int) {
 // addPlainKeys adds the one value of each record, for as long as that is a key
 // as it stands, and returns where it stopped.
 func (x *Extractor) addPlainKeys(from, to int) int {
-	b, width, keys := x.block, x.schema.Width, x.events.Keys
-	for at := from*width + x.view.From; from < to; from, at = from+1, at+width {
-		v := b.Values[at]
-		if !b.InText(v) || !record.IsPlainKey(b.Text, v) {
-			break
-		}
-		keys = append(keys, v)
-	}
-	x.events.Keys = keys
-	return from
+	b, width := x.block, x.schema.Width
+	known := len(x.events.Keys)
+	keys := slices.Grow(x.events.Keys, to-from)[:known+to-from]
+	n := plainValues(keys[known:], b.Text, b.Values[from*width+x.view.From:], width)
+	x.events.Keys = keys[:known+n]
+	return from + n
 }
 
-// drops reports whether --match or --exclude leaves the record at hand out.
+// plainValues fills keys with every width-th value, up to the first that is not a
+// key as it stands in text, and returns their number. It calls nothing, so that
+// the loop stays in registers.
+func plainValues(keys []record.Span, text []byte, values []record.Span, width int) int {
+	for i := range keys {
+		v := values[i*width]
+		if uint64(v.End) > uint64(len(text)) || !record.IsPlainKey(text, v) {
+			return i
+		}
+		keys[i] = v
+	}
+	return len(keys)
+}
+
+// drops reports whether the plan's filter leaves the record at hand out.
 func (x *Extractor) drops() bool {
-	if x.plan.filter == nil || x.plan.filter(x.bytes(x.at)) {
+	if x.plan.filter(x.bytes(x.at)) {
 		return false
 	}
 	x.Passed++
@@ -160,11 +177,14 @@ func (x *Extractor) drops() bool {
 func (x *Extractor) addFields(i int) {
 	b, values := x.block, x.values[:0]
 	for n, v := range b.Values[i*x.schema.Width:][x.view.From:x.view.To] {
-		if v == record.Missing() {
-			x.rejectRecord(x.view.From + n)
-			return
+		if !b.InText(v) {
+			if v == record.Missing() {
+				x.rejectRecord(x.view.From + n)
+				return
+			}
+			v = x.copyIn(v)
 		}
-		values = append(values, x.take(v))
+		values = append(values, v)
 	}
 	if x.values = values; len(b.Sums) > 0 && x.plan.Weight != "" {
 		x.doubtSum(b.SumWord(i))
@@ -175,7 +195,11 @@ func (x *Extractor) addFields(i int) {
 	case x.plan.Expands():
 		x.addFieldSubsets(key)
 	case len(key) == 0:
-		x.add(x.take(b.Content(i)))
+		content := b.Content(i)
+		if !b.InText(content) {
+			content = x.copyIn(content)
+		}
+		x.add(content)
 	case len(key) == 1:
 		x.add(key[0])
 	default:
@@ -183,15 +207,8 @@ func (x *Extractor) addFields(i int) {
 	}
 }
 
-// take returns where a value of the block lies in events.Data. It copies one
-// that the format rewrote, so the events never depend on what other specs want.
-func (x *Extractor) take(v record.Span) record.Span {
-	if x.block.InText(v) {
-		return v
-	}
-	return x.copyIn(v)
-}
-
+// copyIn copies a value that the format rewrote to events.Data, which thus never
+// depends on what other specs want.
 func (x *Extractor) copyIn(v record.Span) record.Span {
 	return x.extend(append(x.events.Data, x.block.Bytes(v)...))
 }

@@ -47,6 +47,7 @@ func (q *Request) baskets(d dialect) *Layout {
 type words struct{ wholeLines }
 
 func (words) parse(b *record.Block, s *Scratch) {
+	b.Bare = true
 	start := uint32(0)
 	for _, end := range s.ends {
 		line := lineAt(b.Text, start, end)

@@ -67,6 +67,14 @@ type Scratch struct {
 	json  jsonfield.Reader
 }
 
+// lineStart is where line i of the block at hand begins.
+func (s *Scratch) lineStart(i int) uint32 {
+	if i == 0 {
+		return 0
+	}
+	return s.ends[i-1] + 1
+}
+
 // newLayout is the layout of a parser that lists q.fields, in order, as each
 // record's values.
 func (q *Request) newLayout(name string, p parser, checkedLines int64) *Layout {

@@ -34,21 +34,17 @@ func (q *Request) wholeLines() *Layout {
 func (wholeLines) parse(b *record.Block, s *Scratch) {
 	text, ends := b.Text, s.ends
 	b.Records, b.Plain = slices.Grow(b.Records, len(ends)), true
-	for i, start := 0, uint32(0); i < len(ends); i++ {
+	for i := 0; i < len(ends); i++ {
 		if b.Filter == nil {
-			n := plainLines(b.Records[len(b.Records):cap(b.Records)], text, start, ends[i:])
+			n := plainLines(b.Records[len(b.Records):cap(b.Records)], text, s.lineStart(i), ends[i:])
 			b.Records = b.Records[:len(b.Records)+n]
 			if i += n; i == len(ends) {
 				return
 			}
-			if n > 0 {
-				start = ends[i-1] + 1
-			}
 		}
-		if line := lineAt(text, start, ends[i]); line.Start < line.End && !b.Drops(line) {
+		if line := lineAt(text, s.lineStart(i), ends[i]); line.Start < line.End && !b.Drops(line) {
 			b.Records, b.Plain = append(b.Records, line), b.Plain && record.IsPlainKey(text, line)
 		}
-		start = ends[i] + 1
 	}
 }
 
@@ -79,7 +75,12 @@ type columns struct {
 	// times are the values that may run over several columns.
 	times []int
 	order value.DateOrder
+	// single means that one column between blanks is all that is wanted, and it
+	// is among the first maxSingle.
+	single bool
 }
+
+const maxSingle = 32
 
 // columns reads fields, which are q.fields with a number for each name.
 func (q *Request) columns(fields []record.Field) *Layout {
@@ -95,7 +96,48 @@ func (q *Request) columns(fields []record.Field) *Layout {
 	}
 	l := q.newLayout("lines of columns between "+dialect(c.delimiter).plural(), c, earlyLines)
 	c.measure(l.Views)
+	c.single = len(fields) == 1 && c.delimiter == "" && len(c.times) == 0 && c.most <= maxSingle
 	return l
+}
+
+func (c *columns) parse(b *record.Block, s *Scratch) {
+	text, cells := b.Text, s.cells
+	for i := 0; i < len(s.ends); i++ {
+		if c.single && b.Filter == nil {
+			if i = c.addSingles(b, s, i); i == len(s.ends) {
+				break
+			}
+		}
+		line := lineAt(text, s.lineStart(i), s.ends[i])
+		switch cells = c.split(cells[:0], text, line); {
+		case len(cells) == 0 || b.Drops(line):
+		case len(cells) < c.least:
+			b.Reject(line)
+		default:
+			c.add(b, line, cells)
+		}
+	}
+	s.cells = cells
+}
+
+// addSingles is the loop for the usual case. It adds the lines from that one on,
+// up to the first that lacks the column, and returns where it stopped.
+func (c *columns) addSingles(b *record.Block, s *Scratch, from int) int {
+	text, ends, start, known := b.Text, s.ends[from:], s.lineStart(from), len(b.Records)
+	b.Records, b.Values = slices.Grow(b.Records, len(ends)), slices.Grow(b.Values, len(ends))
+	records, values := b.Records[known:][:len(ends)], b.Values[known:][:len(ends)]
+	var room [maxSingle]record.Span
+	n := 0
+	for ; n < len(ends); n++ {
+		line := lineAt(text, start, ends[n])
+		cells := splitBlanks(room[:0], text, line, c.most)
+		if len(cells) < c.most {
+			break
+		}
+		records[n], values[n], start = line, cells[len(cells)-1], ends[n]+1
+	}
+	b.Records, b.Values = b.Records[:known+n], b.Values[:known+n]
+	return from + n
 }
 
 func (c *columns) split(cells []record.Span, text []byte, line record.Span) []record.Span {
@@ -103,24 +145,6 @@ func (c *columns) split(cells []record.Span, text []byte, line record.Span) []re
 		return splitBlanks(cells, text, line, c.most)
 	}
 	return splitAt(cells, text, line, c.most, c.delimiter)
-}
-
-func (c *columns) parse(b *record.Block, s *Scratch) {
-	text, cells, start := b.Text, s.cells, uint32(0)
-	for _, end := range s.ends {
-		line := lineAt(text, start, end)
-		start = end + 1
-		switch cells = c.split(cells[:0], text, line); {
-		case len(cells) == 0 || b.Drops(line):
-		case len(cells) < c.least:
-			b.Reject(line)
-		case len(c.wanted) == 1 && len(cells) == c.most && len(c.times) == 0: // the usual case, without the loops
-			b.Records, b.Values = append(b.Records, line), append(b.Values, cells[len(cells)-1])
-		default:
-			c.add(b, line, cells)
-		}
-	}
-	s.cells = cells
 }
 
 func (c *columns) add(b *record.Block, line record.Span, cells []record.Span) {

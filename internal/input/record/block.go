@@ -48,6 +48,8 @@ type Block struct {
 
 	// Plain means that each of Records is a key as it stands.
 	Plain bool
+	// Bare means that each of Items lies in Text, is not empty and has no padding.
+	Bare bool
 	// Suspect means that Text was found not to be UTF-8.
 	Suspect bool
 
@@ -82,6 +84,9 @@ func (b *Block) Reset(text []byte, line, number int64) {
 // Drops reports whether Filter leaves the record out, and counts it if so.
 func (b *Block) Drops(record Span) bool { return b.Filter != nil && b.filter(record) }
 
+// filter stays a call so that Drops is small enough to be inlined.
+//
+//go:noinline
 func (b *Block) filter(record Span) (dropped bool) {
 	if b.Filter(b.Text[record.Start:record.End]) {
 		return false
