@@ -14,7 +14,7 @@ CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
 	./internal/server ./internal/server/httpapi/... ./internal/service/... ./internal/cluster/coordinator/... ./internal/input/... ./internal/cli/local/... \
 	./internal/test/recovery/...
 
-.PHONY: install dist image deploy-test chaos build demo test race lint bench clean
+.PHONY: install dist image deploy-test upgrade-test chaos build demo test race lint bench clean
 
 build:
 	$(BUILD) -o bin/hhnode ./cmd/node
@@ -52,6 +52,11 @@ SEEDS  ?= 10
 FAULTS ?= 20
 chaos:
 	$(GO) test ./internal/test/chaos -v -count 1 -timeout 2h -seed $(SEED) -seeds $(SEEDS) -faults $(FAULTS)
+
+# Rolls a cluster of release 1, built from git history, into this build.
+RELEASE1 := c947321
+upgrade-test:
+	$(GO) test ./internal/test/upgrade -v -count 1 -timeout 15m -from $(RELEASE1)
 
 # Installs, packs and deploys a clone. The containers need a Docker engine.
 deploy-test:

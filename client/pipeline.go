@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -93,6 +94,7 @@ func (p *pipeline) hasRoom() bool {
 
 func (p *pipeline) post(header http.Header, body []byte, count int64) (sketches.Missed, error) {
 	header.Set("Content-Type", wire.BatchType)
+	header.Set(wire.LevelHeader, strconv.Itoa(version.Current.Number()))
 	header.Set(wire.StreamIDHeader, strconv.FormatUint(p.stream.ID, 10))
 	r := request{
 		method: http.MethodPost,

@@ -222,9 +222,9 @@ func (n *node) watchSpace() *admission.DiskWatch {
 	})
 }
 
-func (n *node) keeper(dir *router.Directory, routes *router.Router, disk *admission.DiskWatch) *backup.Keeper {
+func (n *node) keeper(dir *router.Directory, routes *router.Router, upgrader *upgrade.Upgrader, disk *admission.DiskWatch) *backup.Keeper {
 	return backup.New(backup.Config{
-		Cluster: n.identity.Cluster, Endpoint: n.endpoint, Host: n.host, Directory: dir, Router: routes, Scratch: scratch.Dir(n.dir.Path()), Space: disk,
+		Cluster: n.identity.Cluster, Endpoint: n.endpoint, Host: n.host, Directory: dir, Router: routes, Upgrader: upgrader, Scratch: scratch.Dir(n.dir.Path()), Space: disk,
 	})
 }
 
@@ -272,13 +272,13 @@ func (n *node) serve(ctx context.Context) error {
 	memory := admission.NewMemoryWatch(admission.MemoryConfig{
 		MaxMemory: limits.MaxMemory, Replicas: n.replicas, View: n.view, Self: n.self, Endpoint: n.endpoint, Logger: n.Logger,
 	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Admit: memory.AdmitStream})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Admit: memory.AdmitStream, Require: upgrader.Require})
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.
 	n.expose(gossip, controller, memory)
 	n.http.use(httpapi.New(httpapi.Config{
 		Ingest:      ingest.New(ingest.Config{Coordinator: coord, Limits: limits, Memory: memory, Disk: disk, Metrics: meters}),
 		Queries:     query.New(query.Config{Coordinator: coord, Limits: limits, Metrics: meters, MetricsTop: top}),
-		Coordinator: coord, Cluster: controller, Keeper: n.keeper(dir, routes, disk), Logger: n.Logger,
+		Coordinator: coord, Cluster: controller, Keeper: n.keeper(dir, routes, upgrader, disk), Logger: n.Logger,
 		Access: n.guard.access, Metrics: meters, Connections: n.guard.connections,
 	}))
 	n.Logger.Info("serving", "address", n.self.Addr, "node", n.self.ID, "cluster", n.identity.Cluster, "data", n.Data, "version", version.String())

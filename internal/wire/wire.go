@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/base/version"
 )
 
 const (
@@ -13,6 +15,8 @@ const (
 	// StreamIDHeader holds, in decimal, the id of the stream that a batch was
 	// hashed for, so that it is not counted in a new stream of the same name.
 	StreamIDHeader = "Hh-Stream-Id"
+	// LevelHeader holds the feature level of the client that built a batch.
+	LevelHeader = "Hh-Feature-Level"
 	// SequenceHeader holds a Sequence.
 	SequenceHeader = "Hh-Sequence"
 	// IdempotencyHeader holds a batch id that the user chose.
@@ -55,4 +59,16 @@ func ParseSequence(text string) (Sequence, error) {
 		return Sequence{}, bad
 	}
 	return s, nil
+}
+
+// ParseLevel reads the value of LevelHeader, which release 1 leaves out.
+func ParseLevel(text string) (version.Level, error) {
+	if text == "" {
+		return version.Release1, nil
+	}
+	number, err := strconv.ParseUint(text, 10, 16)
+	if err != nil || number == 0 {
+		return 0, fmt.Errorf("%s is %.80q; give a whole number from 1, or leave it out", LevelHeader, text)
+	}
+	return version.LevelOf(int(number)), nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/internal/wire/archive"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -28,6 +29,9 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	if before.Restoring() {
 		return rpc.Errorf(rpc.Conflict, "a restore into this cluster has not finished, so it has nothing to back up; run hhctl restore again")
 	}
+	for _, s := range before.Streams {
+		w.Level = max(w.Level, upgrade.StreamNeeds(s.Config))
+	}
 	err = k.eachShard(ctx, sketches.AllSlots(), stepTimeout/3, func(s meta.Shard) (again bool, err error) {
 		err = k.copyShard(ctx, s, w)
 		if errors.Is(err, router.ErrGone) {
@@ -43,7 +47,7 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	if err != nil {
 		return err
 	}
-	m.LastStreamID = after.LastStreamID
+	m.LastStreamID, m.Level = after.LastStreamID, after.Level
 	for _, s := range before.Streams {
 		if now, _ := after.Stream(s.Name); now.ID == s.ID {
 			m.Streams = append(m.Streams, archive.Stream{Name: s.Name, ID: s.ID, Origin: s.Origin, Config: s.Config, Created: s.Created})

@@ -10,6 +10,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -25,6 +26,7 @@ type Config struct {
 	Host      *raftlog.Host
 	Directory *router.Directory
 	Router    *router.Router
+	Upgrader  *upgrade.Upgrader
 	Scratch   sketches.Scratch
 	Space     *admission.DiskWatch
 }

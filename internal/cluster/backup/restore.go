@@ -37,6 +37,9 @@ func (k *Keeper) Restore(ctx context.Context, r io.Reader, request uint64) (*arc
 		}
 		return nil, rpc.Errorf(code, "%w (nothing was changed)", err)
 	}
+	if err := k.cfg.Upgrader.Require(ctx, u.Level, "this backup"); err != nil {
+		return nil, rpc.Errorf(rpc.CodeOf(err), "%w (nothing was changed)", err)
+	}
 	attempt, err := k.begin(ctx, u, request)
 	if err != nil || attempt.Done {
 		return u.Index, err

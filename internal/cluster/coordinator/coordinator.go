@@ -17,6 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
@@ -39,6 +40,8 @@ type Config struct {
 	Router    *router.Router
 	// Admit, if set, says whether a new stream's memory fits beside the others'.
 	Admit func(needs, reserved float64) error
+	// Require, if set, refuses what the cluster's feature level does not allow yet.
+	Require func(ctx context.Context, level version.Level, what string) error
 }
 
 // Coordinator serves ingests and queries for the whole cluster. Its errors
@@ -69,6 +72,13 @@ func New(cfg Config) *Coordinator {
 	}
 	readShards.Handle(cfg.Endpoint, c.serveRead)
 	return c
+}
+
+func (c *Coordinator) require(ctx context.Context, level version.Level, what string) error {
+	if c.cfg.Require == nil {
+		return nil
+	}
+	return c.cfg.Require(ctx, level, what)
 }
 
 func (c *Coordinator) sync(ctx context.Context) (*meta.State, error) {

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -86,6 +87,9 @@ func (c *Coordinator) create(ctx context.Context, name string, config sketches.C
 	}
 	if s, ok := before.Stream(name); ok {
 		return s, false, nil
+	}
+	if err := c.require(ctx, upgrade.StreamNeeds(config), "this kind of stream"); err != nil {
+		return s, false, err
 	}
 	if err := c.fence(ctx, before); err != nil {
 		return s, false, rpc.Errorf(rpc.CodeOf(err), "stream %q cannot be created until every shard knows which streams were dropped: %w", name, err)

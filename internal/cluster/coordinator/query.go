@@ -12,6 +12,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
@@ -22,6 +23,9 @@ import (
 // pass its Check for the stream. A shard that cannot be reached is an error,
 // unless allowPartial.
 func (c *Coordinator) Query(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool) (merge.Answer, error) {
+	if err := c.require(ctx, upgrade.QueryNeeds(q), "this kind of query"); err != nil {
+		return merge.Answer{}, err
+	}
 	p, missing, err := c.gather(ctx, s, q, allowPartial)
 	if err != nil {
 		return merge.Answer{}, err

@@ -41,6 +41,10 @@ type readReply struct {
 	Dropped bool
 }
 
+// A node that ignored a field would answer another question than was asked.
+func (*readRequest) RefusesUnknownFields() {}
+func (*readReply) RefusesUnknownFields()   {}
+
 // miss is a shard that the node could not answer for. Hint names its leader, if known.
 type miss struct {
 	Shard raftlog.GroupID

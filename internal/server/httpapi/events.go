@@ -49,6 +49,9 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	if req.StreamID, err = streamID(r.Header); err != nil {
 		return err
 	}
+	if req.Level, err = wire.ParseLevel(r.Header.Get(wire.LevelHeader)); err != nil {
+		return invalid(err)
+	}
 	receipt, err := s.ingest.Ingest(r.Context(), &req)
 	if err != nil {
 		return err

@@ -13,8 +13,10 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
+	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/metrics"
 	"github.com/hhcluster/hhcluster/internal/wire"
@@ -69,6 +71,8 @@ type Request struct {
 	IsBatch     bool
 	Options     input.Options
 	ContentType string
+	// Level is the feature level of the client that built the batch.
+	Level version.Level
 
 	// ID makes the request safe to retry. Ingest works out its Digest.
 	ID coordinator.RequestID
@@ -223,6 +227,11 @@ func (w *write) loadFor(ctx context.Context, stream *coordinator.Stream) (*coord
 
 func (w *write) parse(ctx context.Context, stream *coordinator.Stream, load *coordinator.Load) (err error) {
 	if w.request.IsBatch {
+		// An older client drops the settings that it does not know, and builds its
+		// batches for another kind of stream than this.
+		if w.request.Level < upgrade.StreamNeeds(stream.Config) {
+			return rpc.Errorf(rpc.Invalid, "this client is older than the kind of stream %q, and would miscount; upgrade hhctl or the Go client, or post the records themselves", stream.Name)
+		}
 		return load.AddEncoded(w.body.data)
 	}
 	options := w.request.Options

@@ -71,6 +71,9 @@ func (b Binaries) Node(t testing.TB, args ...string) *Process {
 	return p
 }
 
+// Use makes the next Start run another build.
+func (p *Process) Use(b Binaries) { p.binary = filepath.Join(string(b), "hhnode") }
+
 // Start starts the process and does not wait for it to serve.
 func (p *Process) Start() {
 	p.t.Helper()

@@ -7,14 +7,13 @@ import (
 	"fmt"
 	"hash/crc32"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // Magic begins every backup, of whatever version.
 const Magic = "hhbackup"
-
-const format = 1
 
 // A frame is a kind (1 byte), a length (4), the payload, and the checksum of the
 // whole file up to there, but for the other checksums (4).
@@ -56,6 +55,8 @@ type Manifest struct {
 	// LastStreamID covers the unlisted streams too, whose batch ids the shards
 	// remember. A new stream with such an id would take its batches for repeats.
 	LastStreamID uint64
+	// Level is the cluster's feature level, which a cluster needs to restore it.
+	Level version.Level
 }
 
 // Stream has the fields of a meta.Stream that a restore keeps.

@@ -124,8 +124,8 @@ func (f *frames) header() error {
 		return err
 	case err != nil || string(b[:len(Magic)]) != Magic:
 		return errors.New("this is not a backup; give a file that hhctl backup wrote")
-	case b[len(Magic)] != format:
-		return fmt.Errorf("the backup has format %d and this release reads format %d; restore it with the release that wrote it, or a newer one", b[len(Magic)], format)
+	case b[len(Magic)] == 0 || int(b[len(Magic)]) > version.Current.Number():
+		return fmt.Errorf("the backup has format %d and this release reads up to %d; restore it with the release that wrote it, or a newer one", b[len(Magic)], version.Current.Number())
 	}
 	f.sum = checksum(0, b)
 	return nil

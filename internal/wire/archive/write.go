@@ -7,12 +7,18 @@ import (
 	"github.com/klauspost/compress/s2"
 
 	"github.com/hhcluster/hhcluster/internal/base/pack"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // Writer writes a backup, a frame to each write. It writes nothing before the
 // first shard, and nothing after an error.
 type Writer struct {
+	// Level is what the streams' definitions need, and is set before the first
+	// shard. It becomes the file's format, so that an older release refuses the
+	// file and does not restore it without the settings that it does not know.
+	Level version.Level
+
 	w       io.Writer
 	started bool
 	sum     uint32
@@ -70,7 +76,7 @@ func (w *Writer) put(kind byte, payload []byte) error {
 	}
 	b := w.frame[:0]
 	if !w.started {
-		b, w.started = append(append(b, Magic...), format), true
+		b, w.started = append(append(b, Magic...), byte(w.Level.Number())), true
 	}
 	b = append(binary.LittleEndian.AppendUint32(append(b, kind), uint32(len(payload))), payload...)
 	w.sum = checksum(w.sum, b)
