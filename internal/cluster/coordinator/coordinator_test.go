@@ -214,3 +214,26 @@ func FuzzCells(f *testing.F) {
 		}
 	})
 }
+
+func TestAQueryWithAnUnknownFieldIsRefused(t *testing.T) {
+	r := newRig(t)
+	s := r.create(0, "s", sketches.Config{})
+	type laterQuery struct {
+		K     int
+		Later string
+	}
+	type laterRequest struct {
+		Stream uint64
+		Config sketches.Config
+		Query  laterQuery
+	}
+	ask := func(q laterQuery) error {
+		method := rpc.Method[laterRequest, readReply]{Name: readShards.Name}
+		_, err := method.Call(r.Context(), r.Nodes[0].Endpoint, stalecluster.NodeID(1), &laterRequest{s.ID, s.Config, q})
+		return err
+	}
+	must(t, ask(laterQuery{K: 1}))
+	if err := ask(laterQuery{K: 1, Later: "x"}); rpc.CodeOf(err) != rpc.Invalid || !strings.Contains(err.Error(), "upgrade this node") {
+		t.Errorf("got %v", err)
+	}
+}
