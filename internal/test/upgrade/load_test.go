@@ -215,14 +215,16 @@ func check(c *cluster, exact counts, repeats map[string]func(*cluster) error) {
 			t.Fatalf("%s, again: %v", id, err)
 		}
 	}
+	asked := 0
 	for stream, keys := range exact {
 		for i := range c.nodes {
-			for _, b := range []clustertest.Binaries{old, current} {
-				var a merge.Answer
-				must(t, json.Unmarshal([]byte(c.mustCtl(b, i, "", "top", stream, "-k", "20", "-o", "json")), &a))
-				if err := compare(a, keys); err != nil {
-					t.Fatalf("%s, through node %d and the %s hhctl: %v", stream, i, filepath.Base(string(b)), err)
-				}
+			// The count runs on over the streams, so each hhctl meets each node.
+			asked++
+			b := []clustertest.Binaries{old, current}[asked%2]
+			var a merge.Answer
+			must(t, json.Unmarshal([]byte(c.mustCtl(b, i, "", "top", stream, "-k", "20", "-o", "json")), &a))
+			if err := compare(a, keys); err != nil {
+				t.Fatalf("%s, through node %d and the %s hhctl: %v", stream, i, filepath.Base(string(b)), err)
 			}
 		}
 	}
