@@ -69,7 +69,7 @@ func TestRefusalsSayWhy(t *testing.T) {
 	_ = NewWriter(&partial).Finish(&Manifest{})
 	for data, want := range map[string]string{
 		"GET /index.html\n":           "not a backup",
-		Magic + "\x02":                "format 2",
+		Magic + "\x63":                "format 99",
 		string(sample(t, nil, twice)): "list of streams",
 		failed.String():               "could not finish the backup: no leader",
 		partial.String():              "out of place",
