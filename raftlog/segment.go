@@ -10,39 +10,44 @@ import (
 )
 
 // segmentFS does not allocate a segment whole, since a node holds hundreds of logs.
-type segmentFS struct{ *fs.FS }
+type segmentFS struct {
+	*fs.FS
+	segmentSize int
+}
 
 // Create opens the empty file that stateFile.CommitState made.
 func (s segmentFS) Create(dir, name string, _ uint64) (types.WritableFile, error) {
 	return s.OpenWriter(dir, name)
 }
 
-func (segmentFS) OpenWriter(dir, name string) (types.WritableFile, error) {
+func (s segmentFS) OpenWriter(dir, name string) (types.WritableFile, error) {
 	f, err := os.OpenFile(filepath.Join(dir, name), os.O_RDWR, 0)
 	if err != nil {
 		return nil, err
 	}
-	return &segmentFile{File: f}, nil
+	return &segmentFile{File: f, ahead: int64(min(growAhead, s.segmentSize/4))}, nil
 }
 
 // Delete needs no sync: raft-wal deletes unlisted segments again when it opens.
 func (segmentFS) Delete(dir, name string) error { return os.Remove(filepath.Join(dir, name)) }
 
 // growAhead is how far a segment is kept longer than its content, with zeros.
-// Most syncs then write no new length, which saves the disk a round trip.
+// Most syncs then write no new length, which saves the disk a round trip. A sealed
+// segment keeps its zeros until it is closed, so a small one gets fewer.
 const growAhead = 128 << 10
 
 type segmentFile struct {
 	*os.File
+	ahead int64
 	// written is the end of the last write, and grown that of the zeros.
 	written, grown int64
 }
 
 func (f *segmentFile) WriteAt(b []byte, at int64) (int, error) {
 	f.written = max(f.written, at+int64(len(b)))
-	if f.written > f.grown && len(b) < growAhead/2 {
-		f.grown = f.written + growAhead
-		_, _ = f.File.WriteAt(make([]byte, growAhead), f.written) // On a full disk, b may still fit.
+	if f.written > f.grown && int64(len(b)) < f.ahead/2 {
+		f.grown = f.written + f.ahead
+		_, _ = f.File.WriteAt(make([]byte, f.ahead), f.written) // On a full disk, b may still fit.
 	}
 	return f.File.WriteAt(b, at)
 }
