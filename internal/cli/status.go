@@ -111,7 +111,7 @@ func (r statusResult) upgradeNote() string {
 	if len(awaited) == 0 {
 		return "Upgrade: every node runs the new release, and the feature level is about to rise."
 	}
-	return fmt.Sprintf("Upgrade: the feature level stays at %d, and any node can go back, until the new release also runs at %s.", r.FeatureLevel, strings.Join(awaited, ", "))
+	return fmt.Sprintf("Upgrade: the feature level stays at %d until the new release also runs at %s.", r.FeatureLevel, strings.Join(awaited, ", "))
 }
 
 func (r statusResult) nodeTable() string {

@@ -55,6 +55,9 @@ func (s *statusBuilder) addNode(n meta.Node) {
 		s.problem("node %s at %s does not answer", n.ID, n.Addr)
 	} else {
 		node.Version, node.FeatureLevel = report.Version, report.Level.Number()
+		for _, text := range report.Problems {
+			s.problem("node %s at %s: %s", n.ID, n.Addr, text)
+		}
 		for _, g := range slices.Sorted(maps.Keys(report.Damaged)) {
 			if slices.Contains(report.Outdated, g) {
 				s.problem("node %s at %s has halted its replica of %s: %s", n.ID, n.Addr, replica.Name(g), report.Damaged[g])

@@ -27,6 +27,8 @@ type Report struct {
 	Damaged map[raftlog.GroupID]string
 	// Outdated is those of them that halted at something from a newer release.
 	Outdated []raftlog.GroupID
+	// Problems is whatever else is wrong with the node, each with what to do.
+	Problems []string
 }
 
 // Reports holds the reports of the nodes that answered.
@@ -41,6 +43,9 @@ const reportTimeout = 1500 * time.Millisecond
 type Surveyor struct {
 	endpoint *rpc.Endpoint
 	stopping atomic.Bool
+
+	mu     sync.Mutex
+	checks []func() []string
 }
 
 // New returns a surveyor that reports on set.
@@ -48,7 +53,7 @@ func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
 	s := &Surveyor{endpoint: endpoint}
 	report.Handle(endpoint, func(context.Context, *struct{}) (*Report, error) {
 		r := &Report{
-			Version: version.String(), Level: version.Current, Stopping: s.stopping.Load(),
+			Version: version.String(), Level: version.Current, Stopping: s.stopping.Load(), Problems: s.problems(),
 			Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{},
 		}
 		for id, own := range set.Running() {
@@ -63,6 +68,23 @@ func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
 		return r, nil
 	})
 	return s
+}
+
+// Watch adds a source of problems to this node's reports, and so to the status.
+// It is asked for each report, so it must not wait. Its texts follow "node ID at ADDRESS: ".
+func (s *Surveyor) Watch(problems func() []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.checks = append(s.checks, problems)
+}
+
+func (s *Surveyor) problems() (all []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, check := range s.checks {
+		all = append(all, check()...)
+	}
+	return all
 }
 
 // AnnounceStop makes this node's reports say that it is stopping.

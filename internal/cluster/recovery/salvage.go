@@ -52,7 +52,7 @@ func Recover(ctx context.Context, o Options, out io.Writer) error {
 		return err
 	}
 	_, err = fmt.Fprintf(out, `This node is now the whole of cluster %s. Start it without --recover, and then
-the others with empty --data folders and --join. When all is well, delete %s.
+the others with empty --data folders and --join. Older releases cannot open it. When all is well, delete %s.
 `, cluster, dir.Groups()+oldSuffix)
 	return err
 }

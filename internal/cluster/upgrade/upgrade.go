@@ -20,11 +20,11 @@ package upgrade
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/datadir"
@@ -60,13 +60,47 @@ type Upgrader struct {
 	mu sync.Mutex
 	// pledged is when this node gave its present pledge, or else when it started.
 	pledged time.Time
+	// unstored is why the level or a pledge was last not written, until one is.
+	unstored error
+
+	// lastFailed is the node whose pledge last failed. It belongs to Run.
+	lastFailed rpc.NodeID
 }
 
 // New returns an upgrader, which gives pledges at once.
 func New(cfg Config) *Upgrader {
 	u := &Upgrader{cfg: cfg, pledged: time.Now()}
 	pledge.Handle(cfg.Endpoint, func(_ context.Context, p *datadir.Pledge) (*struct{}, error) { return nil, u.give(*p) })
+	cfg.Surveyor.Watch(u.problems)
 	return u
+}
+
+func (u *Upgrader) problems() []string {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.unstored == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("the upgrade cannot finish, because the feature level cannot be stored (%v); repair its disk", u.unstored)}
+}
+
+// store changes the folder's identity, and notes a failure for the status.
+func (u *Upgrader) store(change func(*datadir.Identity)) error {
+	before := u.cfg.Folder.Identity()
+	err := u.cfg.Folder.Update(change)
+	after := u.cfg.Folder.Identity()
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if err != nil && u.unstored == nil {
+		u.cfg.Logger.Warn("cannot store the feature level, so the upgrade cannot finish", "error", err)
+	}
+	if after.Pledge != before.Pledge {
+		u.pledged = time.Now()
+	}
+	if err != nil || after.Pledge != before.Pledge || after.Level != before.Level {
+		u.unstored = err
+	}
+	return err
 }
 
 // Run works until ctx ends.
@@ -101,7 +135,7 @@ func (u *Upgrader) step(ctx context.Context, state *meta.State) {
 // that state shows to be settled. A node calls it before it becomes a member.
 func (u *Upgrader) Record(state *meta.State) error {
 	before := u.cfg.Folder.Identity().Level
-	err := u.cfg.Folder.Update(func(id *datadir.Identity) {
+	err := u.store(func(id *datadir.Identity) {
 		id.Level = max(id.Level, state.Level)
 		// Raising the level moves the epoch on too.
 		if state.Epoch > id.Pledge.Epoch {
@@ -118,14 +152,9 @@ func (u *Upgrader) give(p datadir.Pledge) error {
 	if p.Level > version.Current {
 		return rpc.Errorf(rpc.Conflict, "this node has feature level %d, and cannot run level %d", version.Current.Number(), p.Level.Number())
 	}
-	return u.cfg.Folder.Update(func(id *datadir.Identity) {
+	return u.store(func(id *datadir.Identity) {
 		// A pledge for a later epoch is withdrawn later, so it covers a delayed request too.
-		next := datadir.Pledge{Level: max(id.Pledge.Level, p.Level), Epoch: max(id.Pledge.Epoch, p.Epoch)}
-		if next != id.Pledge {
-			u.mu.Lock()
-			defer u.mu.Unlock()
-			id.Pledge, u.pledged = next, time.Now()
-		}
+		id.Pledge = datadir.Pledge{Level: max(id.Pledge.Level, p.Level), Epoch: max(id.Pledge.Epoch, p.Epoch)}
 	})
 }
 
@@ -156,15 +185,17 @@ func (u *Upgrader) raise(ctx context.Context, state *meta.State) error {
 	if level <= state.Level {
 		return nil
 	}
-	var pledges errgroup.Group
-	for _, n := range state.Nodes {
-		pledges.Go(func() error {
-			_, err := pledge.Call(ctx, u.cfg.Endpoint, n.ID, &datadir.Pledge{Level: level, Epoch: state.Epoch})
-			return err
-		})
+	// A node that failed last time is asked first, so that while it goes on failing
+	// the others do not give up their way back for nothing.
+	nodes := slices.Clone(state.Nodes)
+	if i := slices.IndexFunc(nodes, func(n meta.Node) bool { return n.ID == u.lastFailed }); i > 0 {
+		nodes[0], nodes[i] = nodes[i], nodes[0]
 	}
-	if err := pledges.Wait(); err != nil {
-		return err
+	for _, n := range nodes {
+		if _, err := pledge.Call(ctx, u.cfg.Endpoint, n.ID, &datadir.Pledge{Level: level, Epoch: state.Epoch}); err != nil {
+			u.lastFailed = n.ID
+			return err
+		}
 	}
 	_, _, err := u.cfg.Directory.Apply(ctx, &meta.Command{Raise: &meta.Raise{Level: level, Epoch: state.Epoch}})
 	return err

@@ -182,6 +182,34 @@ func TestAPledgeIsWithdrawnIfTheLevelDoesNotRise(t *testing.T) {
 	waitLog(t, node, "run a newer hhnode")
 
 	c.roll(2, current)
+	waitOpen(t, node)
+	c.roll(2, old)
+}
+
+func TestANodeThatCannotPledgeIsAProblem(t *testing.T) {
+	c := start(t, old, current, current)
+	obstacle := filepath.Join(c.nodes[2].Dir, "node.json.new")
+	clustertest.Eventually(t, func() error { return os.Mkdir(obstacle, 0o700) })
+	c.nodes[0].Kill()
+	c.nodes[0].Use(current)
+	c.nodes[0].Start()
+	clustertest.Eventually(t, func() error {
+		status, err := clustertest.Status(c.nodes[1].Addr)
+		if err == nil && !strings.Contains(strings.Join(status.Problems, "\n"), c.nodes[2].Addr+": the upgrade cannot finish") {
+			err = fmt.Errorf("the problems are %q", status.Problems)
+		}
+		return err
+	})
+	waitOpen(t, c.nodes[0])
+	waitOpen(t, c.nodes[1])
+	must(t, os.Remove(obstacle))
+	c.waitLevel(0, version.Current.Number())
+	clustertest.WaitHealthy(t, c.addrs()...)
+}
+
+// waitOpen waits until release 1 could open a node's folder.
+func waitOpen(t *testing.T, node *clustertest.Process) {
+	t.Helper()
 	clustertest.Eventually(t, func() error {
 		identity, err := os.ReadFile(filepath.Join(node.Dir, "node.json"))
 		if err == nil && !strings.Contains(string(identity), `"format":1,`) {
@@ -189,7 +217,6 @@ func TestAPledgeIsWithdrawnIfTheLevelDoesNotRise(t *testing.T) {
 		}
 		return err
 	})
-	c.roll(2, old)
 }
 
 // lastEpoch is that of the topology in a stopped node's folder.
