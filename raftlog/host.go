@@ -31,6 +31,8 @@ type Config struct {
 	// SnapshotBytes is how much log a group applies between snapshots, unless
 	// its snapshot is larger. By default 32 MiB, and less beyond 32 groups.
 	SnapshotBytes int64
+	// Now dates the entries that this node writes as a leader; time.Now by default.
+	Now func() time.Time
 }
 
 // Host holds one node's replicas of groups.
@@ -52,6 +54,9 @@ type Host struct {
 
 // NewHost serves Raft's calls on the endpoint. It opens no group.
 func NewHost(c Config) (*Host, error) {
+	if c.Now == nil {
+		c.Now = time.Now
+	}
 	c.ElectionTimeout = cmp.Or(c.ElectionTimeout, time.Second)
 	if c.ElectionTimeout < 10*time.Millisecond || c.SnapshotBytes < 0 {
 		return nil, fmt.Errorf("the election timeout (%v) must be at least 10ms, and the snapshot size (%d) not negative", c.ElectionTimeout, c.SnapshotBytes)

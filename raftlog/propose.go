@@ -3,7 +3,6 @@ package raftlog
 import (
 	"context"
 	"sync"
-	"time"
 
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -121,7 +120,7 @@ func (g *Group) submit() {
 		p := q.take()
 		q.mu.Unlock()
 		in := g.instance.Load()
-		future := in.raft.Apply(sealEntry(p.entry, time.Now()), 0)
+		future := in.raft.Apply(sealEntry(p.entry, g.host.config.Now()), 0)
 		err := in.wait(future)
 		if err == nil {
 			var applied bool

@@ -37,12 +37,14 @@ type Config struct {
 	SnapshotBytes int64
 	// MeasureDisk, if set, stands in for the operating system.
 	MeasureDisk func() (free, size int64)
-	Logger      *slog.Logger
+	// WallClock is the machine's clock.
+	WallClock func() time.Time
+	Logger    *slog.Logger
 }
 
 // DefaultConfig is a cluster of one on loopback.
 func DefaultConfig() Config {
-	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, RemoveAfter: 10 * time.Minute, Settings: admission.Defaults(), Logger: slog.Default()}
+	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, RemoveAfter: 10 * time.Minute, Settings: admission.Defaults(), WallClock: time.Now, Logger: slog.Default()}
 }
 
 const maxReplicas = 9

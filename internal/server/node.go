@@ -15,6 +15,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/backup"
+	"github.com/hhcluster/hhcluster/internal/cluster/clock"
 	"github.com/hhcluster/hhcluster/internal/cluster/control"
 	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
 	"github.com/hhcluster/hhcluster/internal/cluster/datadir"
@@ -47,6 +48,7 @@ type node struct {
 	book     peers.Book
 	view     *meta.View
 	endpoint *rpc.Endpoint
+	clock    *clock.Clock
 	greeter  *membership.Greeter
 	fence    *recovery.Fence
 	fenced   chan error
@@ -118,9 +120,10 @@ func (n *node) open() error {
 
 	n.fence, n.fenced = recovery.NewFence(n.endpoint, &n.book, n.identity.Replaced), make(chan error, 1)
 
+	n.clock = clock.New(clock.Config{Endpoint: n.endpoint, Book: &n.book, Wall: n.WallClock, Logger: n.Logger})
 	n.host, err = raftlog.NewHost(raftlog.Config{
 		Dir: n.dir.Groups(), Endpoint: n.endpoint, Logger: n.Logger,
-		ElectionTimeout: n.ElectionTimeout, SnapshotBytes: n.SnapshotBytes,
+		ElectionTimeout: n.ElectionTimeout, SnapshotBytes: n.SnapshotBytes, Now: n.clock.Now,
 	})
 	if err != nil {
 		return err
@@ -149,6 +152,7 @@ func (n *node) enter(ctx context.Context) error {
 			return err
 		}
 		n.endpoint.SetCluster(n.identity.Cluster)
+		n.clock.Start(ctx)
 		return n.openStored()
 	}
 	// The cluster's id is stored last, so any group here is from a founding that
@@ -177,6 +181,7 @@ func (n *node) enter(ctx context.Context) error {
 	}
 	n.endpoint.SetCluster(n.identity.Cluster)
 	n.greeter.Enter(n.identity.Cluster)
+	n.clock.Start(ctx)
 	return nil
 }
 
@@ -224,7 +229,7 @@ func (n *node) watchSpace() *admission.DiskWatch {
 
 func (n *node) keeper(dir *router.Directory, routes *router.Router, upgrader *upgrade.Upgrader, disk *admission.DiskWatch) *backup.Keeper {
 	return backup.New(backup.Config{
-		Cluster: n.identity.Cluster, Endpoint: n.endpoint, Host: n.host, Directory: dir, Router: routes, Upgrader: upgrader, Scratch: scratch.Dir(n.dir.Path()), Space: disk,
+		Cluster: n.identity.Cluster, Endpoint: n.endpoint, Host: n.host, Directory: dir, Router: routes, Upgrader: upgrader, Now: n.clock.Now, Scratch: scratch.Dir(n.dir.Path()), Space: disk,
 	})
 }
 
@@ -262,6 +267,7 @@ func (n *node) serve(ctx context.Context) error {
 	dir := router.NewDirectory(n.host, n.view, routes)
 	disk := n.watchSpace()
 	surveyor := health.New(n.endpoint, n.replicas)
+	surveyor.Watch(n.clock.Problems)
 	upgrader := upgrade.New(upgrade.Config{Endpoint: n.endpoint, Folder: n.dir, Replicas: n.replicas, Directory: dir, Surveyor: surveyor, Logger: n.Logger})
 	controller := control.New(control.Config{
 		Self: n.self, Cluster: n.identity.Cluster, Endpoint: n.endpoint, Replicas: n.replicas, Router: routes,
@@ -272,7 +278,7 @@ func (n *node) serve(ctx context.Context) error {
 	memory := admission.NewMemoryWatch(admission.MemoryConfig{
 		MaxMemory: limits.MaxMemory, Replicas: n.replicas, View: n.view, Self: n.self, Endpoint: n.endpoint, Logger: n.Logger,
 	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Admit: memory.AdmitStream, Require: upgrader.Require})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Admit: memory.AdmitStream, Require: upgrader.Require})
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.
 	n.expose(gossip, controller, memory)
 	n.http.use(httpapi.New(httpapi.Config{
@@ -286,7 +292,7 @@ func (n *node) serve(ctx context.Context) error {
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){gossip.Run, dir.Follow, controller.Run, upgrader.Run, n.greeter.Watch, n.probeFirst, n.keepAddresses, memory.Run, disk.Run, n.repair} {
+	for _, loop := range []func(context.Context){gossip.Run, dir.Follow, controller.Run, upgrader.Run, n.clock.Run, n.greeter.Watch, n.probeFirst, n.keepAddresses, memory.Run, disk.Run, n.repair} {
 		wg.Go(func() { loop(work) })
 	}
 	wg.Go(func() { n.greeter.KeepGreeting(work, n.Join, gossip.Alive) })

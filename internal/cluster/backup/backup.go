@@ -3,7 +3,6 @@ package backup
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
@@ -21,7 +20,7 @@ import (
 // complete: the metadata listed it after the call began, so its children had
 // taken no write by then.
 func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
-	m := archive.Manifest{Release: version.String(), Cluster: k.cfg.Cluster, Taken: time.Now().UnixMilli()}
+	m := archive.Manifest{Release: version.String(), Cluster: k.cfg.Cluster, Taken: k.cfg.Now().UnixMilli()}
 	before, err := k.sync(ctx)
 	if err != nil {
 		return err

@@ -27,6 +27,7 @@ type Config struct {
 	Directory *router.Directory
 	Router    *router.Router
 	Upgrader  *upgrade.Upgrader
+	Now       func() time.Time
 	Scratch   sketches.Scratch
 	Space     *admission.DiskWatch
 }

@@ -38,6 +38,8 @@ type Config struct {
 	Replicas  *replica.Set
 	Directory *router.Directory
 	Router    *router.Router
+	// Now is the cluster's time, which dates the shards' writes too; time.Now by default.
+	Now func() time.Time
 	// Admit, if set, says whether a new stream's memory fits beside the others'.
 	Admit func(needs, reserved float64) error
 	// Require, if set, refuses what the cluster's feature level does not allow yet.
@@ -63,6 +65,9 @@ type Coordinator struct {
 
 // New returns a coordinator, which also serves the other nodes' queries.
 func New(cfg Config) *Coordinator {
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
 	c := &Coordinator{
 		cfg:      cfg,
 		numbers:  newSequencer(),

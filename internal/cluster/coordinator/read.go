@@ -91,7 +91,7 @@ func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, q sket
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	q.Now = time.Now().UnixMilli() // This is the clock that dates the shards' writes too.
+	q.Now = c.cfg.Now().UnixMilli()
 	var parts []sketches.Partial
 	for _, own := range led {
 		p, err := own.Shard.Query(d, q)

@@ -27,6 +27,7 @@ line resumes. Every flag is also a variable: --max-body is HH_MAX_BODY.`
 // Main runs hhnode until ctx ends, and returns the exit status.
 func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	config := server.DefaultConfig()
+	injectFaults(&config)
 	var logs logFlags
 	var recovering recoverFlags
 	var probing bool
