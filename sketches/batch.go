@@ -25,6 +25,7 @@ type Batch struct {
 	// Baskets. There it is the weight of the whole batch. A basket belongs to no
 	// one slot, so such a part has no Totals.
 	Baskets int64
+	Context
 	// Arrival is when the batch was applied, in Unix milliseconds. It is not
 	// sent: whoever applies the batch sets it.
 	Arrival int64
@@ -41,5 +42,6 @@ type SlotTotal struct {
 // Reset empties b and keeps its memory.
 func (b *Batch) Reset() {
 	b.Events.Reset()
-	*b = Batch{Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
+	context := Context{Marks: b.Marks[:0], Others: b.Others[:0]}
+	*b = Batch{Context: context, Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
 }

@@ -17,6 +17,9 @@ import (
 //	the number of totals; for each, the slots skipped before it and its weight
 //	the number of entries; each key's length; the keys' bytes
 //	the columns that the flags name: weights, slack, differences of clocks, repeats
+//	if the flags name it, the Context
+//
+// The highest flag is reserved to say that another byte of flags follows.
 const batchVersion = 1
 
 const (
@@ -25,7 +28,8 @@ const (
 	hasClocks
 	hasRepeats
 	hasBaskets
-	allColumns = hasWeights | hasSlack | hasClocks | hasRepeats | hasBaskets
+	hasContext
+	allColumns = hasWeights | hasSlack | hasClocks | hasRepeats | hasBaskets | hasContext
 )
 
 // AppendBinary appends the form of b that Decode reads.
@@ -42,6 +46,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	}
 	if b.Baskets != 0 {
 		flags |= hasBaskets
+	}
+	if b.HasContext() {
+		flags |= hasContext
 	}
 	keyBytes := 0
 	for _, k := range b.Keys {
@@ -95,6 +102,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	}
 	for _, repeats := range b.Repeats {
 		out = binary.AppendVarint(out, repeats)
+	}
+	if flags&hasContext != 0 {
+		out = b.appendContext(out)
 	}
 	return out, nil
 }
@@ -178,6 +188,9 @@ func (b *Batch) parse(data []byte) (problem string) {
 	}
 	if flags&hasRepeats != 0 {
 		b.Repeats = r.column(b.Repeats, n)
+	}
+	if flags&hasContext != 0 {
+		b.parseContext(&r, n)
 	}
 	if r.failed {
 		return malformed

@@ -21,7 +21,7 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 	if err := checkKeys(a.KeyRule(c), b); err != nil {
 		return err
 	}
-	if b.Baskets != 0 {
+	if b.Baskets != 0 || b.HasContext() {
 		return errors.New("the batch is one shard's part of a batch; send the whole")
 	}
 	if !c.Window.IsZero() {

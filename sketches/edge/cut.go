@@ -27,7 +27,7 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 		most = max(most, starts[i+1]-starts[i])
 	}
 	part := sketches.Batch{Floor: b.Floor, Count: b.Count}
-	part.Data, part.Keys = b.Data, make([]sketches.Span, 0, most)
+	part.Whole, part.Data, part.Keys = b.Whole, b.Data, make([]sketches.Span, 0, most)
 	for i, r := range ranges {
 		part.Totals = b.Totals[totalsFrom(b, r.Start):totalsFrom(b, r.End)]
 		if len(part.Totals) == 0 {
@@ -42,6 +42,16 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 		parts[i] = encode(&part)
 	}
 	return parts
+}
+
+// Weigh sets the Whole of a batch whose algorithm can size its tables by that. Cut
+// passes it on to the parts, which release 1 then cannot read.
+func Weigh(a sketches.Algorithm, b *sketches.Batch) {
+	if b.Whole = 0; a.Shape == sketches.Bounded && !a.Deletes && a.Anchor.Len() == 0 {
+		for _, t := range b.Totals {
+			b.Whole += t.Weight
+		}
+	}
 }
 
 func encode(part *sketches.Batch) []byte {

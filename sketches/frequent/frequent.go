@@ -8,11 +8,13 @@
 //
 // A synopsis holds at most about 2.5/epsilon keys, and twice that while it
 // applies a batch. Its memory is that many keys, however long, and some 50
-// bytes for each.
+// bytes for each. One that has only some of the slots, and whose batches say
+// what the whole weighed, keeps about its share of that.
 package frequent
 
 import (
 	"io"
+	"math"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
@@ -20,8 +22,12 @@ import (
 )
 
 const (
-	name    = "frequent"
-	version = 1
+	name = "frequent"
+	// Version 2 adds known. A synopsis that has none is saved as version 1.
+	version = 2
+	// shares is how many times its share of the stream's counters a shard keeps.
+	// The room lets heavy keys enter before the first purge, and so stay exact.
+	shares = 4
 )
 
 // Algorithm describes frequent. Its New returns a *Synopsis.
@@ -32,7 +38,7 @@ func Algorithm() sketches.Algorithm {
 		Takes:    []string{"epsilon", "confidence"},
 		Complete: table.Complete,
 		New: func(c sketches.Config, home sketches.Home) sketches.Synopsis {
-			return &Synopsis{summary: table.NewSummary(c, home.Slots), capacity: table.Capacity(c.Epsilon)}
+			return &Synopsis{summary: table.NewSummary(c, home.Slots), epsilon: c.Epsilon, share: table.NewShare(c.Epsilon, home.Slots, shares)}
 		},
 		MaxSize: func(c sketches.Config) int64 { return table.MaxSize(2 * int64(table.Capacity(c.Epsilon))) },
 	}
@@ -40,8 +46,12 @@ func Algorithm() sketches.Algorithm {
 
 // Synopsis is the sketches.Synopsis of frequent.
 type Synopsis struct {
-	summary  table.Summary
-	capacity int
+	summary table.Summary
+	epsilon float64
+	share   table.Share
+	// known is a weight that the whole stream has at least. It is zero until a batch
+	// has come with its Whole, and until then the table does not keep to its share.
+	known int64
 }
 
 // Apply adds a batch, in amortised time proportional to its entries.
@@ -50,17 +60,28 @@ func (s *Synopsis) Apply(b *sketches.Batch) error {
 	if err != nil {
 		return err
 	}
+	t, known := &s.summary.Table, s.known
+	if known == 0 && b.Whole > 0 {
+		known = max(s.summary.Total(), t.Potential(s.share))
+	}
 	if err := s.summary.Begin(b, weight); err != nil {
 		return err
 	}
+	if known > 0 || b.Whole > 0 {
+		s.known = sum(known, max(b.Whole, weight))
+	}
 	// An edge's table goes in whole before a purge, so that each key is judged
 	// on all of its weight.
-	for from := 0; from < b.Len(); from += s.capacity {
-		s.summary.Table.Absorb(b, from, min(from+s.capacity, b.Len()))
-		s.trim()
+	for from := 0; from < b.Len(); from += s.share.Capacity {
+		before := t.Len()
+		t.Absorb(b, from, min(from+s.share.Capacity, b.Len()))
+		s.trim(before)
 	}
 	return nil
 }
+
+// sum stops at the largest weight.
+func sum(a, b int64) int64 { return a + min(b, math.MaxInt64-a) }
 
 // Merge adds the events of another synopsis of the same Config and slots. It
 // changes nothing when it returns an error.
@@ -68,13 +89,19 @@ func (s *Synopsis) Merge(other *Synopsis) error {
 	if err := s.summary.Merge(&other.summary); err != nil {
 		return err
 	}
-	s.trim()
+	s.known = sum(s.known, other.known)
+	s.trim(0)
 	return nil
 }
 
-func (s *Synopsis) trim() {
-	if t := &s.summary.Table; t.Len() > s.capacity {
-		t.Purge(s.capacity, nil)
+// trim purges a table that has grown too far from the length that it had before.
+func (s *Synopsis) trim(before int) {
+	switch t := &s.summary.Table; {
+	case s.known == 0:
+		t.Trim(s.share.Capacity)
+	case t.Len() > s.share.Capacity || s.share.Outgrown(before, t.Len()):
+		t.Thin(s.share, s.known, nil)
+		t.Shrink(s.share.Aim * 3 / 2)
 	}
 }
 
@@ -82,15 +109,28 @@ func (s *Synopsis) trim() {
 func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) { return s.summary.Query(q), nil }
 
 // Narrow gives up the slots outside r.
-func (s *Synopsis) Narrow(r sketches.Range) error { return s.summary.Narrow(r) }
+func (s *Synopsis) Narrow(r sketches.Range) error {
+	if err := s.summary.Narrow(r); err != nil {
+		return err
+	}
+	s.share = table.NewShare(s.epsilon, r, shares)
+	s.trim(0)
+	return nil
+}
 
 // Size is about how many bytes of memory the synopsis holds.
 func (s *Synopsis) Size() int64 { return s.summary.Size() }
 
 // Save writes the state.
 func (s *Synopsis) Save(to io.Writer) error {
+	if s.known == 0 {
+		w := codec.NewWriter(to, name, 1)
+		s.summary.Save(w)
+		return w.Close()
+	}
 	w := codec.NewWriter(to, name, version)
 	s.summary.Save(w)
+	w.Count(s.known)
 	return w.Close()
 }
 
@@ -98,10 +138,14 @@ func (s *Synopsis) Save(to io.Writer) error {
 func (s *Synopsis) Load(from io.Reader) error {
 	r := codec.NewReader(from, name, version)
 	loaded := s.summary.Empty()
-	loaded.Load(r, s.capacity)
+	loaded.Load(r, s.share.Capacity)
+	var known int64
+	if r.Version() > 1 {
+		known = r.Count()
+	}
 	if err := r.Close(); err != nil {
 		return err
 	}
-	s.summary = loaded
+	s.summary, s.known = loaded, known
 	return nil
 }

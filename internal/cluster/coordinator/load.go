@@ -7,6 +7,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/edge"
@@ -22,6 +23,7 @@ type Load struct {
 	stream  *Stream
 	id      RequestID
 	shards  []meta.Shard
+	level   version.Level
 	builder *edge.Builder
 	// While shares is set, the events wait in held to join other requests' in one batch.
 	shares bool
@@ -39,7 +41,8 @@ type Load struct {
 // NewLoad returns an empty load for a stream, which may be a Draft.
 func (c *Coordinator) NewLoad(s *Stream, id RequestID) *Load {
 	shares := id.isZero() && s.placement.sharesBatches() && !s.nearLimit.Load()
-	return &Load{stream: s, id: id, shards: c.cfg.Directory.State().Shards, shares: shares}
+	state := c.cfg.Directory.State()
+	return &Load{stream: s, id: id, shards: state.Shards, level: state.Level, shares: shares}
 }
 
 // MoveTo hands a Draft's load to the stream that CreateDraft returned. It reports
@@ -131,6 +134,9 @@ func (l *Load) addBatch(b *sketches.Batch) error {
 			shape = binary.AppendVarint(binary.AppendUvarint(shape, uint64(t.Slot)), t.Weight)
 		}
 		l.shape = xxh3.HashSeed(shape, l.shape)
+	}
+	if l.level > version.Release1 {
+		edge.Weigh(l.stream.algorithm, b)
 	}
 	l.batches = append(l.batches, l.stream.cut(b, l.shards))
 	return nil

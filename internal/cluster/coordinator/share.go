@@ -78,7 +78,7 @@ func (c *Coordinator) sendShared(ctx context.Context, l *Load) error {
 	b, before, opens := s.open, s.sent, s.open == nil
 	alone := time.Now().Before(s.aloneUntil)
 	if opens = opens || alone; opens {
-		b = &sharedBatch{load: Load{stream: l.stream, shards: l.shards}, done: make(chan struct{})}
+		b = &sharedBatch{load: Load{stream: l.stream, shards: l.shards, level: l.level}, done: make(chan struct{})}
 	}
 	if err := l.moveHeld(&b.load); err != nil {
 		s.mu.Unlock()

@@ -79,6 +79,10 @@ func (c *cluster) ingest(events []event) {
 	c.history = append(c.history, sent)
 	batch := c.decode(sent)
 	must(c.t, edge.Check(c.algorithm, c.config, batch))
+	// Some streams begin at a feature level whose parts have no context.
+	if uint64(len(c.history)) > c.config.Seed%3 {
+		edge.Weigh(c.algorithm, batch)
+	}
 	for i, part := range edge.Cut(c.algorithm, batch, c.ranges) {
 		if part != nil {
 			batch := c.decode(part)

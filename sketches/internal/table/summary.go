@@ -135,6 +135,7 @@ func (s *Summary) Narrow(r sketches.Range) error {
 		return err
 	}
 	s.Table.Narrow(r)
+	s.Table.Shrink(0)
 	return nil
 }
 
