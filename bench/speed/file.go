@@ -41,6 +41,23 @@ func (b *bench) file() error {
 	return nil
 }
 
+// namedFields compares a plain field of an access log with a transformed one under
+// a condition.
+func (b *bench) namedFields(w *workload, judgeClients func([]byte) (string, error)) []tool {
+	top := b.hhctl("top", "--file", w.path, "-k", fmt.Sprint(rows), "-o", "json")
+	judgeErrors := func(output []byte) (string, error) {
+		var paths exact
+		if err := paths.count(w.path, "errors"); err != nil {
+			return "", err
+		}
+		return paths.judgeAnswer(output, 1)
+	}
+	return []tool{
+		{"`--field ip`", slices.Concat(top, []string{"--field", "ip"}), judgeClients},
+		{"`--field 'path\\|noquery' --where 'status>=500'`", slices.Concat(top, []string{"--field", "path|noquery", "--where", "status>=500"}), judgeErrors},
+	}
+}
+
 func (b *bench) tools(w *workload) []tool {
 	top := func(flags ...string) []string {
 		return slices.Concat(b.hhctl("top", "--file", w.path, "-k", fmt.Sprint(rows), "-o", "json"), w.field, flags)
@@ -55,6 +72,9 @@ func (b *bench) tools(w *workload) []tool {
 	tools = append(tools, tool{"`wc -l`", []string{"wc", "-l", w.path}, func([]byte) (string, error) { return "", nil }})
 	if w.kind == "json" {
 		return tools
+	}
+	if w.kind == "access" {
+		tools = append(tools, b.namedFields(w, judge)...)
 	}
 	pipeline, topfew := `sort "$0"`, []string{"topfew", "-n", fmt.Sprint(rows)}
 	if w.field != nil {

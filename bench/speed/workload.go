@@ -55,6 +55,12 @@ func keys(path, kind string, err *error) iter.Seq[[]byte] {
 			switch kind {
 			case "access":
 				key, _, _ = bytes.Cut(key, []byte(" "))
+			case "errors": // the paths of an access log that failed
+				columns := bytes.Fields(key)
+				if columns[8][0] < '5' {
+					continue
+				}
+				key, _, _ = bytes.Cut(columns[6], []byte("?"))
 			case "json":
 				_, key, _ = bytes.Cut(key, []byte(`"ip":"`))
 				key, _, _ = bytes.Cut(key, []byte(`"`))
@@ -99,7 +105,8 @@ func generate(path, kind string, lines int) error {
 		if kind == "json" {
 			fmt.Fprintf(w, `{"time":"%s","client":{"ip":"%s"},"method":"GET","path":"/page/%x","status":200,"bytes":%d}`+"\n", at.Format(time.RFC3339Nano), ip, page, size)
 		} else {
-			fmt.Fprintf(w, `%s - - [%s] "GET /page/%x HTTP/1.1" 200 %d "https://example.org/" "Mozilla/5.0 (Macintosh; Mac OS X)"`+"\n", ip, at.Format("02/Jan/2006:15:04:05 -0700"), page, size)
+			status := [...]int{200, 200, 200, 200, 200, 200, 200, 302, 404, 500}[size%10]
+			fmt.Fprintf(w, `%s - - [%s] "GET /page/%x HTTP/1.1" %d %d "https://example.org/" "Mozilla/5.0 (Macintosh; Mac OS X)"`+"\n", ip, at.Format("02/Jan/2006:15:04:05 -0700"), page, status, size)
 		}
 	}
 	if err := errors.Join(w.Flush(), f.Close()); err != nil {

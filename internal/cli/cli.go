@@ -31,6 +31,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
+	"github.com/hhcluster/hhcluster/internal/input"
 )
 
 // app is one run of hhctl.
@@ -63,7 +64,7 @@ func Main() int {
 		return 0
 	}
 	a.stderr.say("%v", err)
-	if _, usage := errors.AsType[usageError](err); usage || !a.parsed {
+	if _, usage := errors.AsType[usageError](err); usage || errors.Is(err, input.ErrUsage) || !a.parsed {
 		a.stderr.line(fmt.Sprintf("See '%s --help'.", command.CommandPath()))
 		return 2
 	}

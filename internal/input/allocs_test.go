@@ -24,7 +24,8 @@ func TestNoAllocationPerRecord(t *testing.T) {
 		"field=ip,path weight=bytes time=time": logLine,
 		"field=1,2 weight=3 exclude=x+y":       `a,"b ""c""","1,234"` + "\n",
 		"cube":                                 "a,b,1\n",
-		"subsets=2":                            "b a c\n",
+		"field=ip|net,path|depth:1|lower weight=bytes|times:1.5 where=status>=1.5 where=agent!~z+y": logLine,
+		"subsets=2": "b a c\n",
 	} {
 		o := options(t, flags)
 		allocations := func(n int) float64 {

@@ -62,12 +62,12 @@ func (c *cutter) detect(text []byte, fresh int) (err error) {
 		return nil
 	}
 	s := c.sample(text)
-	if c.layout, err = c.request.Detect(s, c.hint); err != nil && c.err != nil && c.err != io.EOF { //nolint:errorlint // As above.
+	if c.layout, err = c.request.Resolve(s, c.hint); err != nil && c.err != nil && c.err != io.EOF { //nolint:errorlint // As above.
 		return c.err // The sample was cut short.
 	}
 	c.waiting = c.live && c.layout == nil && len(bytes.TrimSpace(s.Text)) > 0
 	if c.waiting && c.paused {
-		if guess, unfit := c.request.Detect(format.Sample{Text: s.Text, Complete: true}, c.hint); unfit == nil {
+		if guess, unfit := c.request.Resolve(format.Sample{Text: s.Text, Complete: true}, c.hint); unfit == nil {
 			c.layout, c.seen = guess, bytes.Clone(text)
 		}
 		c.waiting = false
@@ -81,7 +81,7 @@ func (c *cutter) confirm(fresh []byte) error {
 		return nil
 	}
 	c.seen = append(c.seen, fresh[:min(len(fresh), c.sizes.record+1-len(c.seen))]...)
-	verdict, err := c.request.Detect(c.sample(c.seen), c.hint)
+	verdict, err := c.request.Resolve(c.sample(c.seen), c.hint)
 	if verdict == nil {
 		return err
 	}

@@ -29,9 +29,10 @@ var formatUsage = func() string {
 func Flags() []Flag {
 	return []Flag{
 		{Name: "format", Usage: formatUsage},
-		{Name: "field", Usage: "the key's `field`: a column from 1, a header name, a dotted JSON path, or an access log's ip, method, path, status, bytes, referrer, agent or time; several as a,b (default: the whole line)"},
+		{Name: "field", Usage: "the key's `field`: a column from 1, a header name, a dotted JSON path, or an access log's ip, method, path, status, bytes, referrer, agent or time; several as a,b; any field may go through transforms, as in path|noquery: noquery, depth:N, host, noport, net, first, last, lower, times:N (default: the whole line)"},
 		{Name: "weight", Usage: "the `field` that holds each event's integer weight (default: 1 each)"},
 		{Name: "time", Usage: "the `field` that holds each event's time, for a window"},
+		{Name: "where", Usage: "count only the records that meet the `condition`: F=V, F!=V, F~RE, F!~RE, F<N, F<=N, F>N, F>=N, F in CIDR,... or F not in CIDR,...; may be repeated"},
 		{Name: "match", Usage: "count only the records that match the `regexp`; may be repeated"},
 		{Name: "exclude", Usage: "drop the records that match the `regexp`; may be repeated"},
 		{Name: "subsets", Usage: "count every set of `W` of a record's items or fields"},
@@ -47,8 +48,8 @@ func Flags() []Flag {
 	}
 }
 
-// Set sets the option of that name from its text. Fields and patterns add up
-// over calls.
+// Set sets the option of that name from its text. Fields, conditions and patterns
+// add up over calls.
 func (o *Options) Set(name, value string) error {
 	switch name {
 	case "format":
@@ -59,6 +60,8 @@ func (o *Options) Set(name, value string) error {
 		return setText(&o.Weight, name, value, "bytes")
 	case "time":
 		return setText(&o.Time, name, value, "timestamp")
+	case "where":
+		o.Where = append(o.Where, value)
 	case "match":
 		o.Match = append(o.Match, value)
 	case "exclude":

@@ -25,6 +25,7 @@ type Options struct {
 	Subsets        int
 	Cube, Items    bool
 	Match, Exclude []string
+	Where          []string
 	Delete         bool
 	Keys           sketches.KeyRule `json:"-"`
 	MaxKeyLen      int
@@ -65,7 +66,7 @@ func (o *Options) Spec() Spec {
 	return Spec{
 		Fields: o.Fields, Weight: o.Weight, Time: o.Time,
 		Subsets: o.Subsets, Cube: o.Cube, Items: o.Items,
-		Match: o.Match, Exclude: o.Exclude,
+		Match: o.Match, Exclude: o.Exclude, Where: o.Where,
 		Delete: o.Delete, Keys: o.Keys, MaxKeyLen: o.MaxKeyLen,
 	}
 }
@@ -75,7 +76,7 @@ func Formats() []string { return format.Names() }
 
 // Check reports wrong usage, before anything is read.
 func (o *Options) Check() error {
-	return new(reading).plan(o, []Target{{Spec: o.Spec()}})
+	return new(reading).plan(o, []Target{{Spec: o.Spec()}}, nil)
 }
 
 // formatOptions is what the options say about how the text is written.
@@ -103,9 +104,10 @@ func (o *Options) formatOptions() (format.Options, error) {
 }
 
 // Costly reports whether reading body can take far more memory and time than
-// its size suggests: it is compressed, or each record makes many subsets.
+// its size suggests: it is compressed, each record makes many subsets, or
+// expressions or conditions choose the records.
 func (o Options) Costly(body []byte) bool {
-	return o.Subsets > 0 || o.Cube || decode.IsCompressed(body)
+	return o.Subsets > 0 || o.Cube || len(o.Match)+len(o.Exclude)+len(o.Where) > 0 || decode.IsCompressed(body)
 }
 
 // GivesBaskets reports whether each event is a whole basket, so that the

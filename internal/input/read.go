@@ -109,7 +109,7 @@ var readings = sync.Pool{New: func() any { return new(reading) }}
 func readEach(ctx context.Context, src Source, o *Options, s sizes, targets []Target, results []Result) {
 	r := readings.Get().(*reading)
 	defer r.release()
-	if err := cmp.Or(checkSinks(targets), r.plan(o, targets)); err != nil {
+	if err := cmp.Or(checkSinks(targets), r.plan(o, targets, ctx.Done())); err != nil {
 		for i := range results {
 			results[i].Err = err
 		}
@@ -139,7 +139,7 @@ func checkSinks(targets []Target) error {
 }
 
 // plan gives each stage its share of the options, and reports wrong usage.
-func (r *reading) plan(o *Options, targets []Target) error {
+func (r *reading) plan(o *Options, targets []Target, done <-chan struct{}) error {
 	r.strict, r.progress = o.Strict, o.Progress
 	r.decoding = decode.Options{Chosen: o.Encoding != "", MaxBytes: o.MaxBytes}
 	written, spellingErr := o.formatOptions()
@@ -150,8 +150,14 @@ func (r *reading) plan(o *Options, targets []Target) error {
 	for i := range targets {
 		t := &r.targets[i]
 		t.warn = targets[i].Warn
-		specErr := t.plan.Reset(targets[i].Spec)
-		if err := cmp.Or(r.request.Add(t.plan.Want()), specErr); err != nil {
+		specErr := t.plan.Reset(targets[i].Spec, done)
+		err := r.request.Add(t.plan.Want())
+		if fault := t.plan.Fault(); fault != nil && (err != nil || r.request.Fixed() != nil) {
+			err = fault // The options settle the names, and none is that field's.
+		}
+		if errors.Is(specErr, ErrUsage) {
+			return specErr
+		} else if err = cmp.Or(err, specErr); err != nil {
 			return err
 		}
 	}

@@ -19,6 +19,8 @@ var (
 	// ErrMalformed means that the content is at fault: a bad record under
 	// Strict, no record that fits, or damaged compression.
 	ErrMalformed = problem.ErrMalformed
+	// ErrUsage means that a flag is at fault, as with a transform that does not exist.
+	ErrUsage = problem.ErrUsage
 )
 
 // Report says what became of a source's records. Blank lines are not records.
@@ -33,10 +35,18 @@ type Report struct {
 	Doubts []string
 	// Format describes how the source, or the last of several, was read.
 	Format string
+	// NoneKept says which filters left out every record, if they did.
+	NoneKept string
 }
 
 // Warnings is what the user should be told.
-func (r Report) Warnings() []string { return slices.Concat(r.Doubts, r.Problems) }
+func (r Report) Warnings() []string {
+	warnings := slices.Concat(r.Doubts, r.Problems)
+	if r.NoneKept != "" {
+		warnings = append(warnings, r.NoneKept)
+	}
+	return warnings
+}
 
 // Add adds the report of a later source.
 func (r *Report) Add(other Report) {
@@ -44,6 +54,9 @@ func (r *Report) Add(other Report) {
 	r.Skipped += other.Skipped
 	r.Problems, r.Doubts = firstFew(r.Problems, other.Problems), firstFew(r.Doubts, other.Doubts)
 	r.Format = cmp.Or(other.Format, r.Format)
+	if r.NoneKept = cmp.Or(r.NoneKept, other.NoneKept); r.Records > 0 {
+		r.NoneKept = ""
+	}
 }
 
 func firstFew(earlier, later []string) []string {
@@ -107,8 +120,10 @@ func (r *reading) result(target int) (result Result) {
 	}
 	if unfit != nil {
 		result.Err = fmt.Errorf("%s: %w", r.name, unfit)
-	} else if result.Records+tally.Passed == 0 && tally.Skipped > 0 {
+	} else if result.Records+tally.Passed+tally.Dropped == 0 && tally.Skipped > 0 {
 		result.Err = problem.Malformed("no record fits (%d skipped), read as %s; check --field, --weight and --format: %s", result.Skipped, result.Format, result.Problems[0])
+	} else if result.Records+tally.Passed == 0 && tally.Dropped > 0 {
+		result.NoneKept = r.targets[target].plan.WhyNone(&tally)
 	}
 	return result
 }

@@ -92,7 +92,7 @@ func TestTables(t *testing.T) {
 		{name: "totals", flags: "field=a weight=b", text: "a,b\nx,2\nTotal,2\n", want: "x*2|Total*2", warning: "line 3: \"Total,2\" is counted"},
 		{name: "ragged", flags: "field=1", text: "whole milk,tea\nrye bread\nsoda,tea,jam\nsoda,jam\n", want: "whole milk|rye bread|soda|soda"},
 		{name: "filters", flags: "field=a match=x match=^y exclude=9$", text: "a,b\nx,1\ny,2\nz,3\nx,9\nbad\n", want: "x|y"},
-		{name: "all filtered", flags: "field=a match=q", text: "a,b\nx,1\n"},
+		{name: "all filtered", flags: "field=a match=q", text: "a,b\nx,1\n", warning: "kept no record"},
 
 		{name: "prose is no table", flags: "field=2", text: "so it is, and was ever\nno it is not, said he\n", want: "it|it"},
 		{name: "nor a log's time", flags: "field=1", text: "2026-01-01 10:00:00,123 up\n2026-01-02 10:00:01,456 down\n", want: "2026-01-01|2026-01-02"},

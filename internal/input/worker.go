@@ -61,7 +61,7 @@ var workers = sync.Pool{New: func() any { return new(worker) }}
 // newWorker returns the worker for each target's sink of that index.
 func newWorker(ctx context.Context, r *reading, targets []Target, index int) *worker {
 	w := workers.Get().(*worker)
-	w.ctx, w.reading, w.block.Filter = ctx, r, r.filter
+	w.ctx, w.reading, w.block.Filter, w.block.Done = ctx, r, r.filter, ctx.Done()
 	w.lanes = slices.Grow(w.lanes, len(targets))[:len(targets)]
 	for i := range w.lanes {
 		l := &w.lanes[i]
@@ -76,7 +76,7 @@ func (w *worker) release() {
 		w.lanes[i].Reset(nil, nil)
 		w.lanes[i].outlet = outlet{}
 	}
-	w.block.Filter = nil
+	w.block.Filter, w.block.Done = nil, nil
 	w.block.Reset(nil, 0, 0)
 	w.ctx, w.reading, w.lanes, w.layout, w.line, w.readErr = nil, nil, w.lanes[:0], nil, 0, nil
 	carry := w.cutter.carry[:0]
@@ -151,6 +151,10 @@ func (w *worker) sinkFailed() bool {
 
 // Take gives events to the sink, unless the reading has to stop.
 func (l *lane) Take(events *sketches.Events, made int) bool {
+	if l.sinkErr == nil {
+		// An expression that was cut short has chosen these events wrongly.
+		l.sinkErr = l.worker.ctx.Err()
+	}
 	if l.sinkErr == nil && l.target.plan.Expands() {
 		l.sinkErr = l.checkExpansion(made)
 	}
@@ -166,12 +170,12 @@ func (l *lane) Take(events *sketches.Events, made int) bool {
 	return true
 }
 
-// checkExpansion stops the making of subsets, which can take long for one block.
+// checkExpansion holds the subsets of a source to their limit.
 func (l *lane) checkExpansion(made int) error {
 	if limit := l.worker.reading.decoding.MaxBytes; limit > 0 && l.target.made.Add(int64(made))/maxExpansion > limit {
 		return problem.Malformed("the subsets take more than %d bytes; send fewer records at a time, or use hhctl ingest", maxExpansion*limit)
 	}
-	return l.worker.ctx.Err()
+	return nil
 }
 
 // warn tells of the doubts and problems that are new.

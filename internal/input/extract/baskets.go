@@ -16,6 +16,9 @@ import (
 // taken out of them, and the others are a set: order, repeats and blanks around
 // an item do not matter.
 func (x *Extractor) addBasket(cells []record.Span) {
+	if len(x.plan.conditions) > 0 && !x.passes(x.testedCells(cells)) {
+		return
+	}
 	measures, values := x.plan.measures(), x.values[:0]
 	if x.block.Bare && len(measures) == 0 && !x.suspect {
 		x.addSet(x.distinct(cells))
@@ -45,9 +48,26 @@ func (x *Extractor) addBasket(cells []record.Span) {
 			return
 		}
 	}
+	if x.transforms != nil && !x.transformAll(x.values) {
+		return
+	}
 	if items, ok := x.measure(x.values); ok {
 		x.addSet(x.distinct(items))
 	}
+}
+
+// testedCells is the cell that each condition names, in x.values. Unlike a weight,
+// it stays in the basket.
+func (x *Extractor) testedCells(cells []record.Span) []record.Span {
+	x.values = x.values[:0]
+	for _, f := range x.plan.fields[x.plan.counted:] {
+		cell := record.Missing()
+		if f.Column > 0 && f.Column <= len(cells) {
+			cell = cells[f.Column-1]
+		}
+		x.values = append(x.values, cell)
+	}
+	return x.values
 }
 
 // addSet adds the subsets of sorted items, or the whole set as one key.

@@ -30,10 +30,11 @@ type state struct {
 	out     Output
 	stopped bool // by out
 
-	// schema and view say how to read the blocks; labels follow from them.
-	schema *record.Schema
-	view   record.View
-	labels []string
+	// schema and view say how to read the blocks; the rest follows from them.
+	schema     *record.Schema
+	view       record.View
+	labels     []string
+	transforms [][]transform
 
 	block *record.Block
 	// suspect means that the block is not UTF-8, and no key has yet shown that.
@@ -52,6 +53,7 @@ type scratch struct {
 	parts   [][]byte
 	items   []item
 	encoded []byte
+	number  value.Number
 }
 
 // Reset starts x on a new source. Reset(nil, nil) lets go of all but its buffers.
@@ -67,11 +69,11 @@ func (x *Extractor) Reset(p *Plan, out Output) {
 func (x *Extractor) Extract(b *record.Block, schema *record.Schema, view int) bool {
 	if schema != x.schema {
 		x.schema, x.view = schema, schema.Views[view]
-		x.labels = x.plan.labels(x.view)
+		x.labels, x.transforms = x.plan.labels(x.view), x.plan.transformsIn(x.view)
 	}
 	x.block, x.events.Data = b, b.Text
 	x.suspect = b.Suspect && x.Doubts[doubtEncoding].Line == 0
-	x.Passed += b.Dropped
+	x.Dropped += b.Dropped
 
 	if b.Plain && !x.suspect && x.plan.plain() {
 		// The whole-line shortcut: the block's records are the keys already.
@@ -169,14 +171,21 @@ func (x *Extractor) drops() bool {
 	if x.plan.filter(x.bytes(x.at)) {
 		return false
 	}
-	x.Passed++
+	x.Dropped++
 	return true
 }
 
 // addFields adds the events of record i, from its values.
 func (x *Extractor) addFields(i int) {
 	b, values := x.block, x.values[:0]
-	for n, v := range b.Values[i*x.schema.Width:][x.view.From:x.view.To] {
+	own := b.Values[i*x.schema.Width:][x.view.From:x.view.To]
+	if tested := len(x.plan.conditions); tested > 0 {
+		if !x.passes(own[len(own)-tested:]) {
+			return
+		}
+		own = own[:len(own)-tested]
+	}
+	for n, v := range own {
 		if !b.InText(v) {
 			if v == record.Missing() {
 				x.rejectRecord(x.view.From + n)
@@ -188,6 +197,9 @@ func (x *Extractor) addFields(i int) {
 	}
 	if x.values = values; len(b.Sums) > 0 && x.plan.Weight != "" {
 		x.doubtSum(b.SumWord(i))
+	}
+	if x.transforms != nil && !x.transformAll(values) {
+		return
 	}
 	key, ok := x.measure(values)
 	switch {

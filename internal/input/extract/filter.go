@@ -1,49 +1,50 @@
 package extract
 
 import (
-	"bytes"
-	"cmp"
 	"fmt"
-	"regexp"
+	"slices"
 
-	"github.com/hhcluster/hhcluster/internal/input/problem"
+	"github.com/hhcluster/hhcluster/internal/input/expression"
 )
 
-type pattern func(text []byte) bool
-
-// newFilter returns what chooses records by their text, or nil if all count.
-func newFilter(match, exclude []string) (func(text []byte) bool, error) {
-	if len(match)+len(exclude) == 0 {
-		return nil, nil
+// compileFilter sets p.filter, which chooses records by their text, unless all count.
+func (p *Plan) compileFilter() error {
+	if len(p.Match)+len(p.Exclude) == 0 {
+		return nil
 	}
-	wanted, matchErr := compile("match", match)
-	unwanted, excludeErr := compile("exclude", exclude)
-	return func(text []byte) bool {
-		return (len(wanted) == 0 || matchesAny(wanted, text)) && !matchesAny(unwanted, text)
-	}, cmp.Or(matchErr, excludeErr)
+	wanted, err := p.compileAll("match", p.Match)
+	if err != nil {
+		return err
+	}
+	unwanted, err := p.compileAll("exclude", p.Exclude)
+	done := p.done
+	p.filter = func(text []byte) bool {
+		matches := func(e *expression.Expression) bool { return e.Match(done, text) }
+		return (len(wanted) == 0 || slices.ContainsFunc(wanted, matches)) && !slices.ContainsFunc(unwanted, matches)
+	}
+	return err
 }
 
-func compile(flag string, texts []string) ([]pattern, error) {
-	var patterns []pattern
+func (p *Plan) compileAll(flag string, texts []string) (all []*expression.Expression, err error) {
 	for _, text := range texts {
-		re, err := regexp.Compile(text)
+		e, err := p.compile(flag, text, 0)
 		if err != nil {
-			return nil, fmt.Errorf("--%s %s is not a regular expression (%w); put \\ before a character to match it as it is", flag, problem.Quote(text), err)
+			return nil, err
 		}
-		matches := re.Match
-		if literal := []byte(text); regexp.QuoteMeta(text) == text {
-			matches = func(line []byte) bool { return bytes.Contains(line, literal) }
-		}
-		patterns = append(patterns, matches)
+		all = append(all, e)
 	}
-	return patterns, nil
+	return all, nil
 }
 
-func matchesAny(patterns []pattern, line []byte) bool {
-	for _, matches := range patterns {
-		if matches(line) {
-			return true
-		}
+// compile compiles the expression at that byte of a flag's value, and holds the
+// plan's expressions together to their limit.
+func (p *Plan) compile(flag, value string, start int) (*expression.Expression, error) {
+	e, err := expression.CompileFrom(flag, value, start)
+	if err != nil {
+		return nil, err
 	}
-	return false
+	if p.steps += max(e.Steps(), 1); p.steps > expression.MaxTotalSteps {
+		return nil, fmt.Errorf("the expressions of --match, --exclude and --where together cost over %d steps for each character; give fewer", expression.MaxTotalSteps)
+	}
+	return e, nil
 }

@@ -39,6 +39,8 @@ type Spec struct {
 	Items bool
 	// A record counts if one of Match, if any, matches it and none of Exclude.
 	Match, Exclude []string
+	// Where has conditions on fields, which must all hold too.
+	Where []string
 	// Delete negates every weight.
 	Delete bool
 	// Keys, if set, gives the form in which a key is counted. An error makes the
@@ -55,30 +57,66 @@ func (s *Spec) Expands() bool { return s.Subsets > 0 || s.Cube || s.Items }
 // read, so extractors can share it.
 type Plan struct {
 	Spec
-	// fields are the key's, then the weight's and the time's, if any.
-	fields []record.Field
-	filter func(text []byte) bool // nil if every record counts
+	// fields are the key's, then the weight's and the time's, if any. Those are the
+	// first counted. One for each of conditions follows.
+	fields     []record.Field
+	counted    int
+	conditions []condition
+	// transforms has those of each field, up to the last field that has any.
+	transforms [][]transform
+	filter     func(text []byte) bool // nil if every record counts
+	// steps is what the expressions cost together, and done cuts them short.
+	steps int
+	done  <-chan struct{}
 }
 
-// Reset makes p the plan for s, and reports wrong usage.
-func (p *Plan) Reset(s Spec) (err error) {
+// Reset makes p the plan for s, and reports wrong usage. Once done is closed
+// the plan chooses records wrongly, and its events must be discarded.
+func (p *Plan) Reset(s Spec, done <-chan struct{}) error {
 	s.MaxKeyLen = cmp.Or(s.MaxKeyLen, sketches.MaxKeyLen)
 	if len(s.Fields) > maxFields {
 		*p = p.Emptied()
 		return fmt.Errorf("--field names %d fields; a key has at most %d", len(s.Fields), maxFields)
 	}
-	*p = Plan{Spec: s, fields: p.fields[:0]}
+	*p = Plan{Spec: s, fields: p.fields[:0], done: done}
 	for _, name := range s.Fields {
-		p.fields = append(p.fields, record.NewField("field", name, record.Text))
+		p.addField("field", name, 0, len(name), record.Text)
 	}
 	if s.Weight != "" {
-		p.fields = append(p.fields, record.NewField("weight", s.Weight, record.Number))
+		p.addField("weight", s.Weight, 0, len(s.Weight), record.Number)
 	}
 	if s.Time != "" {
-		p.fields = append(p.fields, record.NewField("time", s.Time, record.Time))
+		p.addField("time", s.Time, 0, len(s.Time), record.Time)
 	}
-	p.filter, err = newFilter(s.Match, s.Exclude)
-	return cmp.Or(p.checkSubsets(), err)
+	if p.counted = len(p.fields); len(s.Where) > maxConditions {
+		return fmt.Errorf("--where is given %d times; the limit is %d", len(s.Where), maxConditions)
+	}
+	for _, text := range s.Where {
+		if err := p.addCondition(text); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(p.checkSubsets(), p.compileFilter())
+}
+
+// addField adds the field that lies from start to end of a flag's value.
+func (p *Plan) addField(flag, value string, start, end int, t record.Type) {
+	f, steps := parseField(flag, value, start, end, t)
+	if len(steps) > 0 {
+		p.transforms = append(append(p.transforms, make([][]transform, len(p.fields)-len(p.transforms))...), steps)
+	}
+	p.fields = append(p.fields, f)
+}
+
+// Fault is the error in the plan's transforms, if any, for a source in which no
+// name can hold a |.
+func (p *Plan) Fault() error {
+	for i := range p.fields {
+		if err := p.fields[i].Fault; err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Emptied is a plan with nothing of p but its memory, for a later Reset.
@@ -133,9 +171,9 @@ func (p *Plan) TakeFilter() (filter func(text []byte) bool) {
 }
 
 // measures is the weight's and the time's fields, those that are wanted.
-func (p *Plan) measures() []record.Field { return p.fields[len(p.Fields):] }
+func (p *Plan) measures() []record.Field { return p.fields[len(p.Fields):p.counted] }
 
 // plain reports whether every record counts once, with its key as it stands.
 func (p *Plan) plain() bool {
-	return len(p.measures()) == 0 && !p.Expands() && p.filter == nil && p.Keys == nil && p.MaxKeyLen >= sketches.MaxKeyLen
+	return len(p.fields) == len(p.Fields) && p.transforms == nil && !p.Expands() && p.filter == nil && p.Keys == nil && p.MaxKeyLen >= sketches.MaxKeyLen
 }

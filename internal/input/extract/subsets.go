@@ -40,19 +40,28 @@ func (p *Plan) tooManySubsets(n int) bool {
 }
 
 // labels are what stands before each of the key's values in a subset: the
-// source's own names for them, or else the spec's.
+// source's own names for them, or else the spec's, with any transforms.
 func (p *Plan) labels(v record.View) (labels []string) {
 	if !p.Expands() {
 		return nil
 	}
-	for _, name := range v.Names {
-		labels = append(labels, label(name))
+	if len(p.Fields) == 0 {
+		for _, name := range v.Names {
+			labels = append(labels, label(name))
+		}
 	}
-	for _, f := range p.fields[min(len(v.Names), len(p.Fields)):len(p.Fields)] {
-		if f.Column > 0 {
+	for i, f := range p.fields[:len(p.Fields)] {
+		written := f.Spelling()
+		if v.Own != nil {
+			f = f.Renamed(v.Own[i])
+		}
+		transforms := written[len(f.Name):]
+		if i < len(v.Names) {
+			f.Name = v.Names[i]
+		} else if f.Column > 0 {
 			f.Name = strconv.Itoa(f.Column)
 		}
-		labels = append(labels, label(f.Name))
+		labels = append(labels, label(f.Name+transforms))
 	}
 	return labels
 }

@@ -17,14 +17,18 @@ const MaxProblems = 5
 const (
 	doubtEncoding = iota
 	doubtSum
+	doubtKind
 	doubtKinds
 )
 
 // Tally is what became of the records that made no event, and what is doubtful
 // about those that did.
 type Tally struct {
-	// Skipped records were bad. Passed ones were not, yet made no event.
-	Skipped, Passed int64
+	// Skipped records were bad, and Dropped ones were left out by a filter. Passed
+	// ones were neither, yet made no event.
+	Skipped, Dropped, Passed int64
+	// seen has a bit for each condition whose field some record had.
+	seen uint64
 	// Problems describes the first MaxProblems that were skipped.
 	Problems []problem.Note
 	Doubts   Doubts
@@ -56,7 +60,9 @@ func (t *Tally) Shift(lines int64) {
 // Merge adds the tally of other blocks of the source, and keeps the earliest notes.
 func (t *Tally) Merge(other *Tally) {
 	t.Skipped += other.Skipped
+	t.Dropped += other.Dropped
 	t.Passed += other.Passed
+	t.seen |= other.seen
 	t.Problems = append(t.Problems, other.Problems...)
 	slices.SortStableFunc(t.Problems, func(a, b problem.Note) int {
 		return cmp.Or(cmp.Compare(a.Line, b.Line), cmp.Compare(a.Block, b.Block))

@@ -96,7 +96,7 @@ type logValue struct {
 }
 
 func (q *Request) accessLog() *Layout {
-	a := &accessLog{order: q.options.DateOrder, sole: len(q.wants) == 1}
+	a := &accessLog{order: q.options.DateOrder, sole: len(q.wants) == 1 && !q.tests()}
 	for _, f := range q.fields {
 		n := logWidth - 1 + min(f.Column, math.MaxInt32-logWidth)
 		if f.Column == 0 {

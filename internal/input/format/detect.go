@@ -245,7 +245,7 @@ func (q *Request) fitsLinesBetter(text []byte, g grid) bool {
 	return false
 }
 
-func isNumber(f record.Field) bool { return f.Type == record.Number }
+func isNumber(f record.Field) bool { return f.Type == record.Number && !f.Tested }
 
 func isGrouped(weight string) bool {
 	_, err := value.Weight([]byte(weight), value.Point)
@@ -255,7 +255,7 @@ func isGrouped(weight string) bool {
 // fits reports whether cells has every field, with a number or a time where one is wanted.
 func fits(fields []record.Field, cells []string) bool {
 	for _, f := range fields {
-		if f.Column > len(cells) || f.Type != record.Text && !isMeasure(cells[f.Column-1]) {
+		if !f.Tested && (f.Column > len(cells) || f.Type != record.Text && f.Written == "" && !isMeasure(cells[f.Column-1])) {
 			return false
 		}
 	}

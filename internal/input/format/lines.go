@@ -95,7 +95,7 @@ func (q *Request) columns(fields []record.Field) *Layout {
 		}
 	}
 	l := q.newLayout("lines of columns between "+dialect(c.delimiter).plural(), c, earlyLines)
-	c.measure(l.Views)
+	c.measure(l.Views, q.tests())
 	c.single = len(fields) == 1 && c.delimiter == "" && len(c.times) == 0 && c.most <= maxSingle
 	return l
 }
@@ -198,11 +198,14 @@ type selection struct {
 	least, most int
 }
 
-// measure sets least and most.
-func (s *selection) measure(views []record.View) {
+// measure sets least and most. With tests, a record of any width is of use.
+func (s *selection) measure(views []record.View, tests bool) {
 	s.least = math.MaxInt
 	for _, v := range views {
 		s.least, s.most = min(s.least, s.need(v)), max(s.most, s.need(v))
+	}
+	if tests {
+		s.least = 0
 	}
 }
 

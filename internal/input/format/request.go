@@ -3,6 +3,7 @@ package format
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/hhcluster/hhcluster/internal/input/problem"
@@ -121,6 +122,12 @@ func (q *Request) checkName(f record.Field) error {
 }
 
 const nameWithoutHeader = "%v is a name, but with --no-header columns have only numbers, from 1"
+
+// tests reports whether a condition may drop a record that lacks some fields, so
+// that a parser must not take it for a bad one.
+func (q *Request) tests() bool {
+	return slices.ContainsFunc(q.fields, func(f record.Field) bool { return f.Tested })
+}
 
 // wantsOnlyText reports whether the specs need nothing but each record's text.
 func (q *Request) wantsOnlyText() bool { return len(q.fields) == 0 && !q.rest }

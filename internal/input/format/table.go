@@ -69,13 +69,14 @@ func (q *Request) table(g grid, header int) (*Layout, error) {
 		}
 	}
 	l.Width = len(t.wanted)
-	t.measure(l.Views)
+	t.measure(l.Views, q.tests())
 	return l, nil
 }
 
 // want selects the columns that answer w, given the header's names.
 func (t *table) want(w record.Want, names []string) error {
 	from := len(t.wanted)
+	var taken []int
 	for _, f := range w.Fields {
 		column := f.Column - 1
 		// A number is a name only where no column has that number, as with years.
@@ -84,7 +85,9 @@ func (t *table) want(w record.Want, names []string) error {
 		} else if len(found) > 0 && (f.Column == 0 || f.Column > len(names)) {
 			column = found[0]
 		}
-		t.wanted = append(t.wanted, column)
+		if t.wanted = append(t.wanted, column); !f.Tested {
+			taken = append(taken, column)
+		}
 	}
 	if w.Rest == nil {
 		return nil
@@ -92,7 +95,7 @@ func (t *table) want(w record.Want, names []string) error {
 	if t.width > maxColumns {
 		return problem.Malformed("it has %d columns, and subsets take at most %d; choose some with --field", t.width, maxColumns)
 	}
-	others := otherColumns(t.width, t.wanted[from:])
+	others := otherColumns(t.width, taken)
 	t.wanted = slices.Insert(t.wanted, from, others...)
 	return w.Rest(len(others))
 }
@@ -220,12 +223,12 @@ func isSumWord(word []byte) bool {
 	return false
 }
 
-func (t *table) Explain(b *record.Block, row record.Span, v record.View, _ int) string {
+func (t *table) Explain(b *record.Block, row record.Span, v record.View, index int) string {
 	cells, _, f := t.dialect.row(nil, b.Text, row.Start)
 	switch text := b.Bytes(row); {
 	case t.dialect.refuses(f):
 		return "a quoted cell does not end at a closing quote in " + problem.Quote(text) + ` (a quote within one is written ""; --format lines reads no quotes)`
-	case len(cells) < t.need(v):
+	case len(cells) < t.need(v) && (index >= 0 || t.least > 0):
 		return tooFew(t.need(v), len(cells), text)
 	case t.isTooWide(b.Text, cells):
 		return fmt.Sprintf("there are %d cells, not %d, in %s (a cell that holds %s needs quotes)", len(cells), t.width, problem.Quote(text), t.dialect.plural())

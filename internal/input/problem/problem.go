@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 // MaxNames is how many of the fields that were seen a message lists.
@@ -27,6 +28,20 @@ func (malformedError) Unwrap() error   { return ErrMalformed }
 // Malformed returns an error that is ErrMalformed but has only this message.
 func Malformed(format string, args ...any) error {
 	return malformedError(fmt.Sprintf(format, args...))
+}
+
+// ErrUsage means that a flag is at fault. Some faults show only once the source's
+// own names are known.
+var ErrUsage = errors.New("wrong usage")
+
+type usageError string
+
+func (e usageError) Error() string { return string(e) }
+func (usageError) Unwrap() error   { return ErrUsage }
+
+// At returns an ErrUsage that points at that byte of a flag's value.
+func At(flag, value string, at int, format string, args ...any) error {
+	return usageError(fmt.Sprintf("--%s %s, at character %d: %s", flag, Quote(value), utf8.RuneCountInString(value[:at])+1, fmt.Sprintf(format, args...)))
 }
 
 // Note describes a bad record, or a guess that the user should know of.

@@ -29,6 +29,9 @@ type Block struct {
 	// that the format need not parse the others. Dropped counts those.
 	Filter  func(text []byte) bool
 	Dropped int64
+	// Done is closed when the reading has ended, and the block will be discarded.
+	// A parser gives it to the expressions that it runs.
+	Done <-chan struct{}
 
 	// Records has the text of each record that some spec may be able to use.
 	Records []Span
@@ -71,11 +74,11 @@ type Sum struct {
 	Word   []byte
 }
 
-// Reset empties b for the records of text. It keeps Filter, and b's memory.
+// Reset empties b for the records of text. It keeps Filter, Done, and b's memory.
 func (b *Block) Reset(text []byte, line, number int64) {
 	clear(b.Sums)
 	*b = Block{
-		Text: text, Line: line, Number: number, Filter: b.Filter,
+		Text: text, Line: line, Number: number, Filter: b.Filter, Done: b.Done,
 		Records: b.Records[:0], Values: b.Values[:0], Contents: b.Contents[:0],
 		Items: b.Items[:0], ItemEnds: b.ItemEnds[:0], Bad: b.Bad[:0], Sums: b.Sums[:0], Rewritten: b.Rewritten[:0],
 	}

@@ -8,6 +8,7 @@
 package record
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/hhcluster/hhcluster/internal/input/problem"
@@ -34,6 +35,26 @@ type Field struct {
 	// Numeric means that Name is a whole number, even if no column has it.
 	Numeric bool
 	Type    Type
+	// Tested means that only a condition needs the field. A record that lacks it is
+	// still a record, and its column is still among the Rest.
+	Tested bool
+
+	// Written is the field as the user wrote it, if that holds a |: Name, and then
+	// any transforms. A source may have a longer part of it as a name.
+	Written string
+	// Fault is the usage error to report if Name holds a | and the source has no
+	// such field: what follows the | was then meant as a transform.
+	Fault error
+}
+
+// Spelling is the field as the user wrote it.
+func (f Field) Spelling() string { return cmp.Or(f.Written, f.Name) }
+
+// Renamed is f for a source that has it under that name.
+func (f Field) Renamed(name string) Field {
+	renamed := NewField(f.Flag, name, f.Type)
+	renamed.Tested, renamed.Written = f.Tested, f.Written
+	return renamed
 }
 
 // NewField is the field that a flag names.
@@ -98,6 +119,8 @@ type View struct {
 	From, To int
 	// Names are those of the values, if the Want asks and the source has its own.
 	Names []string
+	// Own, if set, has the name under which each of the Want's Fields was found.
+	Own []string
 	// Err, if set, says why this source can never answer the Want.
 	Err error
 }

@@ -98,6 +98,7 @@ paths:
           schema: {type: array, items: {type: string}}
         - {name: weight, in: query, schema: {type: string}, description: The field with each event's integer weight}
         - {name: time, in: query, schema: {type: string}, description: The field with each event's time}
+        - {name: where, in: query, schema: {type: array, items: {type: string}}, description: "Conditions on fields that must all hold, such as status>=500"}
         - {name: match, in: query, schema: {type: array, items: {type: string}}, description: Regular expressions that pick records}
         - {name: exclude, in: query, schema: {type: array, items: {type: string}}, description: Regular expressions that drop records}
         - {name: subsets, in: query, schema: {type: integer, minimum: 1}, description: Count every set of this many of a record's items or fields}

@@ -36,30 +36,49 @@ func Weight(text []byte, d Decimal) (int64, error) {
 	if n, rest := digits(text, 18); len(rest) == 0 && len(text) > 0 {
 		return n, nil
 	}
-	text, negative := cutSign(bytes.TrimSpace(text))
+	w, err := d.split(text)
+	if err != nil {
+		return 0, err
+	}
+	if len(w.whole) == 0 {
+		return 0, errNotInteger
+	}
+	n, err := scale(w.whole, w.fraction, w.point)
+	if w.negative {
+		n = -n
+	}
+	return n, err
+}
+
+// written is the parts of a number's text. whole may hold the marks that group it.
+type written struct {
+	negative        bool
+	whole, fraction []byte
+	// point is how many digits come before the decimal mark, with the exponent.
+	point int
+}
+
+func (d Decimal) split(text []byte) (w written, err error) {
+	text, w.negative = cutSign(bytes.TrimSpace(text))
 	size := len(text)
 	text, exponent, ok := cutExponent(text)
 	if !ok {
-		return 0, errNotInteger
+		return w, errNotInteger
 	}
 	if len(text) < size { // Nobody groups the digits before an exponent.
 		if d = Point; bytes.IndexByte(text, ',') >= 0 {
 			d = Comma
 		}
 	}
-	whole, fraction, err := d.cutFraction(text)
-	if err != nil {
-		return 0, err
+	if w.whole, w.fraction, err = d.cutFraction(text); err != nil {
+		return w, err
 	}
-	count, ok := countGrouped(whole)
-	if !ok || len(bytes.TrimLeft(fraction, "0123456789")) > 0 {
-		return 0, errNotInteger
+	count, ok := countGrouped(w.whole)
+	if !ok && (len(w.whole) > 0 || len(w.fraction) == 0) || len(bytes.TrimLeft(w.fraction, "0123456789")) > 0 {
+		return w, errNotInteger
 	}
-	n, err := scale(whole, fraction, count+exponent)
-	if negative {
-		n = -n
-	}
-	return n, err
+	w.point = count + exponent
+	return w, nil
 }
 
 // digits reads at most that many leading digits.
