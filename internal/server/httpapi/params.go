@@ -33,7 +33,7 @@ func parameters(r *http.Request, known ...string) (url.Values, error) {
 }
 
 func repeats(name string) bool {
-	return slices.Contains([]string{"key", "parts", "field", "match", "exclude"}, name)
+	return slices.Contains([]string{"key", "parts", "field", "match", "exclude", "where"}, name)
 }
 
 // flag reads a boolean parameter, which is true when it has no value.
