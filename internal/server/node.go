@@ -203,7 +203,7 @@ func (n *node) found() error {
 // so that a restart needs no --join.
 func (n *node) keepAddresses(ctx context.Context) {
 	for ctx.Err() == nil {
-		state, changed := n.view.Watch()
+		state, changed := n.view.WatchTopology()
 		for _, member := range state.Nodes {
 			n.book.Learn(member.Peer)
 		}

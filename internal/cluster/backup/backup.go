@@ -31,6 +31,9 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	for _, s := range before.Streams {
 		w.Level = max(w.Level, upgrade.StreamNeeds(s.Config))
 	}
+	if len(before.Streams) > meta.MaxStreams(version.Release1) {
+		w.Level = max(w.Level, version.Release2)
+	}
 	err = k.eachShard(ctx, sketches.AllSlots(), stepTimeout/3, func(s meta.Shard) (again bool, err error) {
 		err = k.copyShard(ctx, s, w)
 		if errors.Is(err, router.ErrGone) {

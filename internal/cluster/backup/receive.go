@@ -38,8 +38,8 @@ func (u *upload) receive(r io.Reader, space *admission.DiskWatch) (err error) {
 	if u.Index, err = archive.Verify(io.TeeReader(r, reserveWriter{io.NewOffsetWriter(u.file, 0), space})); err != nil {
 		return err
 	}
-	if len(u.Streams) > meta.MaxStreams {
-		return fmt.Errorf("the backup has %d streams, and a cluster holds %d", len(u.Streams), meta.MaxStreams)
+	if most := meta.MaxStreams(u.Level); len(u.Streams) > most {
+		return fmt.Errorf("the backup has %d streams, and a cluster holds %d", len(u.Streams), most)
 	}
 	for _, s := range u.Streams {
 		if _, _, err := catalog.Resolve(s.Config); err != nil {

@@ -83,7 +83,7 @@ func (c *Controller) Run(ctx context.Context) {
 	c.tasks.wait()
 }
 
-// repeat runs a pass whenever the metadata changes, and by the clock: soon if
+// repeat runs a pass whenever the topology changes, and by the clock: soon if
 // the pass found work. Each pass gets metadata that is newer than the node's
 // start, never what an old snapshot held.
 func (c *Controller) repeat(ctx context.Context, pass func(context.Context, *meta.State) (busy bool)) {
@@ -95,7 +95,7 @@ func (c *Controller) repeat(ctx context.Context, pass func(context.Context, *met
 		}
 	}
 	for ctx.Err() == nil {
-		state, changed := c.Directory.Watch()
+		state, changed := c.Directory.WatchTopology()
 		pause := idlePause
 		if pass(ctx, state) {
 			pause = busyPause

@@ -61,6 +61,8 @@ type Coordinator struct {
 
 	mu      sync.RWMutex
 	streams map[uint64]*Stream
+	// sweepAt is the size of streams at which the dropped ones are next taken out.
+	sweepAt int
 }
 
 // New returns a coordinator, which also serves the other nodes' queries.

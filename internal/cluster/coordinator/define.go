@@ -15,7 +15,7 @@ import (
 )
 
 // Streams lists the streams by name.
-func (c *Coordinator) Streams(ctx context.Context) ([]meta.Stream, error) {
+func (c *Coordinator) Streams(ctx context.Context) ([]*meta.Stream, error) {
 	state, err := c.sync(ctx)
 	if err != nil {
 		return nil, err
@@ -152,7 +152,7 @@ func (c *Coordinator) Drop(ctx context.Context, name string, id uint64) error {
 
 // fence makes every shard refuse the streams that state no longer has.
 func (c *Coordinator) fence(ctx context.Context, state *meta.State) error {
-	dropped := state.LastStreamID - uint64(len(state.Streams))
+	dropped := state.Dropped()
 	if dropped <= c.fenced.Load() {
 		return nil
 	}

@@ -27,7 +27,7 @@ func TestReservedFollowsTheShardsThatHoldAStream(t *testing.T) {
 		}
 		reserved := func(shards int) float64 {
 			state := meta.Initial(peers.Peer{ID: "a"}, shards, 1)
-			state.Streams = []meta.Stream{{Config: config}}
+			state.Streams = []*meta.Stream{{Config: config}}
 			return Reserved(state)
 		}
 		if one, all := reserved(1), reserved(c.shards); one == 0 || all != c.times*one {

@@ -3,7 +3,6 @@ package coordinator
 import (
 	"context"
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -83,8 +82,15 @@ func (c *Coordinator) open(m meta.Stream) (*Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	live := c.cfg.Directory.State().StreamIDs()
-	maps.DeleteFunc(c.streams, func(id uint64, _ *Stream) bool { return !slices.Contains(live, id) })
+	// Sweeping only when the map has doubled keeps the cost for each stream constant.
+	if len(c.streams) >= c.sweepAt {
+		state := c.cfg.Directory.State()
+		maps.DeleteFunc(c.streams, func(id uint64, s *Stream) bool {
+			now, _ := state.Stream(s.Name)
+			return now.ID != id
+		})
+		c.sweepAt = 2 * len(c.streams)
+	}
 	c.streams[m.ID] = s
 	return s, nil
 }

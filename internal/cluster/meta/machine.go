@@ -1,6 +1,7 @@
 package meta
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -14,8 +15,13 @@ import (
 // format is the first byte of a command and of a snapshot.
 const format = 1
 
-// MaxStreams is the most streams that a cluster holds.
-const MaxStreams = 10000
+// MaxStreams is the most streams that a cluster of that feature level holds.
+func MaxStreams(level version.Level) int {
+	if level == version.Release1 {
+		return 10_000
+	}
+	return 50_000
+}
 
 // Command is one change; exactly one field is set, not counting Level. Applying
 // it twice does no more than applying it once.
@@ -65,35 +71,49 @@ func (m *Machine) Err() error { return m.err }
 
 // Apply returns a non-empty result if the command changed the state.
 func (m *Machine) Apply(at time.Time, command []byte) []byte {
-	var c Command
-	err := decode(command, &c)
-	if m.err == nil && errors.Is(err, version.ErrNewer) {
-		m.err = fmt.Errorf("a command cannot be applied: %w", err)
-	}
-	next := *m.state
-	if m.err != nil || err != nil || !next.apply(at, &c) {
+	if m.err != nil {
 		return nil
 	}
-	if m.err = next.checkLevel(); m.err != nil {
+	change := Change{Version: m.state.Version + 1, At: at.UnixMilli(), Command: bytes.Clone(command)}
+	next, err := m.state.after(change)
+	if m.err = err; next == nil {
 		return nil
 	}
-	next.Version++
-	m.state = &next
-	m.view.Offer(m.state)
+	m.state = next
+	m.view.record(change, next)
 	return []byte{1}
 }
 
-func (s *State) apply(at time.Time, c *Command) (changed bool) {
+// after returns the state that a change makes of s, or nil if it changes nothing.
+// Its only error is version.ErrNewer.
+func (s *State) after(change Change) (*State, error) {
+	var c Command
+	err := decode(change.Command, &c)
+	if errors.Is(err, version.ErrNewer) {
+		return nil, fmt.Errorf("a command cannot be applied: %w", err)
+	}
+	next := *s
+	if err != nil || !next.apply(change.At, &c) {
+		return nil, nil
+	}
+	if err := next.checkLevel(); err != nil {
+		return nil, err
+	}
+	next.Version++
+	return &next, nil
+}
+
+func (s *State) apply(at int64, c *Command) (changed bool) {
 	switch {
 	case c.Create != nil:
 		stream := *c.Create
 		i, taken := s.streamIndex(stream.Name)
-		if taken || s.Restoring() || len(s.Streams) >= MaxStreams {
+		if taken || s.Restoring() || len(s.Streams) >= MaxStreams(s.Level) {
 			return false
 		}
 		s.LastStreamID++
-		stream.ID, stream.Created = s.LastStreamID, at.UnixMilli()
-		s.Streams = slices.Insert(slices.Clone(s.Streams), i, stream)
+		stream.ID, stream.Created = s.LastStreamID, at
+		s.Streams = slices.Concat(s.Streams[:i], []*Stream{&stream}, s.Streams[i:])
 		return true
 	case c.BeginRestore != nil:
 		return s.beginRestore(c.BeginRestore)
@@ -113,7 +133,7 @@ func (s *State) apply(at time.Time, c *Command) (changed bool) {
 		return true
 	default:
 		had := len(s.Streams)
-		s.Streams = slices.DeleteFunc(slices.Clone(s.Streams), func(s Stream) bool { return s.ID == c.Drop })
+		s.Streams = slices.DeleteFunc(slices.Clone(s.Streams), func(s *Stream) bool { return s.ID == c.Drop })
 		return len(s.Streams) < had
 	}
 }
@@ -152,6 +172,9 @@ func (m *Machine) Load(r io.Reader) error {
 	}
 	if !s.valid() {
 		return errors.New("reading the metadata: the shards do not cover every slot once")
+	}
+	if slices.Contains(s.Streams, nil) {
+		return errors.New("reading the metadata: a stream has no definition")
 	}
 	m.state = &s
 	m.view.Offer(m.state)

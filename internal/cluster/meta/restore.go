@@ -1,5 +1,7 @@
 package meta
 
+import "slices"
+
 // Restore is the latest attempt to restore a backup. Until it is done, no stream
 // can be created: the shards are being replaced.
 type Restore struct {
@@ -16,7 +18,7 @@ type Restore struct {
 type Restored struct {
 	Attempt uint64
 	// Streams is sorted by name.
-	Streams []Stream
+	Streams []*Stream
 }
 
 // Restoring reports whether a restore has begun and not finished.
@@ -33,7 +35,7 @@ func (s *State) beginRestore(r *Restore) (changed bool) {
 }
 
 func (s *State) endRestore(r *Restored) (changed bool) {
-	if changed = s.Restoring() && r.Attempt == s.Restore.Attempt; changed {
+	if changed = s.Restoring() && r.Attempt == s.Restore.Attempt && !slices.Contains(r.Streams, nil); changed {
 		s.Streams, s.LastStreamID, s.Restore.Done = r.Streams, s.Restore.End, true
 	}
 	return changed

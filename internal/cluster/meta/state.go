@@ -23,8 +23,8 @@ type State struct {
 	// the topology because release 1 would drop it when it wrote that again.
 	Level version.Level
 	Topology
-	// Streams is sorted by name.
-	Streams []Stream
+	// Streams is sorted by name. It holds pointers because every change copies it.
+	Streams []*Stream
 	// LastStreamID is the highest id ever given; none is given twice.
 	LastStreamID uint64
 	Restore      Restore
@@ -46,7 +46,7 @@ type Stream struct {
 // Stream finds a stream by name.
 func (s *State) Stream(name string) (Stream, bool) {
 	if i, ok := s.streamIndex(name); ok {
-		return s.Streams[i], true
+		return *s.Streams[i], true
 	}
 	return Stream{}, false
 }
@@ -61,6 +61,9 @@ func (s *State) StreamIDs() []uint64 {
 	return ids
 }
 
+// Dropped is how many of the ids given so far name no stream. It never falls.
+func (s *State) Dropped() uint64 { return s.LastStreamID - uint64(len(s.Streams)) }
+
 func (s *State) streamIndex(name string) (int, bool) {
-	return slices.BinarySearchFunc(s.Streams, name, func(s Stream, name string) int { return strings.Compare(s.Name, name) })
+	return slices.BinarySearchFunc(s.Streams, name, func(s *Stream, name string) int { return strings.Compare(s.Name, name) })
 }

@@ -118,18 +118,18 @@ func reconcile(state *meta.State, parts []part) (notes []string) {
 	dropped := func(id uint64) bool {
 		return slices.ContainsFunc(sources, func(f *storedReplica) bool { return id <= f.catalog.Last && !slices.Contains(f.catalog.Live, id) })
 	}
-	state.Streams = slices.DeleteFunc(slices.Clone(state.Streams), func(s meta.Stream) bool { return dropped(s.ID) })
+	state.Streams = slices.DeleteFunc(slices.Clone(state.Streams), func(s *meta.Stream) bool { return dropped(s.ID) })
 	for _, id := range slices.Sorted(maps.Keys(unnamed)) {
 		if dropped(id) {
 			continue
 		}
 		name := fmt.Sprint("recovered-", id)
-		for slices.ContainsFunc(state.Streams, func(s meta.Stream) bool { return s.Name == name }) {
+		for slices.ContainsFunc(state.Streams, func(s *meta.Stream) bool { return s.Name == name }) {
 			name += "_"
 		}
-		state.Streams = append(state.Streams, meta.Stream{Name: name, ID: id, Config: unnamed[id]})
+		state.Streams = append(state.Streams, &meta.Stream{Name: name, ID: id, Config: unnamed[id]})
 		notes = append(notes, fmt.Sprintf("a stream of algorithm %s has lost its name, and is now called %s", unnamed[id].Algorithm, name))
 	}
-	slices.SortFunc(state.Streams, func(a, b meta.Stream) int { return strings.Compare(a.Name, b.Name) })
+	slices.SortFunc(state.Streams, func(a, b *meta.Stream) int { return strings.Compare(a.Name, b.Name) })
 	return notes
 }

@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
 	"github.com/hhcluster/hhcluster/raftlog"
@@ -23,11 +24,14 @@ type syncRequest struct {
 	Have uint64
 	// Wait holds the reply back until there is news, or longPoll has passed.
 	Wait bool
+	// TakesChanges allows a reply of Changes. It needs feature level 2.
+	TakesChanges bool
 }
 
 type syncReply struct {
-	// State is nil if the caller has the newest.
-	State *meta.State
+	// Both are nil if the caller has the newest state.
+	State   *meta.State
+	Changes []meta.Change
 }
 
 var syncState = Method[syncRequest, syncReply]{Name: "meta.sync"}
@@ -47,6 +51,11 @@ func NewDirectory(host *raftlog.Host, view *meta.View, router *Router) *Director
 		if err := host.Confirm(ctx, []*raftlog.Group{leader.Group})[0]; err != nil {
 			return nil, err
 		}
+		if req.TakesChanges {
+			if changes := view.Since(req.Have); changes != nil {
+				return &syncReply{Changes: changes}, nil
+			}
+		}
 		if state := view.State(); state.Version > req.Have {
 			return &syncReply{State: state}, nil
 		}
@@ -62,16 +71,22 @@ func (d *Directory) State() *meta.State { return d.view.State() }
 // Watch is State, with a channel that closes when there is a newer one.
 func (d *Directory) Watch() (*meta.State, <-chan struct{}) { return d.view.Watch() }
 
+// WatchTopology is Watch, but a new or dropped stream does not close the channel.
+func (d *Directory) WatchTopology() (*meta.State, <-chan struct{}) { return d.view.WatchTopology() }
+
 // Sync returns metadata at least as new as the call.
 func (d *Directory) Sync(ctx context.Context) (*meta.State, error) { return d.sync(ctx, false) }
 
 func (d *Directory) sync(ctx context.Context, wait bool) (*meta.State, error) {
-	reply, err := syncState.Call(ctx, d.router, meta.Group, &syncRequest{Have: d.State().Version, Wait: wait})
+	have := d.State()
+	reply, err := syncState.Call(ctx, d.router, meta.Group, &syncRequest{Have: have.Version, Wait: wait, TakesChanges: have.Level >= version.Release2})
 	if err != nil {
 		return nil, err
 	}
 	if reply.State != nil {
 		d.view.Offer(reply.State)
+	} else if err := d.view.Replay(reply.Changes); err != nil {
+		return nil, err
 	}
 	return d.State(), nil
 }
@@ -101,8 +116,8 @@ func (d *Directory) CreateStream(ctx context.Context, name string, c sketches.Co
 		if state.Restoring() {
 			return s, false, rpc.Errorf(rpc.Conflict, "no stream can be created during a restore; wait for it or, if it was interrupted, run hhctl restore again")
 		}
-		if len(state.Streams) >= meta.MaxStreams {
-			return s, false, rpc.Errorf(rpc.Conflict, "the cluster has %d streams, which is the limit; drop one with hhctl drop", meta.MaxStreams)
+		if most := meta.MaxStreams(state.Level); len(state.Streams) >= most {
+			return s, false, rpc.Errorf(rpc.Conflict, "the cluster has %d streams, which is the limit; drop one with hhctl drop", most)
 		}
 	}
 }

@@ -106,7 +106,7 @@ func (u *Upgrader) store(change func(*datadir.Identity)) error {
 // Run works until ctx ends.
 func (u *Upgrader) Run(ctx context.Context) {
 	for ctx.Err() == nil {
-		state, changed := u.cfg.Directory.Watch()
+		state, changed := u.cfg.Directory.WatchTopology()
 		u.step(ctx, state)
 		select {
 		case <-ctx.Done():

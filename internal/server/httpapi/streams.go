@@ -33,7 +33,7 @@ func (s *server) listStreams(w http.ResponseWriter, r *http.Request) error {
 	}
 	list := make([]client.Stream, len(streams))
 	for i, stream := range streams {
-		list[i] = describe(stream)
+		list[i] = describe(*stream)
 	}
 	return writeJSON(w, http.StatusOK, map[string][]client.Stream{"streams": list})
 }

@@ -19,8 +19,8 @@ const Magic = "hhbackup"
 // whole file up to there, but for the other checksums (4).
 const (
 	frameHeader = 5
-	maxData     = 1 << 20 // before compression
-	maxPayload  = 8 << 20
+	maxData     = 1 << 20  // before compression
+	maxPayload  = 32 << 20 // a manifest of the most streams, with the longest names
 )
 
 const (
