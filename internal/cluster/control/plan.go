@@ -35,7 +35,7 @@ func (c *Controller) plan(ctx context.Context, state *meta.State) (busy bool) {
 		case now == nil:
 			c.Logger.Info("a node has left the cluster", "node", n.ID, "address", n.Addr)
 		case now.Role == meta.Lost && n.Role != meta.Lost:
-			c.Logger.Warn("rebuilding the replicas of a silent node elsewhere", "node", n.ID, "address", n.Addr)
+			c.Logger.Warn("giving up a silent node; its groups go on without it wherever a majority is left", "node", n.ID, "address", n.Addr)
 		}
 	}
 	return true

@@ -19,7 +19,7 @@ func Status(t, planned *meta.Topology, reports Reports) client.Status {
 		Survives: len(t.Nodes),
 	}}
 	for _, n := range t.Nodes {
-		s.addNode(n)
+		s.addNode(t, n)
 	}
 	if t.WantShards > len(t.Shards) {
 		s.move("splitting: %d of %d shards exist", len(t.Shards), t.WantShards)
@@ -48,7 +48,7 @@ func (s *statusBuilder) move(format string, args ...any) {
 	s.Moves = append(s.Moves, fmt.Sprintf(format, args...))
 }
 
-func (s *statusBuilder) addNode(n meta.Node) {
+func (s *statusBuilder) addNode(t *meta.Topology, n meta.Node) {
 	node := client.NodeStatus{ID: string(n.ID), Address: n.Addr, State: "alive"}
 	if report := s.reports[n.ID]; report == nil {
 		node.State = "unreachable"
@@ -76,7 +76,11 @@ func (s *statusBuilder) addNode(n meta.Node) {
 		s.move("node %s: moving its replicas to the others", n.ID)
 	case meta.Removing, meta.Lost:
 		node.State = "removing"
-		s.move("node %s: rebuilding its replicas on the others", n.ID)
+		if slices.ContainsFunc(t.Groups(), func(g meta.Shard) bool { return slices.Contains(g.Place.Replicas, n.ID) && !s.reports.Quorate(g.ID) }) {
+			s.problem("node %s held replicas that cannot be rebuilt, since no majority of their groups runs; start it again, or see docs/recovery.md", n.ID)
+		} else {
+			s.move("node %s: rebuilding its replicas on the others", n.ID)
+		}
 	}
 	s.Nodes = append(s.Nodes, node)
 }

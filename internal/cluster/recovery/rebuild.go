@@ -29,13 +29,13 @@ const (
 const redoJobs = 24 * time.Hour
 
 // build stores the groups of a cluster of one in that state.
-func (r *inventory) build(path string, state *meta.State, parts []part) error {
+func (inv *inventory) build(path string, state *meta.State, parts []part) error {
 	if err := errors.Join(os.RemoveAll(path), os.Mkdir(path, 0o700)); err != nil {
 		return err
 	}
 	folder, alone := raftlog.Folder(path), state.Metadata
 	for _, p := range parts {
-		s, err := r.shardOf(p)
+		s, err := inv.shardOf(p)
 		if err != nil {
 			return err
 		}
@@ -52,11 +52,11 @@ func (r *inventory) build(path string, state *meta.State, parts []part) error {
 	return folder.Found(meta.Group, meta.NewMachine(state, nil), alone.Replicas)
 }
 
-func (r *inventory) shardOf(p part) (*shard.Shard, error) {
+func (inv *inventory) shardOf(p part) (*shard.Shard, error) {
 	if p.from == nil {
 		return shard.New(p.slots), nil
 	}
-	s, err := r.load(p.from)
+	s, err := inv.load(p.from)
 	if err != nil || s.Slots() == p.slots && !s.Sealed() {
 		return s, err
 	}

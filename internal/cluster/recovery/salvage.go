@@ -21,7 +21,6 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/raftlog"
-	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // Options describes a recovery.
@@ -29,7 +28,7 @@ type Options struct {
 	// Data is the survivor's folder, which is rebuilt. From is other survivors'.
 	Data string
 	From []string
-	// AcceptLoss goes on where data is known to be gone.
+	// AcceptLoss goes on where data is known or likely to be gone.
 	AcceptLoss bool
 	// Replicas is the number of replicas for each shard, if no metadata is left to say.
 	Replicas int
@@ -68,8 +67,8 @@ func rebuild(ctx context.Context, o Options, dir *datadir.Dir, id datadir.Identi
 	if err := allStopped(ctx, id); err != nil {
 		return err
 	}
-	r := &inventory{scratch: scratch.Dir(dir.Path())}
-	if err := r.search(raftlog.Folder(dir.Groups())); err != nil {
+	inv := &inventory{scratch: scratch.Dir(dir.Path())}
+	if err := inv.search(raftlog.Folder(dir.Groups())); err != nil {
 		return err
 	}
 	for _, path := range o.From {
@@ -81,19 +80,19 @@ func rebuild(ctx context.Context, o Options, dir *datadir.Dir, id datadir.Identi
 		if owner.Cluster != id.Cluster || owner.Recovering {
 			return fmt.Errorf("%s belongs to another cluster than %s; leave it out", path, o.Data)
 		}
-		if err := r.search(raftlog.Folder(other.Groups())); err != nil {
+		if err := inv.search(raftlog.Folder(other.Groups())); err != nil {
 			return err
 		}
 	}
-	state, parts := r.newState(id, o.Replicas), r.parts()
-	notes, losses := r.describe(parts)
-	if _, err := fmt.Fprintln(out, strings.Join(slices.Concat(notes, reconcile(state, parts), losses), "\n")); err != nil {
+	state, parts := inv.newState(id, o.Replicas), inv.parts()
+	found := inv.describe(parts)
+	if _, err := fmt.Fprintln(out, strings.Join(slices.Concat(found.notes, reconcile(state, parts), found.losses), "\n")); err != nil {
 		return err
 	}
-	if len(losses) > 0 && !o.AcceptLoss {
-		return errors.New("data would be lost, as listed; add other survivors' folders with --recover-from, restore a backup instead, or go on with --accept-loss")
+	if len(found.losses) > 0 && !o.AcceptLoss {
+		return errors.New("data would or may be lost, as listed; add other survivors' folders with --recover-from, restore a backup instead, or go on with --accept-loss")
 	}
-	return r.build(dir.Groups()+newSuffix, state, parts)
+	return inv.build(dir.Groups()+newSuffix, state, parts)
 }
 
 // allStopped guards against forking a cluster that could still go on.
@@ -115,10 +114,10 @@ func allStopped(ctx context.Context, id datadir.Identity) error {
 }
 
 // newState is the metadata of this node alone, with no shards yet.
-func (r *inventory) newState(id datadir.Identity, replicas int) *meta.State {
+func (inv *inventory) newState(id datadir.Identity, replicas int) *meta.State {
 	var old meta.State
-	if r.metadata != nil {
-		old = *r.metadata.state
+	if inv.metadata != nil {
+		old = *inv.metadata.state
 	}
 	// The node gives its address when it starts.
 	state := meta.Initial(peers.Peer{ID: id.Node}, 1, cmp.Or(old.Copies, replicas))
@@ -126,31 +125,4 @@ func (r *inventory) newState(id datadir.Identity, replicas int) *meta.State {
 	state.Version += max(old.Version, 1)
 	state.Streams, state.LastStreamID, state.Restore = old.Streams, old.LastStreamID, old.Restore
 	return state
-}
-
-// describe has a line for the metadata and for each part: among the losses if it
-// is known to be incomplete.
-func (r *inventory) describe(parts []part) (notes, losses []string) {
-	notes = r.unusable
-	add := func(what string, f *storedReplica, ifLost string) {
-		if f == nil {
-			losses = append(losses, fmt.Sprintf("LOST %s: no replica is left, so %s", what, ifLost))
-			return
-		}
-		line := fmt.Sprintf("%s: kept up to entry %d", what, f.Index)
-		if !f.At.IsZero() {
-			line += ", last written " + f.At.UTC().Format(time.RFC3339)
-		}
-		if line += ", from " + string(f.folder); f.Damage != nil {
-			losses = append(losses, fmt.Sprintf("DAMAGED %s; anything later is lost (%v)", line, f.Damage))
-		} else {
-			notes = append(notes, line)
-		}
-	}
-	add("metadata", r.metadata, "the streams lose their names")
-	for _, p := range parts {
-		share := fmt.Sprintf("%.1f%% of every stream's keys start again from zero, as does each windowed stream that lived there", 100*float64(p.slots.Len())/sketches.Slots)
-		add(fmt.Sprintf("slots %d-%d", p.slots.Start, p.slots.End-1), p.from, share)
-	}
-	return notes, losses
 }

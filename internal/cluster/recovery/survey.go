@@ -19,6 +19,8 @@ type storedReplica struct {
 	folder raftlog.Folder
 	id     raftlog.GroupID
 	raftlog.Salvaged
+	// unreadable is why the replica gave nothing.
+	unreadable error
 	// state is set for the metadata, and the rest for a shard.
 	state   *meta.State
 	slots   sketches.Range
@@ -45,31 +47,31 @@ type inventory struct {
 	scratch  sketches.Scratch
 	metadata *storedReplica
 	bySlot   [sketches.Slots]*storedReplica
-	// unusable says what is wrong with each replica that gave nothing.
-	unusable []string
+	all      []*storedReplica
 }
 
 // search reads every replica in a folder, one at a time.
-func (r *inventory) search(folder raftlog.Folder) error {
+func (inv *inventory) search(folder raftlog.Folder) error {
 	ids, err := folder.Stored()
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	for _, id := range ids {
 		f := &storedReplica{folder: folder, id: id}
-		s, err := r.load(f)
+		inv.all = append(inv.all, f)
+		s, err := inv.load(f)
 		if errors.Is(err, raftlog.ErrCorrupt) {
-			r.unusable = append(r.unusable, fmt.Sprintf("a replica of %s is of no use: %v", replica.Name(id), err))
+			f.unreadable = err
 			continue
 		} else if err != nil {
 			return fmt.Errorf("reading %s in %s: %w", replica.Name(id), folder, err)
 		}
-		if s.Close(); id == meta.Group && f.Index > 0 && newer(r.metadata, f) < 0 {
-			r.metadata = f
+		if s.Close(); id == meta.Group && f.Index > 0 && newer(inv.metadata, f) < 0 {
+			inv.metadata = f
 		}
 		for slot := f.slots.Start; slot < f.slots.End; slot++ {
-			if newer(r.bySlot[slot], f) < 0 {
-				r.bySlot[slot] = f
+			if newer(inv.bySlot[slot], f) < 0 {
+				inv.bySlot[slot] = f
 			}
 		}
 	}
@@ -77,9 +79,9 @@ func (r *inventory) search(folder raftlog.Folder) error {
 }
 
 // load fills f in. The shard that it returns is empty for the metadata.
-func (r *inventory) load(f *storedReplica) (s *shard.Shard, err error) {
+func (inv *inventory) load(f *storedReplica) (s *shard.Shard, err error) {
 	s = shard.Empty()
-	s.UseScratch(r.scratch)
+	s.UseScratch(inv.scratch)
 	if f.id == meta.Group {
 		view := meta.NewView()
 		f.Salvaged, err = f.folder.Salvage(f.id, meta.NewMachine(&meta.State{}, view))
@@ -103,10 +105,10 @@ type part struct {
 // parts takes the slot map from the shards themselves, since the metadata may
 // be older or newer than they are. The metadata only says how to divide the slots
 // of which no replica is left.
-func (r *inventory) parts() (parts []part) {
-	for slot, f := range r.bySlot {
-		cut := f == nil && r.metadata != nil && slices.ContainsFunc(r.metadata.state.Shards, func(s meta.Shard) bool { return s.Slots.Start == slot })
-		if slot == 0 || f != r.bySlot[slot-1] || cut {
+func (inv *inventory) parts() (parts []part) {
+	for slot, f := range inv.bySlot {
+		cut := f == nil && inv.metadata != nil && slices.ContainsFunc(inv.metadata.state.Shards, func(s meta.Shard) bool { return s.Slots.Start == slot })
+		if slot == 0 || f != inv.bySlot[slot-1] || cut {
 			parts = append(parts, part{sketches.Range{Start: slot}, f})
 		}
 		parts[len(parts)-1].slots.End = slot + 1

@@ -7,11 +7,14 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/datadir"
+	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/server"
 	"github.com/hhcluster/hhcluster/internal/server/command"
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
+	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -137,4 +140,60 @@ func TestInterruptedRecoveryIsFinished(t *testing.T) {
 	must(t, recoverNode(c.Dir(0)))
 	c.Restart(0)
 	u.check(1)
+}
+
+func TestAStaleReplicaDoesNotHideADamagedOne(t *testing.T) {
+	t.Parallel()
+	c := clustertest.Start(t, 3, shards(1))
+	connect(t, c.Addrs(), "frequent").create().fill(1)
+	agree(t, c)
+	c.Stop(2)
+	u := connect(t, c.Addrs(), "frequent").fill(5)
+	c.StopAll()
+
+	// With the whole of a majority, a stale replica beside them is no loss.
+	sound := t.TempDir()
+	must(t, os.CopyFS(sound, os.DirFS(c.Dir(2))))
+	must(t, recoverNode(sound, "--recover-from", c.Dir(0)+","+c.Dir(1)))
+
+	segments, err := filepath.Glob(filepath.Join(c.Dir(0), "groups", "1", "*.wal"))
+	must(t, err)
+	data, err := os.ReadFile(segments[0])
+	must(t, err)
+	data[48] ^= 1 // in the first entry
+	must(t, os.WriteFile(segments[0], data, 0o600))
+	err = recoverNode(c.Dir(2), "--recover-from", c.Dir(0))
+	for _, part := range []string{"passed over  " + c.Dir(0), "and then damaged", "kept         " + c.Dir(2), "may have gone further", "--accept-loss"} {
+		wantError(t, err, part)
+	}
+	must(t, recoverNode(c.Dir(2), "--recover-from", c.Dir(0), "--accept-loss"))
+	c.Restart(0, func(c *server.Config) { c.Data, c.Join = sound, nil })
+	u.check(5)
+}
+
+func TestAHalfSeenRestoreNeedsAcceptLoss(t *testing.T) {
+	t.Parallel()
+	c := clustertest.Start(t, 1, shards(1))
+	c.Stop(0)
+	folder := raftlog.Folder(filepath.Join(c.Dir(0), "groups"))
+	view := meta.NewView()
+	_, err := folder.Salvage(meta.Group, meta.NewMachine(&meta.State{}, view))
+	must(t, err)
+	state := *view.State()
+	state.Restore = meta.Restore{End: 1, Attempt: 1}
+	must(t, os.RemoveAll(filepath.Join(string(folder), "0")))
+	must(t, folder.Found(meta.Group, meta.NewMachine(&state, nil), state.Metadata.Replicas))
+	wantError(t, recoverNode(c.Dir(0)), "saw a restore begin but not end")
+	must(t, recoverNode(c.Dir(0), "--accept-loss"))
+}
+
+func TestNothingIsSaidToBeRebuiltFromNoReplica(t *testing.T) {
+	t.Parallel()
+	c := clustertest.Start(t, 3, func(c *server.Config) { c.Replicas, c.RemoveAfter = 1, 100*time.Millisecond })
+	c.Stop(2)
+	u := connect(t, c.Addrs())
+	clustertest.Eventually(t, func() error { return u.problem("cannot be rebuilt") })
+	if status, err := u.Status(t.Context()); err != nil || strings.Contains(strings.Join(status.Moves, ""), "rebuilding") {
+		t.Errorf("the moves are %q, %v", status.Moves, err)
+	}
 }
