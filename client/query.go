@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/merge"
@@ -33,36 +32,22 @@ func (c *Client) CountLast(ctx context.Context, stream string, last sketches.Win
 	if len(keys) == 0 {
 		return merge.Answer{}, errors.New("no key is given; give at least one to count")
 	}
-	// "a,b" may be one field or two, and only the stream's counts can tell.
+	// "a,b" may be one field or two. A node of release 1 answers only for the one that is named.
 	q := sketches.Query{Last: last}
 	for _, key := range keys {
 		q.Keys = append(q.Keys, wire.PlainKey(key))
-		if tuple, ok := wire.TupleKey(key); ok {
+		if tuple, ok := wire.TupleKey(key); ok && hasSeveralParts(tuple) {
 			q.Keys = append(q.Keys, tuple)
 		}
 	}
 	answer, err := c.ask(ctx, stream, "count", q)
-	answer.Items = dropAbsentTwins(answer.Items)
+	answer.Items = wire.Resolve(answer.Items, func(it merge.Item) (string, bool) { return it.Key, len(it.Parts) == 0 })
 	return answer, err
 }
 
-// dropAbsentTwins resolves keys such as "a,b", which Count asks for both as one
-// field and as two. Of the two rows it keeps those that are known to occur. If
-// neither is, it keeps the one whose bounds hold for both.
-func dropAbsentTwins(items []merge.Item) []merge.Item {
-	type reading struct {
-		key   string
-		tuple bool
-	}
-	all := make(map[reading]merge.Item, len(items))
-	for _, item := range items {
-		all[reading{item.Key, len(item.Parts) > 0}] = item
-	}
-	return slices.DeleteFunc(items, func(item merge.Item) bool {
-		tuple := len(item.Parts) > 0
-		other, twin := all[reading{item.Key, !tuple}]
-		return twin && item.Lower <= 0 && (other.Lower > 0 || other.Upper > item.Upper || other.Upper == item.Upper && tuple)
-	})
+func hasSeveralParts(stored string) bool {
+	_, parts := sketches.DecodeKey(stored)
+	return len(parts) > 1
 }
 
 func (c *Client) ask(ctx context.Context, stream, route string, q sketches.Query) (merge.Answer, error) {

@@ -129,6 +129,10 @@ func (l *localCount) answer(ctx context.Context, sources []file.Source) (merge.A
 	}
 	answer, report, err := count(ctx, sources)
 	answer.Warnings = slices.Concat(skipWarnings(report), l.windowWarnings(sources), answer.Warnings)
+	if !l.query.Support.IsZero() && (l.input.Subsets > 0 || l.input.Cube) {
+		answer.Warnings = append(answer.Warnings, fmt.Sprintf(
+			"--support is a share of all %d subsets, not of the records; for a share of the records, give that many records as --min-count", answer.Total))
+	}
 	return answer, err
 }
 

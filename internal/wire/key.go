@@ -17,5 +17,5 @@ func TupleKey(text string) (stored string, ok bool) {
 		parts[i] = []byte(field)
 	}
 	stored = string(sketches.AppendTuple(nil, parts...))
-	return stored, len(parts) > 1 && stored == claimed && len(stored) <= sketches.MaxKeyLen
+	return stored, len(parts) > 0 && stored == claimed && len(stored) <= sketches.MaxKeyLen
 }

@@ -29,11 +29,17 @@ func CSV(w io.Writer, rows [][]string) error {
 	return out.Flush()
 }
 
-func csvCell(cell string) string {
+// csvText is what a reader of the CSV finds in the cell.
+func csvText(cell string) string {
 	if strings.HasPrefix(cell, "'") || isFormula(cell) || !utf8.ValidString(cell) ||
 		strings.ContainsFunc(cell, func(r rune) bool { return r != '\n' && r != '\t' && active(r) }) {
-		cell = "'" + Key(cell)
+		return "'" + Key(cell)
 	}
+	return cell
+}
+
+func csvCell(cell string) string {
+	cell = csvText(cell)
 	// Unlike encoding/csv, this quotes the separators of other locales too,
 	// lest what follows one become a cell of its own.
 	if strings.ContainsAny(cell, ",;\t\"\n") || cell != strings.TrimSpace(cell) {

@@ -4,6 +4,7 @@ package render
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -30,6 +31,22 @@ func Key(key string) string {
 		}
 		return !unicode.IsPrint(r) || unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector)
 	})
+}
+
+// Unescape returns the key that a table or CSV shows as text, if that is another
+// than text itself.
+func Unescape(text string) (key string, ok bool) {
+	for _, shown := range []string{strings.TrimPrefix(text, "'"), text} {
+		key, err := strconv.Unquote(`"` + strings.ReplaceAll(shown, `"`, `\"`) + `"`)
+		if shown == `""` {
+			key = ""
+		}
+		inTable := shown == text && (Key(key) == text || strings.ReplaceAll(Key(key), ",", `\x2c`) == text)
+		if err == nil && key != text && (inTable || csvText(key) == text) {
+			return key, true
+		}
+	}
+	return "", false
 }
 
 // Message makes prose that may quote users' text safe to print on one line.

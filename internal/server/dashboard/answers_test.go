@@ -58,6 +58,11 @@ func windows(p page, c *clustertest.Cluster) {
 	send(p.t, c.Addr(0), "POST /v1/streams/hourly/events", "a\n")
 	p.shows("#total, #span", `^1\|.*\d:\d\d to .*\d:\d\d$`)
 	p.screenshot("window")
+
+	send(p.t, c.Addr(0), "PUT /v1/streams/debt?algorithm=hcount", "")
+	send(p.t, c.Addr(0), "POST /v1/streams/debt/events?delete", "a\n")
+	p.choose("debt")
+	p.shows("#no-rows", "more was deleted than added")
 }
 
 func otherKindsOfKey(p page, c *clustertest.Cluster) {

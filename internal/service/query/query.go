@@ -78,10 +78,11 @@ type Target struct {
 // Keys gives a stream's heaviest keys, or the counts of those that q names.
 func (s *Service) Keys(ctx context.Context, t Target, q sketches.Query) (_ merge.Answer, release func(), _ error) {
 	return run(ctx, s, costOf(q), func() (merge.Answer, error) {
-		answer, _, err := s.ask(ctx, t, q)
+		answer, stream, err := s.ask(ctx, t, q)
 		if err != nil {
 			return answer, err
 		}
+		s.explainEmpty(ctx, t, stream, q, &answer)
 		return answer, s.checkSize(answer)
 	})
 }
@@ -155,7 +156,9 @@ func (s *Service) ask(ctx context.Context, t Target, q sketches.Query) (merge.An
 		} else if err != nil {
 			return merge.Answer{}, nil, rpc.Errorf(rpc.Invalid, "%w", err)
 		}
-		if answer, err := s.cfg.Coordinator.Query(ctx, stream, q, t.AllowPartial); !errors.Is(err, shard.ErrDropped) {
+		wider, added := withTuples(q, stream)
+		if answer, err := s.cfg.Coordinator.Query(ctx, stream, wider, t.AllowPartial); !errors.Is(err, shard.ErrDropped) {
+			answer.Items = withoutAbsent(answer.Items, added)
 			return answer, stream, err
 		}
 	}

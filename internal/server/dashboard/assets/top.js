@@ -67,6 +67,7 @@ function describeSpan(window) {
 function whyEmpty(answer) {
   if (answer.unlisted_max > 0) return `No key stands out: any key has at most ${format.number(answer.unlisted_max)}.`;
   if (!answer.complete) return "The shards that answered have no keys.";
+  if (answer.total < 0) return "No key has a count above zero: more was deleted than added. Add the missing events, or look a key up to see its count.";
   return answer.window ? "Nothing has arrived in this window. To add events:" : "This stream is empty. To add events:";
 }
 
@@ -100,5 +101,5 @@ export function showTop(answer, stream, history, pick) {
   byID("no-rows").hidden = !empty;
   setText(byID("no-rows-why"), whyEmpty(answer));
   setText(byID("no-rows-command"), ingestCommand(stream.name));
-  byID("no-rows-command").hidden = answer.unlisted_max > 0 || !answer.complete;
+  byID("no-rows-command").hidden = answer.unlisted_max > 0 || answer.total < 0 || !answer.complete;
 }
