@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
+	"sync/atomic"
 )
 
 // Policy says who may use the API.
@@ -54,7 +55,7 @@ type Denial struct {
 // Access applies a Policy.
 type Access struct {
 	// tokens is keyed by hash, so that the time that a lookup takes gives no token away.
-	tokens    map[[sha256.Size]byte]Scope
+	tokens    atomic.Pointer[map[[sha256.Size]byte]Scope]
 	anonymous Scope
 	hosts     map[string]bool
 	// hostsListed extends the check of names to callers on other machines.
@@ -63,24 +64,32 @@ type Access struct {
 
 // NewAccess applies p on a node that has those names.
 func NewAccess(p Policy, ownNames ...string) *Access {
-	a := &Access{tokens: map[[sha256.Size]byte]Scope{}, anonymous: p.Anonymous, hosts: map[string]bool{}, hostsListed: len(p.Hosts) > 0}
-	for scope, tokens := range []Secrets{Read: p.ReadTokens, Write: p.WriteTokens, Admin: p.AdminTokens} {
-		for _, token := range tokens.Reveal() {
-			a.tokens[sha256.Sum256([]byte(token))] = Scope(scope)
-		}
-	}
+	a := &Access{anonymous: p.Anonymous, hosts: map[string]bool{}, hostsListed: len(p.Hosts) > 0}
+	a.SetTokens(p)
 	for _, name := range append(ownNames, p.Hosts...) {
 		a.hosts[hostName(name)] = true
 	}
 	return a
 }
 
+// SetTokens replaces the tokens by those of p.
+func (a *Access) SetTokens(p Policy) {
+	scopes := map[[sha256.Size]byte]Scope{}
+	for scope, tokens := range []Secrets{Read: p.ReadTokens, Write: p.WriteTokens, Admin: p.AdminTokens} {
+		for _, token := range tokens.Reveal() {
+			scopes[sha256.Sum256([]byte(token))] = Scope(scope)
+		}
+	}
+	a.tokens.Store(&scopes)
+}
+
 // Check returns nil if the caller may do what needs that scope.
 func (a *Access) Check(c Caller, need Scope) *Denial {
-	if c.HasToken && len(a.tokens) > 0 {
+	tokens := *a.tokens.Load()
+	if c.HasToken && len(tokens) > 0 {
 		// A browser never adds a bearer token by itself, so whoever sends one
 		// knows it, and the rules for browsers have nothing to add.
-		switch have, known := a.tokens[sha256.Sum256([]byte(c.Token))]; {
+		switch have, known := tokens[sha256.Sum256([]byte(c.Token))]; {
 		case have >= need && known:
 			return nil
 		case known && a.anonymous < need:
@@ -90,11 +99,11 @@ func (a *Access) Check(c Caller, need Scope) *Denial {
 		}
 	}
 	have := a.anonymous
-	if c.Local && len(a.tokens) == 0 {
+	if c.Local && len(tokens) == 0 {
 		have = Admin
 	}
 	switch {
-	case have < need && len(a.tokens) > 0:
+	case have < need && len(tokens) > 0:
 		return &Denial{true, "token", fmt.Errorf(
 			"this needs a token with the %s scope; send the header Authorization: Bearer TOKEN, or give hhctl --token-file or HH_TOKEN", need)}
 	case have < need:

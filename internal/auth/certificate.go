@@ -23,14 +23,19 @@ type certificate struct {
 }
 
 // ServerTLS configures the API's TLS from two PEM files, which it reads again
-// from time to time.
-func ServerTLS(certFile, keyFile string, logger *slog.Logger) (*tls.Config, error) {
+// from time to time, and at once when reload is called. A failure keeps the last.
+func ServerTLS(certFile, keyFile string, logger *slog.Logger) (_ *tls.Config, reload func() error, _ error) {
 	c := &certificate{certFile: certFile, keyFile: keyFile, logger: logger}
 	if err := c.read(); err != nil {
-		return nil, err
+		return nil, nil, err
+	}
+	reload = func() error {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return c.read()
 	}
 	// Without HTTP/2, the limit on connections is also one on requests.
-	return &tls.Config{MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"}, GetCertificate: c.get}, nil
+	return &tls.Config{MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"}, GetCertificate: c.get}, reload, nil
 }
 
 func (c *certificate) read() error {

@@ -16,7 +16,7 @@ func TestARenewedCertificateIsTakenUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cert, key := clustertest.Certificate(t, "127.0.0.1:7400")
 		newCert, newKey := clustertest.Certificate(t, "127.0.0.1:7400")
-		config, err := auth.ServerTLS(cert, key, slog.New(slog.DiscardHandler))
+		config, _, err := auth.ServerTLS(cert, key, slog.New(slog.DiscardHandler))
 		if err != nil {
 			t.Fatal(err)
 		}

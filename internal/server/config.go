@@ -33,6 +33,8 @@ type Config struct {
 	// default.
 	ElectionTimeout time.Duration
 
+	// ShardsGiven and ReplicasGiven mean that those are no defaults.
+	ShardsGiven, ReplicasGiven bool
 	// SnapshotBytes is how much log causes a snapshot; zero is the default.
 	SnapshotBytes int64
 	// MeasureDisk, if set, stands in for the operating system.

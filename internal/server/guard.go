@@ -1,14 +1,16 @@
 package server
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
 	"os"
 	"slices"
-	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/hhcluster/hhcluster/internal/auth"
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
@@ -21,6 +23,10 @@ type Security struct {
 	Insecure bool
 	auth.Policy
 	TLSCert, TLSKey string
+	// Each signal on Reload has the node read its certificate again, and its tokens
+	// by way of LoadSecrets.
+	Reload      <-chan os.Signal
+	LoadSecrets func(*Config) error
 }
 
 func (c *Config) checkGuard() error {
@@ -53,6 +59,7 @@ type guard struct {
 	peers       auth.Peers
 	access      *auth.Access
 	tls         *tls.Config
+	reloadTLS   func() error
 	limits      admission.Settings
 	connections *admission.Connections
 }
@@ -63,15 +70,13 @@ func newGuard(c *Config) (_ *guard, err error) {
 	if g.peers.Keys, err = auth.DeriveKeys(c.Secret); err != nil {
 		return nil, err
 	}
-	var warnedAt atomic.Int64
+	warn := rate.Sometimes{Interval: time.Minute}
 	g.peers.Refused = func(peer net.Addr, why error) {
 		g.metrics.Refused("cluster_secret")
-		if minute := time.Now().Unix() / 60; warnedAt.Swap(minute) != minute {
-			c.Logger.Warn("refusing another node", "peer", peer.String(), "error", why)
-		}
+		warn.Do(func() { c.Logger.Warn("refusing another node", "peer", peer.String(), "error", why) })
 	}
 	if c.TLSCert != "" {
-		if g.tls, err = auth.ServerTLS(c.TLSCert, c.TLSKey, c.Logger); err != nil {
+		if g.tls, g.reloadTLS, err = auth.ServerTLS(c.TLSCert, c.TLSKey, c.Logger); err != nil {
 			return nil, err
 		}
 	}
@@ -97,6 +102,46 @@ func (g *guard) warn(c *Config, policy auth.Policy) {
 		c.Logger.Warn("no token is set, so the API serves only callers on this machine; give --admin-token-file, or --anonymous to open it")
 	case policy.HasTokens() && g.tls == nil:
 		c.Logger.Warn("tokens cross the network in the clear; give --tls-cert and --tls-key, unless a proxy does that")
+	}
+}
+
+// serveReloads runs until ctx ends.
+func (g *guard) serveReloads(ctx context.Context, c Config) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-c.Reload:
+			g.reload(c)
+		}
+	}
+}
+
+// reload keeps what the node has wherever a file is unusable, so that a bad edit
+// neither opens the API nor locks everyone out.
+func (g *guard) reload(c Config) {
+	running := c.Secret
+	err := c.LoadSecrets(&c)
+	if err == nil {
+		if !slices.Equal(c.Secret.Reveal(), running.Reveal()) {
+			c.Logger.Warn("the cluster secret has changed, and takes effect only with a restart")
+		}
+		c.Secret = running
+		err = c.checkGuard()
+	}
+	if err != nil {
+		c.Logger.Warn("keeping the previous tokens", "error", err)
+	} else {
+		g.access.SetTokens(c.Policy)
+		c.Logger.Info("reloaded the tokens", "read", len(c.ReadTokens.Reveal()), "write", len(c.WriteTokens.Reveal()), "admin", len(c.AdminTokens.Reveal()))
+	}
+	if g.reloadTLS == nil {
+		return
+	}
+	if err := g.reloadTLS(); err != nil {
+		c.Logger.Warn("keeping the previous certificate", "error", err)
+	} else {
+		c.Logger.Info("reloaded the certificate")
 	}
 }
 

@@ -70,6 +70,11 @@ func run(ctx context.Context, c Config) (err error) {
 	if err := n.open(); err != nil {
 		return err
 	}
+	reloads, stopReloads := context.WithCancel(ctx)
+	var reloading sync.WaitGroup
+	reloading.Go(func() { n.guard.serveReloads(reloads, c) })
+	defer reloading.Wait()
+	defer stopReloads()
 	if err := n.enter(ctx); err != nil {
 		if errors.Is(err, ctx.Err()) {
 			return nil
@@ -199,6 +204,24 @@ func (n *node) found() error {
 	return n.replicas.FoundMetadata(state)
 }
 
+// noteIgnoredFlags logs a --shards or --replicas that the cluster does not have.
+// They count only on the node that founds it.
+func (n *node) noteIgnoredFlags(ctx context.Context, dir *router.Directory) {
+	for attempt := 0; router.Pause(ctx, attempt) == nil; attempt++ {
+		state, err := dir.Sync(ctx)
+		if err != nil {
+			continue
+		}
+		if shards := max(len(state.Shards), state.WantShards); n.ShardsGiven && n.Shards != shards {
+			n.Logger.Warn("--shards is ignored, since the cluster exists; change it with hhctl scale --shards", "flag", n.Shards, "cluster", shards)
+		}
+		if n.ReplicasGiven && n.Replicas != state.Copies {
+			n.Logger.Warn("--replicas is ignored, since the cluster exists; change it with hhctl scale --replicas", "flag", n.Replicas, "cluster", state.Copies)
+		}
+		return
+	}
+}
+
 // keepAddresses fills the address book from the metadata, and keeps it on disk
 // so that a restart needs no --join.
 func (n *node) keepAddresses(ctx context.Context) {
@@ -251,7 +274,7 @@ func (n *node) openStored() error {
 			return fmt.Errorf("%s is damaged, and no other node has a replica (%w); restore a backup into an empty --data folder, or keep what is left with hhnode --recover",
 				replica.Name(id), damaged[id])
 		}
-		n.Logger.Error("a replica is damaged, and waits to be rebuilt from the others; see hhctl status", "group", replica.Name(id), "error", damaged[id])
+		n.Logger.Error("a replica is damaged, and is rebuilt if a majority of its group runs; see hhctl status", "group", replica.Name(id), "error", damaged[id])
 	}
 	return nil
 }
@@ -296,6 +319,7 @@ func (n *node) serve(ctx context.Context) error {
 		wg.Go(func() { loop(work) })
 	}
 	wg.Go(func() { n.greeter.KeepGreeting(work, n.Join, gossip.Alive) })
+	wg.Go(func() { n.noteIgnoredFlags(work, dir) })
 	wg.Go(func() { n.fenced <- n.fence.Watch(work, n.identity.Cluster, gossip.Alive) })
 	member, err := n.await(ctx)
 	controller.Resign(work)

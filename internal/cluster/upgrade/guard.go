@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
-	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/datadir"
@@ -60,7 +61,7 @@ func (u *Upgrader) Require(ctx context.Context, level version.Level, what string
 // AdmitPeer returns the rpc.Config.Admit of a node. It keeps out the releases
 // that the cluster has left behind, and they show its error to their operator.
 func AdmitPeer(folder *datadir.Dir, view *meta.View, logger *slog.Logger) func(peer rpc.NodeID, level int) error {
-	var warnedAt atomic.Int64
+	warn := rate.Sometimes{Interval: time.Minute}
 	return func(peer rpc.NodeID, level int) error {
 		if level >= version.Current.Number() {
 			return nil
@@ -72,9 +73,7 @@ func AdmitPeer(folder *datadir.Dir, view *meta.View, logger *slog.Logger) func(p
 			return nil
 		}
 		err := fmt.Errorf("node %s runs a release of feature level %d, and the cluster has moved on to level %d for good; upgrade that node's hhnode", peer, level, need)
-		if minute := time.Now().Unix() / 60; warnedAt.Swap(minute) != minute {
-			logger.Warn("refusing a node of an older release", "error", err)
-		}
+		warn.Do(func() { logger.Warn("refusing a node of an older release", "error", err) })
 		return err
 	}
 }

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -53,7 +55,12 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 				status, recovering.Data, recovering.Replicas = 1, config.Data, max(config.Replicas, 1)
 				return recovery.Recover(ctx, recovering.Options, stdout)
 			}
-			if err := loadSecrets(cmd.Flags(), &config); err != nil {
+			config.ShardsGiven, config.ReplicasGiven = cmd.Flags().Changed("shards"), cmd.Flags().Changed("replicas")
+			hangups := make(chan os.Signal, 1)
+			signal.Notify(hangups, syscall.SIGHUP)
+			defer signal.Stop(hangups)
+			config.Reload, config.LoadSecrets = hangups, func(c *server.Config) error { return loadSecrets(cmd.Flags(), c) }
+			if err := config.LoadSecrets(&config); err != nil {
 				return err
 			}
 			if err := config.Check(); err != nil {

@@ -13,6 +13,9 @@ import (
 func (s *server) admit(w http.ResponseWriter, r *http.Request, to *route) error {
 	if denial := s.access.Check(callerOf(r), to.scope); denial != nil {
 		s.metrics.Refused(denial.Reason)
+		s.denials.Do(func() {
+			s.logger.Warn("refused a request; more in the next ten seconds are only counted", "reason", denial.Reason, "from", r.RemoteAddr, "route", to.method+" "+to.path)
+		})
 		if !denial.NeedsToken {
 			return &statusError{http.StatusForbidden, denial}
 		}

@@ -10,6 +10,8 @@ import (
 	"net/http"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/auth"
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
@@ -54,6 +56,7 @@ type server struct {
 	access      *auth.Access
 	metrics     *metrics.Metrics
 	connections *admission.Connections
+	denials     rate.Sometimes
 }
 
 // New returns the handler of all routes.
@@ -68,6 +71,7 @@ func New(cfg Config) http.Handler {
 		access:      cfg.Access,
 		metrics:     cfg.Metrics,
 		connections: cfg.Connections,
+		denials:     rate.Sometimes{Interval: 10 * time.Second},
 	}
 	paths := map[string]methods{"/": nil}
 	for _, r := range s.routes() {

@@ -30,6 +30,9 @@ func (s *server) getBackup(w http.ResponseWriter, r *http.Request) error {
 	}
 	out := archive.NewWriter(download{w})
 	err := s.keeper.Backup(r.Context(), out)
+	if err == nil {
+		s.logger.Info("sent a backup", "by", r.RemoteAddr)
+	}
 	if err == nil || !out.Started() {
 		return err
 	}
@@ -51,6 +54,6 @@ func (s *server) postRestore(w http.ResponseWriter, r *http.Request) error {
 		_, _ = io.Copy(io.Discard, r.Body) // A client that is still sending would miss the reply.
 		return err
 	}
-	s.logger.Info("restored a backup", "from_cluster", index.Cluster, "streams", len(index.Streams))
+	s.logger.Info("restored a backup", "from_cluster", index.Cluster, "streams", len(index.Streams), "by", r.RemoteAddr)
 	return writeJSON(w, http.StatusOK, index.Summary())
 }

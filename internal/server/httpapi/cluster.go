@@ -60,6 +60,7 @@ func (s *server) scale(w http.ResponseWriter, r *http.Request) error {
 	if err := s.cluster.Scale(r.Context(), shards); err != nil {
 		return err
 	}
+	s.logger.Info("took an order", "order", r.URL.RequestURI(), "by", r.RemoteAddr)
 	return writeJSON(w, http.StatusAccepted, map[string]int{"shards": shards})
 }
 
@@ -73,6 +74,7 @@ func (s *server) dismiss(order func(Operator, context.Context, string) (peers.Pe
 		if err != nil {
 			return err
 		}
+		s.logger.Info("took an order", "order", r.URL.RequestURI(), "by", r.RemoteAddr)
 		return writeJSON(w, http.StatusAccepted, map[string]string{"id": string(node.ID), "address": node.Addr})
 	}
 }

@@ -81,6 +81,7 @@ func (s *server) dropStream(w http.ResponseWriter, r *http.Request) error {
 	if err := s.coordinator.Drop(r.Context(), name, id); err != nil {
 		return err
 	}
+	s.logger.Info("dropped a stream", "stream", name, "by", r.RemoteAddr)
 	return writeJSON(w, http.StatusOK, map[string]string{"dropped": name})
 }
 
