@@ -57,7 +57,11 @@ var (
 // in every earlier run.
 func (c *Client) BeginJob(ctx context.Context, s Stream, j Job) (Job, error) {
 	release := fmt.Sprintf("%.60s", version.String())
-	got, err := c.postJob(ctx, s, wire.Job{ID: j.ID, Fingerprint: j.Fingerprint, Lanes: j.Lanes, Release: release})
+	asked := wire.Job{ID: j.ID, Fingerprint: j.Fingerprint, Lanes: j.Lanes, Release: release}
+	if level := sharedLevel(s.FeatureLevel); level > version.Release1 {
+		asked.FeatureLevel = level.Number()
+	}
+	got, err := c.postJob(ctx, s, asked)
 	switch {
 	case err != nil:
 		return Job{}, err

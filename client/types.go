@@ -13,6 +13,9 @@ type Stream struct {
 	ID uint64 `json:"id"`
 	sketches.Config
 	Created time.Time `json:"created"`
+	// FeatureLevel is the cluster's, as Status has it. It tells a Writer which kinds
+	// of batch it may send.
+	FeatureLevel int `json:"feature_level,omitempty"`
 }
 
 // Status is the state of a cluster, as one node found it by asking the rest.

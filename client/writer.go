@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -55,6 +56,7 @@ type Tally struct {
 type Writer struct {
 	algorithm sketches.Algorithm
 	config    sketches.Config
+	level     version.Level // that the batches are built for
 	pipeline  *pipeline
 	stopTimer func()
 	job       *Job
@@ -84,12 +86,28 @@ func (c *Client) NewWriter(ctx context.Context, s Stream, o WriterOptions) (*Wri
 		return nil, errors.New("WriterOptions.Job must be a job that BeginJob returned")
 	}
 	w := &Writer{algorithm: algorithm, config: config, pipeline: newPipeline(ctx, c, s), job: o.Job}
+	if w.level = sharedLevel(s.FeatureLevel); o.Job != nil {
+		w.level = sharedLevel(o.Job.record.FeatureLevel)
+	}
 	timer, stop := context.WithCancel(ctx)
 	w.stopTimer = stop
 	if o.Job == nil {
 		go w.flushEvery(timer, o.FlushInterval)
 	}
 	return w, nil
+}
+
+// sharedLevel is the highest feature level that this client has in common with a
+// cluster that states that one. Release 1 states none.
+func sharedLevel(stated int) version.Level {
+	return min(version.LevelOf(max(stated, 1)), version.Current)
+}
+
+func (w *Writer) newBuilder() *edge.Builder {
+	if w.level < version.Release2 {
+		return edge.New(w.algorithm, w.config)
+	}
+	return edge.NewSpilling(w.algorithm, w.config)
 }
 
 func (w *Writer) flushEvery(ctx context.Context, interval time.Duration) {
@@ -118,7 +136,7 @@ func (w *Writer) NewLane() *Lane {
 	defer w.mu.Unlock()
 	lane := &Lane{pipeline: w.pipeline, job: w.job, number: len(w.lanes)}
 	if !w.closed {
-		lane.builder = edge.New(w.algorithm, w.config)
+		lane.builder = w.newBuilder()
 		w.lanes = append(w.lanes, lane)
 	}
 	return lane

@@ -12,6 +12,12 @@ type Batch struct {
 	// Slack is empty, when all of it is zero, or as long as Keys.
 	Slack []int64
 	Floor int64
+	// Spilled marks a batch that has a Floor although its algorithm's Shape is
+	// Summed. The weight that no entry has is then at least Floor/ε.
+	Spilled bool
+	// Cells is hCount's table of that weight, row after row. Of a batch's parts,
+	// only the one with its first total has them.
+	Cells []int64
 	// Repeats is as long as Clocks, and says how many events each entry stands
 	// for.
 	Repeats []int64
@@ -39,9 +45,20 @@ type SlotTotal struct {
 	Weight int64
 }
 
+// SpilledWeight is the weight that is in b's totals and in none of its entries.
+func (b *Batch) SpilledWeight() (weight int64) {
+	for _, t := range b.Totals {
+		weight += t.Weight
+	}
+	for i := range b.Len() {
+		weight -= b.Weight(i)
+	}
+	return weight
+}
+
 // Reset empties b and keeps its memory.
 func (b *Batch) Reset() {
 	b.Events.Reset()
 	context := Context{Marks: b.Marks[:0], Others: b.Others[:0]}
-	*b = Batch{Context: context, Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
+	*b = Batch{Context: context, Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Cells: b.Cells[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
 }

@@ -18,6 +18,7 @@ import (
 //	the number of entries; each key's length; the keys' bytes
 //	the columns that the flags name: weights, slack, differences of clocks, repeats
 //	if the flags name it, the Context
+//	if the flags say that it is spilled, the number of cells, and each cell
 //
 // The highest flag is reserved to say that another byte of flags follows.
 const batchVersion = 1
@@ -29,8 +30,12 @@ const (
 	hasRepeats
 	hasBaskets
 	hasContext
-	allColumns = hasWeights | hasSlack | hasClocks | hasRepeats | hasBaskets | hasContext
+	isSpilled
+	allColumns = hasWeights | hasSlack | hasClocks | hasRepeats | hasBaskets | hasContext | isSpilled
 )
+
+// maxCells bounds the memory that the cells of a decoded batch take.
+const maxCells = 1 << 20
 
 // AppendBinary appends the form of b that Decode reads.
 func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
@@ -49,6 +54,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	}
 	if b.HasContext() {
 		flags |= hasContext
+	}
+	if b.Spilled {
+		flags |= isSpilled
 	}
 	keyBytes := 0
 	for _, k := range b.Keys {
@@ -105,6 +113,12 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	}
 	if flags&hasContext != 0 {
 		out = b.appendContext(out)
+	}
+	if b.Spilled {
+		out = binary.AppendUvarint(slices.Grow(out, len(b.Cells)), uint64(len(b.Cells)))
+		for _, cell := range b.Cells {
+			out = binary.AppendVarint(out, cell)
+		}
 	}
 	return out, nil
 }
@@ -192,6 +206,9 @@ func (b *Batch) parse(data []byte) (problem string) {
 	if flags&hasContext != 0 {
 		b.parseContext(&r, n)
 	}
+	if b.Spilled = flags&isSpilled != 0; b.Spilled {
+		b.Cells = r.column(b.Cells, int(r.upTo(maxCells)))
+	}
 	if r.failed {
 		return malformed
 	}
@@ -207,6 +224,9 @@ func (b *Batch) audit() (problem string) {
 		if slack < 0 || slack > b.Floor {
 			return "has slack that is negative or above its floor"
 		}
+	}
+	if b.Spilled && (b.Floor == 0 || len(b.Totals) == 0 || len(b.Cells) > 0 && slices.Min(b.Cells) < 0) {
+		return "is spilled, but has no floor, no totals or a negative cell"
 	}
 	if !b.summable() {
 		return "has weights that add up to more than 2^63-1"

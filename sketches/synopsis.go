@@ -90,6 +90,9 @@ type Algorithm struct {
 	Takes []string
 	// IntKeys is the rule for its keys where Config.Keys is IntKeys.
 	IntKeys KeyRule
+	// Spills, if set, reports whether a stream takes batches that are Spilled, and
+	// gives the shape of their Cells, which is zero if they have none.
+	Spills func(Config) (width, depth int, ok bool)
 	// Complete fills in the defaults, or says what is wrong and what to use.
 	Complete func(Config) (Config, error)
 	// New returns an empty synopsis.

@@ -25,6 +25,9 @@ type Job struct {
 	// Release is that of the client that began the job. Another may cut its
 	// batches elsewhere.
 	Release string `json:"release"`
+	// FeatureLevel is the one that its batches are built for, or 0 for level 1. It
+	// stays when the cluster's rises, so that every run cuts the same batches.
+	FeatureLevel int `json:"feature_level,omitempty"`
 	// Since is about when it began, in Unix milliseconds.
 	Since int64 `json:"since"`
 	Done  bool  `json:"done"`

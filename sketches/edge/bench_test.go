@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
 	"github.com/hhcluster/hhcluster/sketches/edge"
 	"github.com/hhcluster/hhcluster/sketches/frequent"
 	"github.com/hhcluster/hhcluster/sketches/lossy"
@@ -74,6 +75,11 @@ func BenchmarkPath(b *testing.B) {
 				c := sketches.Config{Epsilon: 0.0001, Seed: 7}
 				b.Run(a.Name+"/builder", func(b *testing.B) { timePath(b, edge.New(a, c), blocks, func(*sketches.Batch) {}) })
 				b.Run(a.Name+"/shards", func(b *testing.B) { timePath(b, edge.New(a, c), blocks, newShards(b, a, c, 8).send) })
+			}
+			for _, name := range []string{"lossy", "hcount"} {
+				a, c, err := catalog.Resolve(sketches.Config{Algorithm: name, Seed: 7})
+				must(b, err)
+				b.Run(name+"-spilling/shards", func(b *testing.B) { timePath(b, edge.NewSpilling(a, c), blocks, newShards(b, a, c, 8).send) })
 			}
 		})
 	}

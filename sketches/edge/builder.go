@@ -79,6 +79,9 @@ func (b *Builder) Add(e *sketches.Events) error {
 	if err != nil {
 		return err
 	}
+	if s, ok := b.gatherer.(*spilling); ok && !s.takes(e) {
+		return errors.New("a deletion cannot join a batch that has left out light keys; flush before it")
+	}
 	b.gatherer.add(e)
 	b.volume = volume
 	b.count += int64(e.Len())

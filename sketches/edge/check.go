@@ -29,6 +29,9 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 			return err
 		}
 	}
+	if b.Spilled {
+		return checkSpilled(a, c, b)
+	}
 	if b.Floor == 0 && a.Shape == sketches.Baskets {
 		return checkBaskets(b)
 	}
@@ -48,20 +51,34 @@ func checkFloor(c sketches.Config, b *sketches.Batch) error {
 	for _, t := range b.Totals {
 		unexplained += t.Weight
 	}
-	var seen table.Table
-	for i, hash := range b.Hashes {
-		if seen.Find(b.Key(i), hash) != nil {
-			return errors.New("the batch has a floor and lists a key twice, so its bounds contradict each other")
-		}
-		seen.Insert(b.Key(i), hash)
+	if err := checkDistinct(b); err != nil {
+		return err
+	}
+	for i := range b.Len() {
 		surplus := b.Weight(i) - b.Floor
 		if len(b.Slack) > 0 {
 			surplus += b.Slack[i]
 		}
 		unexplained -= max(surplus, 0)
 	}
-	if b.Floor > unexplained/table.Width(c.Epsilon) {
+	return checkPaid(c, b, unexplained)
+}
+
+// checkPaid refuses a floor of more than ε times the weight that stands behind it.
+func checkPaid(c sketches.Config, b *sketches.Batch, weight int64) error {
+	if b.Floor > weight/table.Width(c.Epsilon) {
 		return fmt.Errorf("the batch's floor of %d is too high for epsilon %g; build it with this stream's settings", b.Floor, c.Epsilon)
+	}
+	return nil
+}
+
+func checkDistinct(b *sketches.Batch) error {
+	var seen table.Table
+	for i, hash := range b.Hashes {
+		if seen.Find(b.Key(i), hash) != nil {
+			return errors.New("the batch has a floor and lists a key twice, so its bounds contradict each other")
+		}
+		seen.Insert(b.Key(i), hash)
 	}
 	return nil
 }

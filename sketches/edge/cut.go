@@ -26,12 +26,17 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 	for i := range ranges {
 		most = max(most, starts[i+1]-starts[i])
 	}
-	part := sketches.Batch{Floor: b.Floor, Count: b.Count}
+	part := sketches.Batch{Floor: b.Floor, Spilled: b.Spilled, Count: b.Count}
 	part.Whole, part.Data, part.Keys = b.Whole, b.Data, make([]sketches.Span, 0, most)
 	for i, r := range ranges {
 		part.Totals = b.Totals[totalsFrom(b, r.Start):totalsFrom(b, r.End)]
 		if len(part.Totals) == 0 {
 			continue
+		}
+		// The cells must be counted once. Going with one slot, they are, even when a
+		// split comes between two tries.
+		if part.Cells = nil; r.Has(b.Totals[0].Slot) {
+			part.Cells = b.Cells
 		}
 		entries := order[starts[i]:starts[i+1]]
 		part.Keys = gather(part.Keys, b.Keys, entries, most)

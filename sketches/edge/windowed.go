@@ -119,7 +119,11 @@ func (d *dated) flush(b *sketches.Batch) {
 
 // Takes reports whether e can join the events held. In a time window, those
 // with times of their own and those without need batches of their own.
+// A deletion cannot join a batch that is Spilled.
 func (b *Builder) Takes(e *sketches.Events) bool {
+	if s, ok := b.gatherer.(*spilling); ok {
+		return s.takes(e)
+	}
 	if b.spare == nil || b.count == 0 || e.Len() == 0 {
 		return true
 	}

@@ -58,7 +58,7 @@ func (s *Synopsis) consider(key []byte, hash uint64, w, estimate, allowed int64)
 	if !s.deleted {
 		b.upper = min(b.upper, estimate)
 	}
-	rank := max(min(b.upper, estimate), 0)
+	rank := max(min(b.upper, clampedSum(estimate, s.lift())), 0)
 	rise := max(rank-a.floor, 0)
 	// A cell holds εN/e on average. Estimates up to about εN/2 are noise, and
 	// so are a few more while cells are small.
@@ -75,7 +75,7 @@ func (s *Synopsis) consider(key []byte, hash uint64, w, estimate, allowed int64)
 		s.forget(hash, b)
 		return false
 	}
-	s.held.add(key, hash, b)
+	s.held.add(key, hash, b, 0)
 	s.fit()
 	return true
 }
@@ -122,8 +122,12 @@ func (s *Synopsis) ranks() []int64 {
 		ranks[i] = s.held.entries[i].upper
 	}
 	if s.deleted {
+		lift := s.lift()
 		for i, estimate := range s.table.Top(choosingRows(s.family)).Estimates(s.held.reduced(s.family)) {
-			ranks[i] = min(ranks[i], estimate)
+			ranks[i] = min(ranks[i], clampedSum(estimate, lift))
+			if s.blind() {
+				ranks[i] = max(ranks[i], s.held.entries[i].lower)
+			}
 		}
 	}
 	return ranks

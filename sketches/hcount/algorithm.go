@@ -33,6 +33,7 @@ func Algorithm() sketches.Algorithm {
 		Deletes:  true,
 		Takes:    []string{"epsilon", "confidence", "keys", "key_range", "denoise", "width", "depth"},
 		IntKeys:  rewriteKey,
+		Spills:   spills,
 		Complete: complete,
 		New:      newSynopsis,
 		MaxSize:  maxSize,

@@ -41,6 +41,8 @@ func clampedSum(a, b int64) int64 {
 
 type candidate struct {
 	bounds
+	// spared is the part of spilled.floor that is known to hide nothing of the key.
+	spared     int64
 	hash       uint64
 	start, end int // of its key in the arena
 }
@@ -85,10 +87,10 @@ func (c *candidates) warm(searches int) {
 }
 
 // add copies in a key that is not there.
-func (c *candidates) add(key []byte, hash uint64, b bounds) {
+func (c *candidates) add(key []byte, hash uint64, b bounds, spared int64) {
 	start := len(c.arena)
 	c.arena = append(c.arena, key...)
-	c.entries = append(c.entries, candidate{b, hash, start, len(c.arena)})
+	c.entries = append(c.entries, candidate{b, spared, hash, start, len(c.arena)})
 	linked := len(c.entries) - 1
 	if linked == c.index.Room() {
 		c.index.Reset(len(c.entries))
@@ -106,7 +108,7 @@ func (c *candidates) retain(keep func(position int, e candidate) bool) {
 	c.index.Reset(len(old.entries))
 	for i, e := range old.entries {
 		if keep(i, e) {
-			c.add(old.key(&e), e.hash, e.bounds)
+			c.add(old.key(&e), e.hash, e.bounds, e.spared)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package hcount
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/grid"
@@ -33,6 +34,7 @@ func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 	}
 
 	allowed := p.Total / grid.Inverse(c)
+	lacking, extra := imbalance(sum, p.Total)
 	var background int64
 	if c.Denoise {
 		background = rest.Background()
@@ -43,11 +45,12 @@ func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 		if r.Upper-r.Lower > allowed {
 			wide++
 		}
-		r.Upper = min(r.Upper, lowers[i]+others)
+		estimate := lowers[i] + others
+		r.Upper = min(r.Upper, clampedSum(estimate, lacking))
 		if r.Upper-r.Lower > allowed {
-			r.Lower, guessed = r.Upper-allowed, true
+			r.Lower, guessed = max(r.Lower, clampedSum(min(r.Upper, estimate)-allowed, -extra)), true
 		}
-		r.Count = min(max(lowers[i]+others-background, r.Lower), r.Upper)
+		r.Count = min(max(estimate-background, r.Lower), r.Upper)
 		lowers[i] = max(r.Lower, 0)
 	}
 	if guessed {
@@ -56,8 +59,40 @@ func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 			rest = less
 		}
 	}
-	p.Unlisted = min(p.Unlisted, rest.Peak())
+	p.Unlisted = min(p.Unlisted, clampedSum(rest.Peak(), lacking))
+	warnOfForgotten(q, p, allowed)
 	return nil
+}
+
+// imbalance is the weight that the summed table lacks, or has beyond the total.
+// Both are zero unless a Spilled batch is applied in part, since its cells go to
+// one shard and its totals to many.
+func imbalance(sum *grid.Table, total int64) (lacking, extra int64) {
+	var held int64
+	for _, cell := range sum.Cells[:sum.Width()] {
+		held = clampedSum(held, cell)
+	}
+	return max(total-held, 0), max(held-total, 0)
+}
+
+const forgottenWarning = "heavy keys may be missing, each of up to unlisted_max: hcount forgot their names among the many keys that were later deleted; " +
+	"ask for the keys that you expect with hhctl count, or count again with a smaller --epsilon; for numbers and IPv4 addresses, --algorithm grouptest finds keys after any deletions"
+
+// warnOfForgotten warns when a key outside the answer may outweigh the lightest
+// that belongs in it by more than εN. Only deletions bring that about.
+func warnOfForgotten(q sketches.Query, p *sketches.Partial, allowed int64) {
+	lightest := q.Threshold(p.Total) - 1
+	if k := q.Limit(); k > 0 && k <= len(p.Rows) {
+		uppers := make([]int64, len(p.Rows))
+		for i, r := range p.Rows {
+			uppers[i] = r.Upper
+		}
+		slices.Sort(uppers)
+		lightest = max(lightest, uppers[len(uppers)-k])
+	}
+	if len(q.Keys) == 0 && p.Unlisted-lightest > allowed {
+		p.Warnings = append(p.Warnings, forgottenWarning)
+	}
 }
 
 // chanceOver is the chance that the estimate of a key, chosen without a look

@@ -15,6 +15,9 @@ func (s *Synopsis) Merge(other *Synopsis) error {
 	if _, err := s.span.Widened(other.measure(), s.measure); err != nil {
 		return err
 	}
+	if err := s.spilled.checkRoom(other.spilled.floor); err != nil {
+		return err
+	}
 	if err := s.totals.Add(other.totals.List()); err != nil {
 		return err
 	}
@@ -23,6 +26,7 @@ func (s *Synopsis) Merge(other *Synopsis) error {
 	}
 	s.held = s.mergedCandidates(other)
 	s.absent.merge(&other.absent)
+	s.spilled.add(other.spilled)
 	s.deleted, s.tainted = s.deleted || other.deleted, s.tainted || other.tainted
 	s.fit()
 	s.span = s.measure()
@@ -52,23 +56,24 @@ func (s *Synopsis) mergedCandidates(other *Synopsis) candidates {
 		for i := range from.held.entries {
 			e := &from.held.entries[i]
 			if key := from.held.key(e); both.find(key, e.hash) == nil {
-				b := s.boundsOf(key, e.hash).plus(other.boundsOf(key, e.hash))
+				ours, theirs := s.entryOf(key, e.hash), other.entryOf(key, e.hash)
+				b := ours.plus(theirs.bounds)
 				if exact {
 					b.upper = b.lower
 				}
-				both.add(key, e.hash, b)
+				both.add(key, e.hash, b, ours.spared+theirs.spared)
 			}
 		}
 	}
 	return both
 }
 
-// boundsOf is what s knows of a key without its table.
-func (s *Synopsis) boundsOf(key []byte, hash uint64) bounds {
+// entryOf is what s knows of a key without its table.
+func (s *Synopsis) entryOf(key []byte, hash uint64) candidate {
 	if e := s.held.find(key, hash); e != nil {
-		return e.bounds
+		return *e
 	}
-	return s.absent.bounds(hash)
+	return candidate{bounds: s.absent.bounds(hash)}
 }
 
 func (a *absent) merge(other *absent) {

@@ -13,7 +13,7 @@ import (
 // share of the stream's table. merge.Finish narrows them to εN.
 func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 	v := s.view()
-	if s.tainted && q.Limit() > 0 {
+	if (s.tainted || s.blind()) && q.Limit() > 0 {
 		// Other shards' stale weight blurs the ranks, so leave room for finish
 		// to change them.
 		q.K = 2*min(q.Limit(), len(s.held.entries)) + 64
@@ -21,7 +21,7 @@ func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 	p := pick.New(q, s.totals.Sum(), v.floor())
 	for i := range s.held.entries {
 		e := &s.held.entries[i]
-		count, lower, upper := v.row(e.bounds, v.others[i])
+		count, lower, upper := v.row(e, v.others[i])
 		p.Offer(s.held.key(e), count, lower, upper)
 	}
 	partial := p.Partial(s.config.Seed, s.totals.Slots(), v.lookup)
@@ -34,6 +34,18 @@ func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 
 // cells returns a copy of this sketch's share of the stream's table.
 func (s *Synopsis) cells() []int64 {
+	cells := s.ownCells()
+	if cells == nil {
+		return slices.Clone(s.spilled.cells)
+	}
+	for i, cell := range s.spilled.cells {
+		cells[i] += cell
+	}
+	return cells
+}
+
+// ownCells is cells without those that were spilled.
+func (s *Synopsis) ownCells() []int64 {
 	switch {
 	case s.table != nil:
 		cells := slices.Clone(s.table.Cells)
@@ -63,7 +75,7 @@ func (s *Synopsis) view() *view {
 	lowers := make([]int64, len(s.held.entries))
 	for i, e := range s.held.entries {
 		lowers[i] = max(e.lower, 0)
-		v.unsound = v.unsound || e.upper < 0
+		v.unsound = v.unsound || e.upper < e.spared-s.spilled.floor
 	}
 	if s.table == nil {
 		v.others = make([]int64, len(lowers))
@@ -71,7 +83,7 @@ func (s *Synopsis) view() *view {
 	}
 	keys := s.held.reduced(s.family)
 	v.rest = s.table.Top(choosingRows(s.family))
-	if !s.tainted {
+	if !s.tainted && !s.blind() {
 		rest := v.rest.Without(keys, lowers)
 		v.unsound = v.unsound || rest == nil || s.deleted && (rest.Negative() || s.table.Negative())
 		if !v.unsound {
@@ -82,16 +94,22 @@ func (s *Synopsis) view() *view {
 	return v
 }
 
-// row tightens a key's own bounds by its estimate in rest.
-func (v *view) row(b bounds, estimate int64) (count, lower, upper int64) {
-	if v.rest == nil {
-		return b.lower, b.lower, b.lower
+// row widens a key's own bounds by what it may have had spilled, and tightens them
+// by its estimate in rest.
+func (v *view) row(e *candidate, estimate int64) (count, lower, upper int64) {
+	hidden := v.spilled.floor - e.spared
+	if v.rest == nil && hidden == 0 {
+		return e.lower, e.lower, e.lower
 	}
+	b := e.plus(bounds{upper: hidden})
 	lower, upper = max(b.lower, min(b.upper, 0)), b.upper
+	if v.rest != nil {
+		estimate = clampedSum(estimate, v.lift())
+	}
 	switch {
 	case v.known:
 		estimate = clampedSum(estimate, lower)
-		upper = min(upper, estimate, v.totals.Sum())
+		upper = min(upper, clampedSum(estimate, hidden), v.totals.Sum())
 	case !v.unsound:
 		upper = min(upper, v.totals.Sum())
 	case upper == unbounded:
@@ -103,17 +121,18 @@ func (v *view) row(b bounds, estimate int64) (count, lower, upper int64) {
 
 // floor is the most that a key that is no candidate can weigh.
 func (v *view) floor() int64 {
-	if v.rest == nil {
-		return 0
+	var peak int64
+	if v.rest != nil {
+		peak = v.rest.Peak()
 	}
-	_, _, upper := v.row(bounds{upper: v.absent.ceiling()}, v.rest.Peak())
+	_, _, upper := v.row(&candidate{bounds: bounds{upper: v.absent.ceiling()}}, peak)
 	return upper
 }
 
 func (v *view) lookup(key []byte, hash uint64) (count, lower, upper int64) {
-	b := v.boundsOf(key, hash)
+	e := v.entryOf(key, hash)
 	if v.rest == nil {
-		return v.row(b, 0)
+		return v.row(&e, 0)
 	}
-	return v.row(b, v.rest.Estimates([]uint64{v.family.Reduce(hash)})[0])
+	return v.row(&e, v.rest.Estimates([]uint64{v.family.Reduce(hash)})[0])
 }

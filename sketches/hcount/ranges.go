@@ -117,7 +117,7 @@ func (r *ranges) add(segment func(int) []int64, entries []linear.Entry) {
 			}
 		}
 		if cells != nil && t.family.Depth() > 0 {
-			t.table(cells).Add(keys, weights, make([]int64, len(keys)), make([]uint32, len(keys)), 0)
+			t.table(cells).AddAll(keys, weights)
 		}
 	}
 }

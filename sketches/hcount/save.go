@@ -10,10 +10,18 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/grid"
 )
 
-const version = 1
+// A sketch is saved in the first version until it has applied a Spilled batch.
+const (
+	firstVersion   = 1
+	spilledVersion = 2
+)
 
 // Save writes the state. Equal histories give equal bytes.
 func (s *Synopsis) Save(to io.Writer) error {
+	version := uint64(firstVersion)
+	if s.spilled.floor > 0 {
+		version = spilledVersion
+	}
 	w := codec.NewWriter(to, name, version)
 	for _, setting := range s.settings() {
 		w.Uint(setting)
@@ -30,6 +38,9 @@ func (s *Synopsis) Save(to io.Writer) error {
 	w.Bool(s.table != nil)
 	if s.table != nil {
 		s.saveTable(w)
+	}
+	if version == spilledVersion {
+		s.saveSpilled(w)
 	}
 	return w.Close()
 }
@@ -58,7 +69,7 @@ func (s *Synopsis) saveTable(w *codec.Writer) {
 // Load replaces the state with what Save wrote for the same settings and
 // slots. On an error nothing changes.
 func (s *Synopsis) Load(from io.Reader) error {
-	r := codec.NewReader(from, name, version)
+	r := codec.NewReader(from, name, spilledVersion)
 	for _, setting := range s.settings() {
 		if r.Uint() != setting {
 			r.Failf("it has another epsilon, confidence, seed or shape")
@@ -70,6 +81,9 @@ func (s *Synopsis) Load(from io.Reader) error {
 	loaded.loadCandidates(r)
 	if r.Bool() {
 		loaded.loadTable(r)
+	}
+	if r.Version() == spilledVersion {
+		loaded.loadSpilled(r)
 	}
 	if loaded.span = loaded.measure(); !loaded.span.Fits() {
 		r.Failf("its counts overflow")
@@ -91,7 +105,7 @@ func (s *Synopsis) loadCandidates(r *codec.Reader) {
 		if r.Err() != nil {
 			return
 		}
-		s.held.add(key, hash, b)
+		s.held.add(key, hash, b, 0)
 	}
 }
 
@@ -108,4 +122,26 @@ func (s *Synopsis) loadTable(r *codec.Reader) {
 	}
 	s.tainted, s.absent.doubtful = r.Bool(), r.Bool()
 	s.absent.floor, s.absent.credit = r.Count(), r.Count()
+}
+
+func (s *Synopsis) saveSpilled(w *codec.Writer) {
+	w.Count(s.spilled.floor)
+	w.Count(s.spilled.weight)
+	w.Ints(s.spilled.cells)
+	for i := range s.held.entries {
+		w.Count(s.held.entries[i].spared)
+	}
+}
+
+func (s *Synopsis) loadSpilled(r *codec.Reader) {
+	s.spilled = spilled{r.Count(), r.Count(), r.Ints(s.family.Len())}
+	if s.spilled.floor == 0 || s.spilled.cells != nil && slices.Min(s.spilled.cells) < 0 {
+		r.Failf("it has spilled nothing, or less than nothing")
+	}
+	for i := range s.held.entries {
+		e := &s.held.entries[i]
+		if e.spared = r.Count(); e.spared > s.spilled.floor {
+			r.Failf("a key's bounds do not fit the floor")
+		}
+	}
 }

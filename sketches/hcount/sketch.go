@@ -16,6 +16,7 @@ type Synopsis struct {
 	totals  *totals.Totals
 	held    candidates
 	absent  absent
+	spilled spilled
 
 	// table is nil while every key is a candidate: their counts are then
 	// exact, and imply it.
@@ -50,9 +51,9 @@ func newSketch(c sketches.Config, slots sketches.Range) *Synopsis {
 	return &Synopsis{config: c, family: familyOf(c), inverse: grid.Inverse(c), totals: totals.New(slots)}
 }
 
-// Apply adds a batch of exact weights, or returns an error and changes nothing.
+// Apply adds a batch that is exact or Spilled, or returns an error and changes nothing.
 func (s *Synopsis) Apply(b *sketches.Batch) error {
-	swing, err := grid.SwingOf(b)
+	swing, err := s.swingOf(b)
 	if err != nil {
 		return err
 	}
@@ -72,6 +73,9 @@ func (s *Synopsis) Apply(b *sketches.Batch) error {
 	if next < b.Len() {
 		s.applyBlocks(b, next)
 	}
+	if b.Spilled {
+		s.applySpilled(b)
+	}
 	return nil
 }
 
@@ -81,7 +85,7 @@ func (s *Synopsis) countExactly(key []byte, hash uint64, w int64) {
 	if e := s.held.find(key, hash); e != nil {
 		e.bounds = bounds{e.lower + w, e.lower + w}
 	} else if w != 0 {
-		s.held.add(key, hash, bounds{w, w})
+		s.held.add(key, hash, bounds{w, w}, 0)
 		s.fit()
 	}
 }
@@ -97,7 +101,7 @@ func (s *Synopsis) wholeTable() *grid.Table {
 		counts[i] = s.held.entries[i].lower
 	}
 	t := grid.NewTable(s.family)
-	t.Add(keys, counts, make([]int64, len(keys)), make([]uint32, len(keys)), 0)
+	t.AddAll(keys, counts)
 	return t
 }
 
@@ -111,11 +115,14 @@ func (s *Synopsis) Narrow(r sketches.Range) error {
 	if s.table != nil && r.Start != old.Start {
 		s.inherited = pack(s.table.Cells)
 	}
+	if r.Start != old.Start {
+		s.spilled.cells = nil
+	}
 	s.tainted = s.tainted || s.absent.debts != nil
 	var held candidates
 	for i := range s.held.entries {
 		if e := &s.held.entries[i]; r.Has(sketches.SlotOf(e.hash)) {
-			held.add(s.held.key(e), e.hash, e.bounds)
+			held.add(s.held.key(e), e.hash, e.bounds, e.spared)
 		} else if s.table != nil && e.lower < 0 {
 			s.tainted = true
 		}
@@ -127,7 +134,7 @@ func (s *Synopsis) Narrow(r sketches.Range) error {
 
 // Size is about how many bytes of memory the sketch holds.
 func (s *Synopsis) Size() int64 {
-	words := len(s.absent.debts)
+	words := len(s.absent.debts) + len(s.spilled.cells)
 	if s.table != nil {
 		words += len(s.table.Cells)
 	}
@@ -143,7 +150,8 @@ func (s *Synopsis) measure() grid.Span {
 		for _, e := range s.held.entries {
 			span = span.Moved(e.lower)
 		}
-		return span
+	} else {
+		span = span.Holding(s.table.Cells).Holding(s.ownCells())
 	}
-	return span.Holding(s.table.Cells).Holding(s.cells())
+	return span.Moved(highest(s.spilled.cells))
 }

@@ -147,7 +147,11 @@ func TestMerge(t *testing.T) {
 			t.Fatalf("seed %d: the merged table is not that of all events, or the source changed", seed)
 		}
 		a := into.ask(sketches.Query{K: 1000})
-		if !into.holds(a) || len(a.Warnings) > 0 || len(whole.truth) <= 100 && a.UnlistedMax > 0 {
+		warnings := 0
+		if float64(a.UnlistedMax) > into.config.Epsilon*float64(a.Total) {
+			warnings = 1 // that keys were forgotten
+		}
+		if !into.holds(a) || len(a.Warnings) != warnings || len(whole.truth) <= 100 && a.UnlistedMax > 0 {
 			t.Fatalf("seed %d: %+v", seed, a)
 		}
 	}

@@ -28,12 +28,15 @@ const (
 	pruneCost = 4
 )
 
+var errOverflow = fmt.Errorf("%w; use smaller weights or a new stream", sketches.ErrOverflow)
+
 // Algorithm describes lossy. Its New returns a *Synopsis.
 func Algorithm() sketches.Algorithm {
 	return sketches.Algorithm{
 		Name:     name,
 		Shape:    sketches.Summed,
 		Takes:    []string{"epsilon", "confidence"},
+		Spills:   func(sketches.Config) (width, depth int, ok bool) { return 0, 0, true },
 		Complete: table.Complete,
 		New: func(c sketches.Config, home sketches.Home) sketches.Synopsis {
 			return &Synopsis{summary: table.NewSummary(c, home.Slots), width: table.Width(c.Epsilon)}
@@ -48,7 +51,7 @@ func Algorithm() sketches.Algorithm {
 type Synopsis struct {
 	summary table.Summary
 	width   int64 // of a bucket
-	// seen is all the weight ever applied. Unlike the total it survives Narrow,
+	// seen is all the weight ever applied or paid for a floor. Unlike the total it survives Narrow,
 	// so that pruning goes on at the same pace after a split.
 	seen int64
 	// pruned is how many buckets had ended at the last pruning, and absorbed
@@ -58,20 +61,28 @@ type Synopsis struct {
 
 // Apply adds a batch, in amortised time proportional to its entries.
 func (s *Synopsis) Apply(b *sketches.Batch) error {
-	if b.Floor != 0 {
+	if b.Floor != 0 && !b.Spilled {
 		return fmt.Errorf("%w: lossy needs exact weights, and the batch has a floor", sketches.ErrCorrupt)
 	}
 	weight, err := s.summary.Weigh(b)
 	if err != nil {
 		return err
 	}
-	if err := s.checkRoom(weight); err != nil {
-		return err
+	// The weight that the batch left out pays for its floor. Some of that went to
+	// other shards, so here the floor counts as that many buckets at least.
+	var unlisted, due int64
+	if b.Spilled {
+		unlisted = b.SpilledWeight()
+		due = max(unlisted, min(b.Floor, math.MaxInt64/s.width)*s.width)
+	}
+	if b.Floor > due/s.width || weight-unlisted > math.MaxInt64-s.seen-due {
+		return errOverflow
 	}
 	if err := s.summary.Begin(b, weight); err != nil {
 		return err
 	}
-	seen := s.seen + weight
+	s.seen += due
+	seen := s.seen + weight - unlisted
 	for from := 0; from < b.Len(); from += chunk {
 		to := min(from+chunk, b.Len())
 		s.summary.Table.Absorb(b, from, to)
@@ -87,21 +98,14 @@ func (s *Synopsis) Apply(b *sketches.Batch) error {
 // Merge adds the events of another synopsis of the same Config and slots. It
 // changes nothing when it returns an error.
 func (s *Synopsis) Merge(other *Synopsis) error {
-	if err := s.checkRoom(other.seen); err != nil {
-		return err
+	if other.seen > math.MaxInt64-s.seen {
+		return errOverflow
 	}
 	if err := s.summary.Merge(&other.summary); err != nil {
 		return err
 	}
 	s.seen += other.seen
 	s.prune(other.summary.Table.Len())
-	return nil
-}
-
-func (s *Synopsis) checkRoom(weight int64) error {
-	if weight > math.MaxInt64-s.seen {
-		return fmt.Errorf("%w; use smaller weights or a new stream", sketches.ErrOverflow)
-	}
 	return nil
 }
 

@@ -81,7 +81,11 @@ func New(cfg Config) *Coordinator {
 	return c
 }
 
-func (c *Coordinator) require(ctx context.Context, level version.Level, what string) error {
+// Level is the cluster's feature level, as far as this node has heard.
+func (c *Coordinator) Level() version.Level { return c.cfg.Directory.State().Level }
+
+// Require refuses what, unless the cluster has that level.
+func (c *Coordinator) Require(ctx context.Context, level version.Level, what string) error {
 	if c.cfg.Require == nil {
 		return nil
 	}

@@ -88,7 +88,7 @@ func (c *Coordinator) create(ctx context.Context, name string, config sketches.C
 	if s, ok := before.Stream(name); ok {
 		return s, false, nil
 	}
-	if err := c.require(ctx, upgrade.StreamNeeds(config), "this kind of stream"); err != nil {
+	if err := c.Require(ctx, upgrade.StreamNeeds(config), "this kind of stream"); err != nil {
 		return s, false, err
 	}
 	if err := c.fence(ctx, before); err != nil {

@@ -36,6 +36,7 @@ type Load struct {
 	// shape is a hash of where the batches end and what they weigh. It is kept
 	// only if the request has a name.
 	shape uint64
+	needs version.Level
 }
 
 // NewLoad returns an empty load for a stream, which may be a Draft.
@@ -99,8 +100,14 @@ func (l *Load) AddEncoded(data []byte) error {
 	if err := edge.Check(l.stream.algorithm, l.stream.Config, b); err != nil {
 		return err
 	}
+	if b.Spilled {
+		l.needs = version.Release2
+	}
 	return l.addBatch(b)
 }
+
+// Needs is the feature level that the batches of AddEncoded need.
+func (l *Load) Needs() version.Level { return l.needs }
 
 // Flush ends the last batch, which frees its builder and brings it into Size.
 // Call it before Send.

@@ -23,7 +23,7 @@ import (
 // pass its Check for the stream. A shard that cannot be reached is an error,
 // unless allowPartial.
 func (c *Coordinator) Query(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool) (merge.Answer, error) {
-	if err := c.require(ctx, upgrade.QueryNeeds(q), "this kind of query"); err != nil {
+	if err := c.Require(ctx, upgrade.QueryNeeds(q), "this kind of query"); err != nil {
 		return merge.Answer{}, err
 	}
 	p, missing, err := c.gather(ctx, s, q, allowPartial)

@@ -469,6 +469,7 @@ components:
             name: {type: string}
             id: {type: integer, format: int64, description: Never used twice}
             created: {type: string, format: date-time}
+            feature_level: {type: integer, description: "The cluster's, which tells a client which kinds of batch it may send"}
 
     Receipt:
       type: object
@@ -488,6 +489,7 @@ components:
         fingerprint: {type: string, description: Stands for the input and for how it is read}
         lanes: {type: integer, minimum: 1}
         release: {type: string, description: That of the client that began the job}
+        feature_level: {type: integer, description: "The one that its batches are built for; left out for level 1"}
         since: {type: integer, format: int64, description: "About when it began, in Unix milliseconds"}
         done: {type: boolean}
         expired: {type: boolean, description: "It is not done, and the cluster no longer remembers all that was counted"}

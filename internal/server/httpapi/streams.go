@@ -19,8 +19,8 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-func describe(s meta.Stream) client.Stream {
-	return client.Stream{Name: s.Name, ID: s.ID, Config: s.Config, Created: time.UnixMilli(s.Created).UTC()}
+func (s *server) describe(d meta.Stream) client.Stream {
+	return client.Stream{Name: d.Name, ID: d.ID, Config: d.Config, Created: time.UnixMilli(d.Created).UTC(), FeatureLevel: s.coordinator.Level().Number()}
 }
 
 func (s *server) listStreams(w http.ResponseWriter, r *http.Request) error {
@@ -33,7 +33,7 @@ func (s *server) listStreams(w http.ResponseWriter, r *http.Request) error {
 	}
 	list := make([]client.Stream, len(streams))
 	for i, stream := range streams {
-		list[i] = describe(*stream)
+		list[i] = s.describe(*stream)
 	}
 	return writeJSON(w, http.StatusOK, map[string][]client.Stream{"streams": list})
 }
@@ -47,7 +47,7 @@ func (s *server) getStream(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, http.StatusOK, describe(stream.Stream))
+	return writeJSON(w, http.StatusOK, s.describe(stream.Stream))
 }
 
 func (s *server) putStream(w http.ResponseWriter, r *http.Request) error {
@@ -64,9 +64,9 @@ func (s *server) putStream(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if created {
-		return writeJSON(w, http.StatusCreated, describe(stream))
+		return writeJSON(w, http.StatusCreated, s.describe(stream))
 	}
-	return writeJSON(w, http.StatusOK, describe(stream))
+	return writeJSON(w, http.StatusOK, s.describe(stream))
 }
 
 func (s *server) dropStream(w http.ResponseWriter, r *http.Request) error {

@@ -232,7 +232,10 @@ func (w *write) parse(ctx context.Context, stream *coordinator.Stream, load *coo
 		if w.request.Level < upgrade.StreamNeeds(stream.Config) {
 			return rpc.Errorf(rpc.Invalid, "this client is older than the kind of stream %q, and would miscount; upgrade hhctl or the Go client, or post the records themselves", stream.Name)
 		}
-		return load.AddEncoded(w.body.data)
+		if err := load.AddEncoded(w.body.data); err != nil {
+			return err
+		}
+		return w.service.cfg.Coordinator.Require(ctx, load.Needs(), "this kind of batch")
 	}
 	options := w.request.Options
 	options.Keys, options.MaxBytes = stream.KeyRule(), w.service.bodies.limit

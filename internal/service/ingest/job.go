@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/hhcluster/hhcluster/internal/base/pack"
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
@@ -14,16 +15,26 @@ import (
 type plan struct {
 	Fingerprint, Release string
 	Lanes                int
+	// FeatureLevel is left out while it is 0, as release 1 leaves it.
+	FeatureLevel int
 }
 
 // Job records that an "ingest --id" begins or is done, and returns what the
 // cluster now knows of it. streamID is as in a Request.
 func (s *Service) Job(ctx context.Context, stream string, streamID uint64, job wire.Job) (wire.Job, error) {
-	p := plan{job.Fingerprint, job.Release, job.Lanes}
+	p := plan{job.Fingerprint, job.Release, job.Lanes, job.FeatureLevel}
 	encoded, err := pack.Append(nil, &p)
 	if err != nil || len(encoded) > shard.MaxPlan || job.ID == "" || len(job.ID) > wire.MaxJobID || job.Lanes < 1 || job.Lanes > wire.MaxJobLanes {
 		return wire.Job{}, rpc.Errorf(rpc.Invalid,
 			"a job needs an id of 1 to %d bytes, 1 to %d lanes, and a fingerprint and release of at most 200 bytes together", wire.MaxJobID, wire.MaxJobLanes)
+	}
+	if level := version.LevelOf(job.FeatureLevel); job.FeatureLevel != 0 {
+		if level < version.Release2 || level > version.Current {
+			return wire.Job{}, rpc.Errorf(rpc.Invalid, "a job's feature_level must be from 2 to %d, or left out", version.Current.Number())
+		}
+		if err := s.cfg.Coordinator.Require(ctx, level, "this job"); err != nil {
+			return wire.Job{}, err
+		}
 	}
 	stored, expired, err := s.recordJob(ctx, stream, streamID, job.ID, shard.Job{Plan: encoded, Done: job.Done})
 	if errors.Is(err, shard.ErrDropped) {
@@ -35,7 +46,7 @@ func (s *Service) Job(ctx context.Context, stream string, streamID uint64, job w
 	if err := pack.Decode(stored.Plan, &p); err != nil {
 		return wire.Job{}, err
 	}
-	return wire.Job{ID: job.ID, Fingerprint: p.Fingerprint, Release: p.Release, Lanes: p.Lanes, Since: stored.Since, Done: stored.Done, Expired: expired}, nil
+	return wire.Job{ID: job.ID, Fingerprint: p.Fingerprint, Release: p.Release, Lanes: p.Lanes, FeatureLevel: p.FeatureLevel, Since: stored.Since, Done: stored.Done, Expired: expired}, nil
 }
 
 func (s *Service) recordJob(ctx context.Context, name string, streamID uint64, id string, j shard.Job) (_ shard.Job, expired bool, _ error) {

@@ -26,11 +26,14 @@ type cluster struct {
 	builder   *edge.Builder
 	ranges    []sketches.Range
 	shards    []shard
-	history   [][]byte // every batch, encoded
+	history   [][]byte // every batch, encoded, and never spilled
 	truth     map[string]int64
 	total     int64
 	spell     func(int) string // see variant
 	keys      map[string]string
+	// spills means that batches may be Spilled, and spilled counts those that were.
+	spills  bool
+	spilled int
 }
 
 // TestMain spares the collector: the heap is tiny, and every query copies tables.
@@ -63,8 +66,19 @@ func (c *cluster) empty(r sketches.Range) sketches.Synopsis {
 	return c.algorithm.New(c.config, sketches.Home{Slots: r})
 }
 
-// ingest sends events as one batch.
+// ingest sends events as one batch. A spilling sender would stop spilling at the
+// first deletion, so there another sender takes the deletions.
 func (c *cluster) ingest(events []event) {
+	if !c.spills {
+		c.apply(c.cut(events))
+		return
+	}
+	c.apply(c.cut(slices.DeleteFunc(slices.Clone(events), func(e event) bool { return e.weight < 0 })))
+	c.apply(c.cut(slices.DeleteFunc(slices.Clone(events), func(e event) bool { return e.weight >= 0 })))
+}
+
+// cut adds events to the truth, and returns a part of their batch for each shard.
+func (c *cluster) cut(events []event) [][]byte {
 	var block sketches.Events
 	for _, e := range events {
 		key := c.key(e.key)
@@ -73,17 +87,32 @@ func (c *cluster) ingest(events []event) {
 		c.total += e.weight
 	}
 	must(c.t, c.builder.Add(&block))
+	spiller := edge.NewSpilling(c.algorithm, c.config)
+	if c.spills {
+		must(c.t, spiller.Add(&block))
+	}
 	clear(block.Data) // nothing may go on borrowing it
 	sent, err := c.builder.Flush().AppendBinary(nil)
 	must(c.t, err)
 	c.history = append(c.history, sent)
+	if c.spills {
+		sent, err = spiller.Flush().AppendBinary(nil)
+		must(c.t, err)
+	}
 	batch := c.decode(sent)
+	if batch.Spilled {
+		c.spilled++
+	}
 	must(c.t, edge.Check(c.algorithm, c.config, batch))
 	// Some streams begin at a feature level whose parts have no context.
 	if uint64(len(c.history)) > c.config.Seed%3 {
 		edge.Weigh(c.algorithm, batch)
 	}
-	for i, part := range edge.Cut(c.algorithm, batch, c.ranges) {
+	return edge.Cut(c.algorithm, batch, c.ranges)
+}
+
+func (c *cluster) apply(parts [][]byte) {
+	for i, part := range parts {
 		if part != nil {
 			batch := c.decode(part)
 			must(c.t, c.shards[i].leader.Apply(batch))

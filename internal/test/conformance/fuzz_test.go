@@ -17,7 +17,7 @@ func FuzzLoad(f *testing.F) {
 	all := variants()
 	for i, v := range all {
 		c := v.start(f, 0.5, 1, 1)
-		c.ingest(singletons(100))
+		c.ingest(singletons(100)) // enough to spill
 		saved := c.save(c.shards[0].leader)
 		f.Add(uint8(i), saved[:len(saved)-crc32.Size])
 	}

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -56,6 +57,9 @@ func eachStream(t *testing.T, v variant, test func(c *cluster, random *rand.Rand
 			t.Run(fmt.Sprint(shape, "-", seed), func(t *testing.T) {
 				random := rand.New(rand.NewPCG(uint64(i), uint64(seed)))
 				epsilon := []float64{0.07, 0.02, 0.01}[random.IntN(3)]
+				if strings.HasSuffix(v.name, spilling) {
+					epsilon = []float64{0.25, 0.1, 0.05}[random.IntN(3)] // Only a batch of over 20/ε keys spills.
+				}
 				test(v.start(t, epsilon, random.Uint64(), 1+random.IntN(4)), random, stream(random, shape, (i+seed)%2 == 1))
 			})
 		}
@@ -98,6 +102,9 @@ func TestStreams(t *testing.T) {
 		eachStream(t, v, func(c *cluster, random *rand.Rand, events []event) {
 			c.run(random, events)
 			c.checkNoneMissed(cmp.Or(v.config.Confidence, 1))
+			if a := c.ask(sketches.Query{}); slices.ContainsFunc(a.Warnings, tellsOfForgotten) {
+				c.t.Fatalf("a stream without deletions has the warnings %q", a.Warnings)
+			}
 		})
 	})
 }
@@ -168,7 +175,7 @@ func TestDeletions(t *testing.T) {
 					if a.Confidence < c.config.Confidence {
 						want = 1 // which says so
 					}
-					if len(a.Warnings) != want {
+					if len(slices.DeleteFunc(a.Warnings, tellsOfForgotten)) != want {
 						c.t.Fatalf("a sound stream has confidence %v and warnings %q", a.Confidence, a.Warnings)
 					}
 				})

@@ -3,6 +3,7 @@ package conformance_test
 import (
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -24,11 +25,16 @@ type variant struct {
 	spell func(i int) string
 }
 
+// spilling ends the name of a variant whose senders spill light keys.
+const spilling = "-spilling"
+
 func variants() []variant {
 	type config = sketches.Config
 	return []variant{
 		{"frequent", config{Algorithm: "frequent"}, 4, nil},
 		{"lossy", config{Algorithm: "lossy"}, 4, nil},
+		{"lossy" + spilling, config{Algorithm: "lossy"}, 4, nil},
+		{"hcount" + spilling, config{Algorithm: "hcount"}, 4, nil},
 		{"sticky", config{Algorithm: "sticky", Confidence: sure}, 4, nil},
 		{"hcount", config{Algorithm: "hcount"}, 4, nil},
 		{"hcount*", config{Algorithm: "hcount", Denoise: true}, 2, nil},
@@ -91,7 +97,7 @@ func (v variant) start(t testing.TB, epsilon float64, seed uint64, shards int) *
 		config.Epsilon = epsilon
 	}
 	c := newCluster(t, config, shards)
-	c.spell = v.spell
+	c.spell, c.spills = v.spell, strings.HasSuffix(v.name, spilling)
 	return c
 }
 

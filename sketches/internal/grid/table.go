@@ -43,6 +43,21 @@ func (t *Table) Add(keys []uint64, weights, least []int64, columns []uint32, wat
 	}
 }
 
+// AddAll adds each key's weight to its cells, and needs no scratch space.
+func (t *Table) AddAll(keys []uint64, weights []int64) {
+	var block [1024]uint32
+	for i := range t.pairs {
+		row := t.row(i)
+		for from := 0; from < len(keys); from += len(block) {
+			some := weights[from:min(from+len(block), len(keys))]
+			t.Columns(i, keys[from:from+len(some)], block[:])
+			for j, column := range block[:len(some)] {
+				row[column] += some[j]
+			}
+		}
+	}
+}
+
 // WeightAt is weights[i], or 1 if there are no weights.
 func WeightAt(weights []int64, i int) int64 {
 	if i < len(weights) {
