@@ -177,6 +177,15 @@ func TestGivingUp(t *testing.T) {
 		t.Errorf("the node's own account is missing: %v", err)
 	}
 
+	full := proxy(t, nowhere, func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		w.Header().Set("Retry-After", "540")
+		http.Error(w, `{"error": "no room"}`, http.StatusTooManyRequests)
+	})
+	_, err = connect(t, client.Options{}, full).Status(t.Context())
+	if err == nil || !strings.Contains(err.Error(), "asks for a wait of 9m0s and the timeout is 20s: no room") {
+		t.Errorf("a wait that the timeout does not allow: %v", err)
+	}
+
 	ctx, cancel := context.WithCancel(t.Context())
 	c := connect(t, client.Options{Timeout: time.Hour, OnRetry: func(error, time.Duration) { cancel() }}, leaderless)
 	if _, err := c.Status(ctx); !errors.Is(err, context.Canceled) {

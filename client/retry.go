@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
 
@@ -47,6 +48,9 @@ func (c *Client) retry(parent context.Context, r request) reply {
 		var due <-chan time.Time
 		node, ok := choose(targets, first)
 		if ok {
+			if wait := time.Until(targets[node].notBefore); wait > 2*maxBackoff && wait > c.options.Timeout-time.Since(start) && idle(targets) {
+				return reply{err: fmt.Errorf("gave up, since the cluster asks for a wait of %v and the timeout is %v: %w", wait.Round(time.Second), c.options.Timeout, cause)}
+			}
 			due = time.After(max(time.Until(nextTry), time.Until(targets[node].notBefore)))
 		}
 		select {
@@ -125,6 +129,10 @@ func (t *target) failed(got reply) {
 	t.failures++
 	t.err = got.err
 	t.notBefore = time.Now().Add(max(got.wait, backoff/2) + rand.N(backoff/2))
+}
+
+func idle(targets []target) bool {
+	return !slices.ContainsFunc(targets, func(t target) bool { return t.pending > 0 })
 }
 
 func allFailed(targets []target) bool {

@@ -49,7 +49,7 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 	case c.kind == kindRestore:
 		return s.restore(c.piece)
 	case c.kind == kindHorizon:
-		*reply = Job{Since: min(s.names.horizon, maxSince) + 1}.append(nil)
+		*reply = Job{Since: min(s.horizon(c.stream), maxSince) + 1}.append(nil)
 		return nil
 	case s.retained.drops(c.stream):
 		return ErrDropped
@@ -60,7 +60,7 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 		}
 		return err
 	case c.kind == kindProbe:
-		return s.recall(c.id, s.slots).err()
+		return s.recall(c.stream, c.id, s.slots).err()
 	}
 	s.advance(at)
 	err = s.writeOnce(&c, reply)
@@ -71,18 +71,19 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 // writeOnce remembers refusals too: otherwise a delayed retry of a batch could
 // be counted after its sender was told that it was not.
 func (s *Shard) writeOnce(c *command, reply *[]byte) error {
-	if earlier := s.recall(c.id, s.slots); earlier != codeUnseen {
+	if earlier := s.recall(c.stream, c.id, s.slots); earlier != codeUnseen {
+		s.retried(c.stream, c.id)
 		*reply = missedReply(s.misses.find(c.id))
 		return earlier.err()
 	}
-	if c.id.Since != 0 && c.id.Since <= s.names.horizon {
+	if c.id.Since != 0 && c.id.Since <= s.horizon(c.stream) {
 		return ErrTooOld
 	}
-	if !s.makeRoom(c.id) {
-		return ErrOverloaded
+	if err := s.makeRoom(c.stream, c.id); err != nil {
+		return err
 	}
 	err := s.write(c, reply)
-	s.remember(c.id, codeOf(err))
+	s.remember(c.stream, c.id, codeOf(err))
 	return err
 }
 

@@ -24,6 +24,8 @@ const (
 const (
 	idSequence = iota + 1
 	idName
+	// idQuota is a quota, and then an id of another kind.
+	idQuota
 )
 
 // BatchID makes every try of a batch count once. A Name, if there is one,
@@ -36,6 +38,10 @@ type BatchID struct {
 	// has forgotten any name that arrived at or after Since. So the batch never
 	// counts twice, whatever the clocks say.
 	Since int64
+	// Quota, if positive, is how many ids of this kind, names or sessions, the shard
+	// may keep for the stream. It travels in the command so that all replicas judge
+	// alike. Without it the streams share fixed limits. Release 1 cannot read it.
+	Quota int
 }
 
 // Sequence numbers the batches of one sender. A shard keeps only the numbers
@@ -95,6 +101,9 @@ func SealCommand() []byte { return []byte{commandVersion, kindSeal} }
 
 func appendTarget(b []byte, d *Definition, id BatchID) []byte {
 	b = binary.AppendUvarint(b, d.id)
+	if id.Quota > 0 {
+		b = binary.AppendUvarint(append(b, idQuota), uint64(min(id.Quota, maxQuota)))
+	}
 	if !id.Name.IsZero() {
 		b = append(append(b, idName), id.Name.Hash[:]...)
 		return binary.AppendUvarint(binary.LittleEndian.AppendUint64(b, id.Name.Digest), uint64(id.Since))
@@ -141,7 +150,11 @@ func decodeCommand(data []byte) (command, error) {
 	case kindRestore:
 		c.piece = piece{base: in.uvarint(), end: in.uvarint(), offset: in.uvarint()}
 		c.piece.data, in.rest = in.rest, nil
-	case kindSeal, kindHorizon:
+	case kindHorizon:
+		if len(in.rest) > 0 {
+			c.stream = in.uvarint()
+		}
+	case kindSeal:
 	default:
 		return command{}, fmt.Errorf("a command is of the unknown kind %d: %w", c.kind, version.ErrNewer)
 	}
@@ -190,7 +203,11 @@ func (c *cursor) fixed() uint64 {
 }
 
 func (c *cursor) batchID() (id BatchID) {
-	switch c.uvarint() {
+	kind := c.uvarint()
+	if kind == idQuota {
+		id.Quota, kind = int(min(c.uvarint(), maxQuota)), c.uvarint()
+	}
+	switch kind {
 	case idName:
 		copy(id.Name.Hash[:], c.take(16))
 		id.Name.Digest, id.Since = c.fixed(), int64(c.uvarint())

@@ -75,6 +75,11 @@ func named(name, digest uint64) BatchID {
 	return id
 }
 
+func within(quota int, id BatchID) BatchID {
+	id.Quota = quota
+	return id
+}
+
 func expect(t testing.TB, s *Shard, when time.Duration, command []byte, want error) {
 	t.Helper()
 	if err := Outcome(s.Apply(at(when), command)); !errors.Is(err, want) {
@@ -118,6 +123,9 @@ func populated(t testing.TB) *Shard {
 		}
 		expect(t, s, 0, write(t, d, numbered(1, d.id, 1), event{"a", 3}, event{"", 1}), nil)
 		expect(t, s, time.Second, write(t, d, named(d.id, 9), event{"b\x00", 2}), nil)
+		expect(t, s, time.Second, WriteCommand(d, within(2, named(d.id+10, 9)), nil), nil)
+		expect(t, s, time.Second, WriteCommand(d, within(2, numbered(2, 1, 1)), nil), nil)
+		expect(t, s, time.Second, StreamJobCommand(d, named(d.id, 0).Name, Job{Plan: []byte("plan")}), nil)
 	}
 	expect(t, s, time.Second, RetainCommand(4, []uint64{2, 3, 4}), nil)
 	return s

@@ -37,11 +37,21 @@ func JobCommand(d *Definition, name Name, j Job) []byte {
 	return j.append(appendTarget([]byte{commandVersion, kindJob}, d, BatchID{Name: name}))
 }
 
+// StreamJobCommand is JobCommand, but keeps a new job with its stream's ids, where
+// other streams' jobs cannot push it out. Release 1 cannot read it.
+func StreamJobCommand(d *Definition, name Name, j Job) []byte {
+	return j.append(appendTarget([]byte{commandVersion, kindJob}, d, BatchID{Name: name, Quota: maxJobs}))
+}
+
 // HorizonCommand asks how far back a shard remembers names. JobOutcome gives a
 // Job with the lowest Since that it still takes.
 func HorizonCommand() []byte { return []byte{commandVersion, kindHorizon} }
 
-// JobOutcome is Outcome for JobCommand and HorizonCommand.
+// StreamHorizonCommand is HorizonCommand for a stream whose names come with a
+// quota. Release 1 cannot read it.
+func StreamHorizonCommand(d *Definition) []byte { return binary.AppendUvarint(HorizonCommand(), d.id) }
+
+// JobOutcome is Outcome for the commands about jobs and horizons.
 func JobOutcome(result []byte) (Job, error) {
 	if err := Outcome(result); err != nil {
 		return Job{}, err
@@ -87,10 +97,17 @@ type jobRecord struct {
 func (s *Shard) ReopenJobs(t time.Time) {
 	s.writer.Lock()
 	defer s.writer.Unlock()
-	for name, j := range s.jobs.byName {
-		if j.finished > t.UnixMilli() {
+	s.jobs.reopen(t)
+	for _, ids := range s.byStream {
+		ids.jobs.reopen(t)
+	}
+}
+
+func (t *jobs) reopen(after time.Time) {
+	for name, j := range t.byName {
+		if j.finished > after.UnixMilli() {
 			j.Done, j.finished = false, 0
-			s.jobs.byName[name] = j
+			t.byName[name] = j
 		}
 	}
 }
@@ -100,16 +117,33 @@ func (s *Shard) recordJob(at time.Time, c *command) (Job, error) {
 	if name.IsZero() || !s.slots.Has(name.Slot()) {
 		return Job{}, ErrInvalid
 	}
-	j, known := s.jobs.byName[name.Hash]
+	table, ids := &s.jobs, s.byStream[c.stream]
+	if !table.has(name) && (c.id.Quota > 0 || ids != nil && ids.jobs.has(name)) {
+		ids = s.idsOf(c.stream)
+		table = &ids.jobs
+	}
+	j, known := table.byName[name.Hash]
 	if !known {
 		j.Job = Job{Plan: bytes.Clone(c.job.Plan), Since: min(max(c.job.Since, at.UnixMilli(), 1), maxSince)}
 	}
 	if !j.Done && c.job.Done && bytes.Equal(c.job.Plan, j.Plan) {
 		j.Done, j.finished = true, max(0, at.UnixMilli())
 	}
-	s.jobs.put(name.Hash, j)
+	if table.put(name.Hash, j); ids != nil {
+		s.weigh(ids)
+	}
 	s.memorySize.Store(s.size())
 	return j.Job, nil
+}
+
+func (t *jobs) has(name Name) bool {
+	_, known := t.byName[name.Hash]
+	return known
+}
+
+func (t *jobs) size() int64 {
+	const perJob = 200
+	return int64(len(t.order) * perJob)
 }
 
 func (t *jobs) put(name [16]byte, j jobRecord) {

@@ -17,6 +17,7 @@ const (
 	// try long after its sender has finished.
 	keep = 24 * 60 * minute
 
+	// The limits of the tables that the streams share.
 	maxNames    = 250_000
 	maxSessions = 100_000
 	// The most numbers that are kept for one session, and for all.
@@ -26,6 +27,8 @@ const (
 	// sweep is how many ids one command may forget, so that no single command
 	// has to expire a whole day's ids.
 	sweep = 32
+	// idleSweep is how many are forgotten once a minute, over all streams.
+	idleSweep = 1 << 16
 )
 
 // clock is a shard's time, all of it taken from log entries.
@@ -40,8 +43,16 @@ type clock struct {
 }
 
 // memory is what a shard knows of the batches that it has seen.
+//
+// An id that comes with a quota is kept with its stream's. One that comes without,
+// as all do at feature level 1, is kept in tables that the streams share. A retry
+// may come the other way than its first try, so every id is looked for in both.
 type memory struct {
-	clock    clock
+	clock clock
+	// byStream is changed under the shard's mu, and byStreamSize is what it holds.
+	byStream     map[uint64]*streamMemory
+	byStreamSize int64
+
 	names    names
 	sessions sessions
 	jobs     jobs
@@ -50,7 +61,7 @@ type memory struct {
 
 // advance moves the clock, and forgets some of what has expired.
 func (m *memory) advance(at time.Time) {
-	c, now := &m.clock, max(0, at.UnixMilli())
+	c, now, before := &m.clock, max(0, at.UnixMilli()), m.clock.age
 	c.age += min(max(0, now-c.last), minKeep)
 	c.last, c.latest = now, max(c.latest, now)
 	for range sweep {
@@ -59,18 +70,38 @@ func (m *memory) advance(at time.Time) {
 			break
 		}
 	}
+	if c.age/minute == before/minute {
+		return
+	}
+	// A stream's own writes expire its ids, but it may have no more of them. This
+	// sweep lags, so as not to take the room that a refused sender was told to wait for.
+	for _, ids := range m.byStream {
+		ids.expire(c.age-minute, max(sweep, idleSweep/len(m.byStream)))
+		m.weigh(ids)
+	}
 }
 
 // recall gives the outcome of the batch's first try, or codeUnseen.
-func (m *memory) recall(id BatchID, slots sketches.Range) code {
+func (m *memory) recall(stream uint64, id BatchID, slots sketches.Range) code {
+	ids := m.byStream[stream]
 	if id.Name.IsZero() {
-		return m.sessions.recall(id.Sequence)
+		shared := m.sessions.recall(id.Sequence)
+		if ids == nil || shared != codeUnseen {
+			return shared
+		}
+		return ids.sessions.recall(id.Sequence)
 	}
-	record, ok := m.names.find(id.Name.Hash)
-	switch {
-	case ok && record.Digest == id.Name.Digest:
+	record, known := m.names.find(id.Name.Hash)
+	if known && record.Digest == id.Name.Digest {
 		return record.outcome
-	case ok && slots.Has(id.Name.Slot()):
+	}
+	if p := packName(id.Name, codeOK); ids != nil {
+		position, ok := ids.names.find(p)
+		if known = known || ok; ok && ids.names.at(position).sameBody(p) {
+			return ids.names.at(position).outcome()
+		}
+	}
+	if known && slots.Has(id.Name.Slot()) {
 		return codeConflict
 	}
 	// The name may come with another digest, but only after its own shard has
@@ -78,29 +109,63 @@ func (m *memory) recall(id BatchID, slots sketches.Range) code {
 	return codeUnseen
 }
 
-// makeRoom reports whether id can be remembered, forgetting older ones to
-// that end.
-func (m *memory) makeRoom(id BatchID) bool {
-	before := m.clock.age - minKeep
-	if id.Name.IsZero() {
-		return m.sessions.makeRoom(id.Sequence, m.clock.age, before)
+// horizon is the latest arrival of any forgotten name that may have been the stream's.
+func (m *memory) horizon(stream uint64) int64 {
+	if ids := m.byStream[stream]; ids != nil {
+		return max(m.names.horizon, ids.names.horizon)
 	}
-	return len(m.names.queue) < maxNames || m.names.forgetOne(before)
+	return m.names.horizon
 }
 
-func (m *memory) remember(id BatchID, outcome code) {
-	if id.Name.IsZero() {
-		m.sessions.add(id.Sequence, outcome, m.clock.age)
-		return
+// makeRoom forgets older ids so that id can be remembered, or refuses it.
+func (s *Shard) makeRoom(stream uint64, id BatchID) error {
+	if id.Quota > 0 {
+		ids := s.idsOf(stream)
+		defer s.weigh(ids)
+		return ids.makeRoom(id, s.clock.age)
 	}
-	m.names.add(nameRecord{Name: id.Name, outcome: outcome, age: m.clock.age, arrival: max(m.clock.latest, id.Since)})
+	before := s.clock.age - minKeep
+	if id.Name.IsZero() && s.sessions.makeRoom(id.Sequence, s.clock.age, before, maxSessions, maxNumbers) ||
+		!id.Name.IsZero() && (len(s.names.queue) < maxNames || s.names.forgetOne(before)) {
+		return nil
+	}
+	return ErrOverloaded
+}
+
+// remember follows makeRoom.
+func (m *memory) remember(stream uint64, id BatchID, outcome code) {
+	switch {
+	case id.Quota > 0:
+		ids := m.byStream[stream]
+		ids.remember(id, outcome, m.clock)
+		m.weigh(ids)
+	case id.Name.IsZero():
+		m.sessions.add(id.Sequence, outcome, m.clock.age)
+	default:
+		m.names.add(nameRecord{Name: id.Name, outcome: outcome, age: m.clock.age, arrival: max(m.clock.latest, id.Since)})
+	}
+}
+
+// retried notes that a batch which recall knows has been sent again.
+func (m *memory) retried(stream uint64, id BatchID) {
+	if ids := m.byStream[stream]; ids != nil && id.Quota > 0 && !id.Name.IsZero() {
+		ids.renew(id, m.clock)
+		m.weigh(ids)
+	}
 }
 
 func (m *memory) size() int64 {
-	const perName, perSession, perNumber, perJob = 96, 160, 16, 200
-	return int64(len(m.names.queue)*perName + len(m.sessions.byID)*perSession + m.sessions.numbers*perNumber + len(m.jobs.order)*perJob)
+	const perName = 96
+	return int64(len(m.names.queue)*perName) + m.sessions.size() + m.jobs.size() + m.byStreamSize
 }
 
-func (m *memory) clone(slots sketches.Range) memory {
-	return memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(slots), misses: slices.Clone(m.misses)}
+// clone copies m, which is a shard's with the slots from, for one with the slots to.
+func (m *memory) clone(from, to sketches.Range) memory {
+	twin := memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(to), misses: slices.Clone(m.misses)}
+	for stream, ids := range m.byStream {
+		child := ids.child(to.Len(), from.Len(), m.clock.age)
+		child.jobs = ids.jobs.within(to)
+		twin.adopt(stream, child)
+	}
+	return twin
 }

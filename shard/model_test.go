@@ -23,6 +23,9 @@ type world struct {
 	stream *Definition
 	shards []pair
 	now    time.Duration
+	// quota, if not zero, goes with most tries. The others are as a node sends
+	// them that has not yet heard that the feature level rose.
+	quota int
 
 	exact    map[string]int64
 	inFlight []sent
@@ -44,6 +47,9 @@ func (w *world) apply(p pair, command []byte) error {
 }
 
 func (w *world) deliver(b sent, p pair) error {
+	if w.quota > 0 && w.rng.IntN(4) > 0 {
+		b.id.Quota = w.quota
+	}
 	return w.apply(p, WriteCommand(w.stream, b.id, part(w.t, w.stream, p.steady.Slots(), b.events...)))
 }
 
@@ -91,6 +97,19 @@ func (w *world) split(i int) {
 		}
 		w.shards = append(w.shards, pair{steady, restarted})
 	}
+}
+
+// restore moves every shard to a new cluster, where the stream has another id.
+func (w *world) restore() {
+	id := w.stream.id
+	for i, from := range w.shards {
+		slots := from.steady.Slots()
+		w.shards[i] = pair{New(slots), New(slots)}
+		if err := from.restarted.Transplant(slots, 5, id, []uint64{id}, func(command []byte) error { return w.apply(w.shards[i], command) }); err != nil {
+			w.t.Fatal(err)
+		}
+	}
+	w.stream = define(w.t, id+5, w.stream.config.Algorithm)
 }
 
 func (w *world) step(seq uint64) {
@@ -160,7 +179,11 @@ func TestEveryBatchCountsOnce(t *testing.T) {
 					shards: []pair{{New(sketches.AllSlots()), New(sketches.AllSlots())}},
 				}
 				for seq := range uint64(400) {
-					w.step(seq + 1)
+					if w.step(seq + 1); seq == 100*seed {
+						w.quota = 1 << 20
+					} else if seq == 250 {
+						w.restore()
+					}
 				}
 				for len(w.inFlight) > 0 {
 					w.end(0)

@@ -5,7 +5,8 @@ import (
 	"slices"
 )
 
-// names remembers the batch ids that users chose, in order of arrival.
+// names remembers the names that came without a quota, in order of arrival. It
+// keeps each whole, as the snapshots of release 1 do.
 type names struct {
 	queue []nameRecord
 	// index gives the position of each hash's newest record. Positions only

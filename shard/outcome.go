@@ -1,7 +1,9 @@
 package shard
 
 import (
+	"encoding/binary"
 	"errors"
+	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -29,6 +31,33 @@ var (
 	ErrSuperseded = errors.New("another restore has begun since this one")
 
 	errBroken = errors.New("the stream's synopsis failed, which is a bug; report it, then drop the stream and create it again")
+)
+
+// QuotaError is the ErrOverloaded of an id that came with a quota.
+type QuotaError struct {
+	// Names tells a quota of names from one of sessions.
+	Names bool
+	// Wait is how long it is until the shard may forget an id to make room, or
+	// zero if there may be room at any moment.
+	Wait time.Duration
+}
+
+func (e *QuotaError) Error() string {
+	if e.Names {
+		return "the stream has used up its quota of batch names (Idempotency-Key, ingest --id) within 10 minutes"
+	}
+	return "the stream has used up its quota of writers' sessions within 10 minutes"
+}
+
+func (e *QuotaError) Unwrap() error { return ErrOverloaded }
+
+// RetryAfter is Wait.
+func (e *QuotaError) RetryAfter() time.Duration { return e.Wait }
+
+// In the result of a QuotaError, one of these and the wait take the place of the text.
+const (
+	quotaOfSessions = iota
+	quotaOfNames
 )
 
 // code is the first byte of a result. Snapshots hold codes: only append.
@@ -77,6 +106,13 @@ func result(err error) []byte {
 	if err == nil {
 		return []byte{byte(codeOK)}
 	}
+	if full, ok := errors.AsType[*QuotaError](err); ok {
+		b := []byte{byte(codeOverloaded), quotaOfSessions}
+		if full.Names {
+			b[1] = quotaOfNames
+		}
+		return binary.AppendUvarint(b, uint64(full.Wait.Milliseconds()))
+	}
 	return append([]byte{byte(codeOf(err))}, err.Error()...)
 }
 
@@ -88,6 +124,9 @@ func Outcome(result []byte) error {
 		return errors.New("the shard gave no result")
 	case code(result[0]) == codeOK:
 		return nil
+	case code(result[0]) == codeOverloaded && len(result) > 2 && result[1] <= quotaOfNames:
+		in := cursor{rest: result[2:]}
+		return &QuotaError{Names: result[1] == quotaOfNames, Wait: time.Duration(in.uvarint()) * time.Millisecond}
 	}
 	return &refusal{code(result[0]), string(result[1:])}
 }

@@ -53,9 +53,13 @@ func (s *Shard) Transplant(slots sketches.Range, base, last uint64, live []uint6
 	defer s.writer.Unlock()
 	twin := New(slots)
 	twin.memory = s.memory
+	twin.byStream = map[uint64]*streamMemory{}
 	var moved []uint64
 	for _, id := range live {
 		moved = append(moved, base+id)
+		if ids := s.byStream[id]; ids != nil {
+			twin.byStream[base+id] = ids
+		}
 		if st := s.streams[id]; st != nil {
 			d := *st.Definition
 			d.id += base

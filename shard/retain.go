@@ -47,6 +47,11 @@ func (s *Shard) NeedsRetain(lastStreamID uint64, live []uint64) bool {
 			return true
 		}
 	}
+	for id := range s.byStream {
+		if r.drops(id) {
+			return true
+		}
+	}
 	return false
 }
 
@@ -60,4 +65,11 @@ func (s *Shard) retain(r retained) {
 			st.free()
 		}
 	}
+	for id, ids := range s.byStream {
+		if s.retained.drops(id) {
+			delete(s.byStream, id)
+			s.byStreamSize -= ids.size.Load()
+		}
+	}
+	s.memorySize.Store(s.size())
 }

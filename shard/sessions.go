@@ -52,9 +52,9 @@ func (t *sessions) recall(q Sequence) code {
 	return codeUnseen
 }
 
-// makeRoom reports whether q can be added. It may forget sessions that have
-// been idle since the age before.
-func (t *sessions) makeRoom(q Sequence, age, before int64) bool {
+// makeRoom reports whether q can be added within those limits on sessions and on
+// their numbers. It may forget sessions that have been idle since the age before.
+func (t *sessions) makeRoom(q Sequence, age, before int64, most int, mostNumbers int64) bool {
 	if e := t.byID[q.Session]; e != nil {
 		s := sessionOf(e)
 		s.age = age
@@ -65,10 +65,10 @@ func (t *sessions) makeRoom(q Sequence, age, before int64) bool {
 		if len(s.seen) >= maxSessionNumbers {
 			return false
 		}
-	} else if len(t.byID) >= maxSessions && !t.forgetOne(before) {
+	} else if len(t.byID) >= most && !t.forgetOne(before) {
 		return false
 	}
-	return t.numbers < maxNumbers || t.forgetOne(before)
+	return int64(t.numbers) < mostNumbers || t.forgetOne(before)
 }
 
 // giveUp forgets the numbers below oldest, and reports whether there were any.
@@ -124,8 +124,15 @@ func (t *sessions) forgetOne(age int64) bool {
 	}
 	t.numbers -= len(sessionOf(e).seen)
 	delete(t.byID, sessionOf(e).id)
-	t.order.Remove(e)
+	if t.order.Remove(e); len(t.byID) == 0 {
+		*t = sessions{} // A map never shrinks.
+	}
 	return true
+}
+
+func (t *sessions) size() int64 {
+	const perSession, perNumber = 160, 16
+	return int64(len(t.byID)*perSession + t.numbers*perNumber)
 }
 
 func (t *sessions) clone() (twin sessions) {
@@ -152,8 +159,8 @@ func (t *sessions) save(e *encoder) {
 	}
 }
 
-func (t *sessions) load(d *decoder) {
-	for i := d.upTo(maxSessions); i > 0 && d.err == nil; i-- {
+func (t *sessions) load(d *decoder, most uint64) {
+	for i := d.upTo(most); i > 0 && d.err == nil; i-- {
 		s := &session{id: d.uint(), oldest: d.uint(), age: d.int()}
 		for j := d.upTo(maxSessionNumbers); j > 0 && d.err == nil; j-- {
 			n := number{d.uint(), d.code()}

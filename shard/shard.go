@@ -115,7 +115,7 @@ func (s *Shard) Child(slots sketches.Range) (*Shard, error) {
 	child := New(slots)
 	child.disk = s.disk
 	child.retained = s.retained
-	child.memory = s.clone(slots)
+	child.memory = s.clone(s.slots, slots)
 	child.memorySize.Store(child.size())
 	for _, id := range s.streamIDs() {
 		st, err := s.streams[id].narrowed(s.slots, slots, s.disk)

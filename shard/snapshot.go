@@ -13,8 +13,10 @@ import (
 )
 
 const (
-	snapshotMagic   = "hhsh"
-	snapshotVersion = 1
+	snapshotMagic = "hhsh"
+	// A snapshot has the first version, which release 1 reads, unless it holds more.
+	firstSnapshotVersion = 1
+	snapshotVersion      = 2
 )
 
 // Save writes the whole state. Commands wait for it; queries do not.
@@ -26,7 +28,11 @@ func (s *Shard) Save(w io.Writer) error {
 	}
 	e := newEncoder(w)
 	e.raw([]byte(snapshotMagic))
-	e.uint(snapshotVersion)
+	format := uint64(firstSnapshotVersion)
+	if len(s.byStream) > 0 {
+		format = snapshotVersion
+	}
+	e.uint(format)
 	e.uint(uint64(s.slots.Start))
 	e.uint(uint64(s.slots.End))
 	e.bool(s.sealed)
@@ -42,6 +48,9 @@ func (s *Shard) Save(w io.Writer) error {
 	s.sessions.save(e)
 	s.jobs.save(e)
 	s.misses.save(e)
+	if format > firstSnapshotVersion {
+		s.saveByStream(e)
+	}
 	e.uint(uint64(len(s.streams)))
 	for _, id := range s.streamIDs() {
 		if err := s.streams[id].save(e); err != nil {
@@ -93,7 +102,8 @@ func readSnapshot(r io.Reader, disk sketches.Scratch) (view, memory, error) {
 	var magic [len(snapshotMagic)]byte
 	d.raw(magic[:])
 	d.require(string(magic[:]) == snapshotMagic, "not a shard's snapshot")
-	if format := d.uint(); d.err == nil && format != snapshotVersion {
+	format := d.uint()
+	if d.err == nil && format != firstSnapshotVersion && format != snapshotVersion {
 		return view{}, memory{}, fmt.Errorf("the shard's snapshot has version %d: %w", format, version.ErrNewer)
 	}
 	v := view{streams: map[uint64]*stream{}}
@@ -110,9 +120,12 @@ func readSnapshot(r io.Reader, disk sketches.Scratch) (view, memory, error) {
 	m := memory{clock: clock{last: d.int(), latest: d.int(), age: d.int()}}
 	d.require(m.clock.age < math.MaxInt64/2, "impossible clock")
 	m.names.load(d)
-	m.sessions.load(d)
+	m.sessions.load(d, maxSessions)
 	m.jobs.load(d)
 	m.misses.load(d)
+	if format > firstSnapshotVersion {
+		m.loadByStream(d, v.retained)
+	}
 	for i := d.uint(); i > 0 && d.err == nil; i-- {
 		v.loadStream(d, disk)
 	}

@@ -57,7 +57,7 @@ func TestDamagedSnapshotsAreRefused(t *testing.T) {
 	header := snapshotMagic + "\x01\x00\x01\x00\x00"
 	refuse("2^42 live streams", framed([]byte(header+"\x80\x80\x80\x80\x80\x80\x01")))
 	refuse("2^42 names", framed([]byte(header+"\x00\x00\x00\x00\x00\x80\x80\x80\x80\x80\x80\x01")))
-	if err := s.Load(bytes.NewReader(framed([]byte(snapshotMagic + "\x02")))); err == nil || !strings.Contains(err.Error(), "version 2") {
+	if err := s.Load(bytes.NewReader(framed([]byte(snapshotMagic + "\x03")))); err == nil || !strings.Contains(err.Error(), "version 3") {
 		t.Errorf("a later version: %v", err)
 	}
 	if s.Digest() != digest {
@@ -113,6 +113,9 @@ func FuzzApply(f *testing.F) {
 		for _, d := range []*Definition{define(f, uint64(i+2), algorithm), define(f, 9, algorithm)} {
 			f.Add(write(f, d, numbered(1, 7, 3), event{"a", 5}, event{"c", 1}), int64(0))
 			f.Add(write(f, d, named(8, 8), event{"", 1 << 62}), int64(1e15))
+			f.Add(write(f, d, within(1, named(7, 7)), event{"a", 1}), int64(601_000))
+			f.Add(write(f, d, within(1, numbered(7, 1, 1)), event{"a", 1}), int64(0))
+			f.Add(StreamHorizonCommand(d), int64(0))
 			f.Add(ProbeCommand(d, named(2, 9)), int64(-1))
 		}
 	}

@@ -37,6 +37,9 @@ type Config struct {
 	ShardsGiven, ReplicasGiven bool
 	// SnapshotBytes is how much log causes a snapshot; zero is the default.
 	SnapshotBytes int64
+	// IDQuota, if set, is how many names, and how many sessions, a shard keeps for
+	// a stream, in place of what the memory allows.
+	IDQuota int
 	// MeasureDisk, if set, stands in for the operating system.
 	MeasureDisk func() (free, size int64)
 	// WallClock is the machine's clock.

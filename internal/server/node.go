@@ -301,7 +301,8 @@ func (n *node) serve(ctx context.Context) error {
 	memory := admission.NewMemoryWatch(admission.MemoryConfig{
 		MaxMemory: limits.MaxMemory, Replicas: n.replicas, View: n.view, Self: n.self, Endpoint: n.endpoint, Logger: n.Logger,
 	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Admit: memory.AdmitStream, Require: upgrader.Require})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Admit: memory.AdmitStream, Require: upgrader.Require, MaxMemory: limits.MaxMemory, IDQuota: n.IDQuota})
+	surveyor.Watch(coord.Problems)
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.
 	n.expose(gossip, controller, memory)
 	n.http.use(httpapi.New(httpapi.Config{

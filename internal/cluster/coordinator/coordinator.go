@@ -42,6 +42,10 @@ type Config struct {
 	Now func() time.Time
 	// Admit, if set, says whether a new stream's memory fits beside the others'.
 	Admit func(needs, reserved float64) error
+	// MaxMemory is the node's --max-memory, by which each stream gets a quota of
+	// batch ids. IDQuota, if set, is that quota instead, for each shard and kind of id.
+	MaxMemory int64
+	IDQuota   int
 	// Require, if set, refuses what the cluster's feature level does not allow yet.
 	Require func(ctx context.Context, level version.Level, what string) error
 }
@@ -51,6 +55,7 @@ type Config struct {
 type Coordinator struct {
 	cfg     Config
 	numbers *sequencer
+	quotas  quotas
 	// reading limits how many queries read this node's shards at once, since
 	// each query holds its own copy of their tables.
 	reading chan struct{}

@@ -34,7 +34,7 @@ func newRig(t *testing.T) *rig {
 	t.Parallel()
 	r := &rig{Cluster: stalecluster.Start(t), t: t}
 	for _, n := range r.Nodes {
-		r.nodes = append(r.nodes, New(Config{Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router}))
+		r.nodes = append(r.nodes, New(Config{Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router, MaxMemory: 1 << 30}))
 	}
 	return r
 }

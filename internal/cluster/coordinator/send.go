@@ -39,7 +39,7 @@ func (c *Coordinator) Send(ctx context.Context, l *Load) (Result, error) {
 	d := &delivery{coordinator: c, stream: l.stream, shards: l.shards, hasID: !l.id.isZero()}
 	for i, pieces := range l.batches {
 		if err := d.sendBatch(ctx, l.batchID(i), pieces); err != nil {
-			return Result{}, d.explain(err)
+			return Result{}, d.explain(c.noteRefusal(l.stream, err))
 		}
 	}
 	return Result{l.events, sketches.Missed{Late: d.late.Load(), Future: d.future.Load()}}, nil
@@ -63,10 +63,12 @@ type delivery struct {
 func (d *delivery) sendBatch(ctx context.Context, id shard.BatchID, pieces []piece) error {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	if id == (shard.BatchID{}) {
+	own := id == shard.BatchID{}
+	if own {
 		id.Sequence = d.coordinator.numbers.begin()
 		defer d.coordinator.numbers.end(id.Sequence)
 	}
+	id.Quota = d.coordinator.quota().of(id, own)
 	return d.sendPieces(ctx, id, pieces, d.shards)
 }
 
@@ -91,7 +93,12 @@ func (d *delivery) sendPieces(ctx context.Context, id shard.BatchID, pieces []pi
 	if slices.ContainsFunc(errs, func(err error) bool { return errors.Is(err, shard.ErrDropped) }) {
 		return shard.ErrDropped
 	}
-	return cmp.Or(errs...)
+	err := cmp.Or(errs...)
+	if waitOf(err) > 0 {
+		// A retry can finish only when the last of the shards has room.
+		return slices.MaxFunc(errs, func(a, b error) int { return cmp.Compare(waitOf(a), waitOf(b)) })
+	}
+	return err
 }
 
 func (d *delivery) sendPiece(ctx context.Context, id shard.BatchID, p piece) error {

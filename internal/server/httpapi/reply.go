@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/service/ingest"
@@ -54,12 +55,26 @@ func statusOf(err error) int {
 	}
 }
 
+// delayed is a refusal that knows how long it will last.
+type delayed interface {
+	error
+	RetryAfter() time.Duration
+}
+
+// retrySeconds is the Retry-After of a refusal. One that may end at any moment gets a second.
+func retrySeconds(err error) int {
+	if e, ok := errors.AsType[delayed](err); ok {
+		return max(1, int((e.RetryAfter()+time.Second-1)/time.Second))
+	}
+	return 1
+}
+
 func (s *server) writeError(w http.ResponseWriter, r *http.Request, err error) {
 	status := statusOf(err)
 	err = s.metrics.CountRefusal(err) // For the routes that go through no service.
 	switch status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
-		w.Header().Set("Retry-After", "1")
+		w.Header().Set("Retry-After", strconv.Itoa(retrySeconds(err)))
 	case http.StatusInternalServerError:
 		s.logger.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
 	}

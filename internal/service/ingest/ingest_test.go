@@ -42,7 +42,7 @@ func newRig(t *testing.T) *rig {
 	limits := admission.Defaults().Complete()
 	limits.MaxBody = maxBody
 	for _, n := range r.Nodes {
-		c := coordinator.New(coordinator.Config{Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router})
+		c := coordinator.New(coordinator.Config{MaxMemory: 1 << 30, Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router})
 		memory := admission.NewMemoryWatch(admission.MemoryConfig{MaxMemory: limits.MaxMemory, Endpoint: n.Endpoint})
 		m := metrics.New()
 		r.nodes = append(r.nodes, node{
