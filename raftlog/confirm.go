@@ -144,13 +144,17 @@ type sharedBarrier struct {
 }
 
 func (g *Group) awaitBarrier(ctx context.Context) error {
+	in := g.instance.Load()
+	replaced := in.succession.next()
+	if !in.leading() {
+		return ErrNotLeader
+	}
 	b := &g.barrier
 	b.mu.Lock()
 	p := b.running
 	if p == nil {
 		p = &proposal{done: make(chan struct{})}
 		if !g.spawn(func() {
-			in := g.instance.Load()
 			p.err = in.wait(in.raft.Barrier(0))
 			b.mu.Lock()
 			defer b.mu.Unlock()
@@ -166,6 +170,8 @@ func (g *Group) awaitBarrier(ctx context.Context) error {
 	select {
 	case <-p.done:
 		return p.err
+	case <-replaced:
+		return ErrNotLeader
 	case <-ctx.Done():
 		return ctx.Err()
 	}

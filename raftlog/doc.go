@@ -109,13 +109,29 @@ its files, its state machine reports an error, or it is sent an entry or snapsho
 that it cannot read. It logs the cause, stops answering, and gives the cause from
 [Group.Err]. To its group it looks like a node that is down, and the node's other
 groups run on. A log entry that does not fit on a full disk halts nothing, because
-the replica can still confirm its leader's reads.
+the replica can still confirm its leader's reads. The exception is an entry that
+was to replace others, which are gone by then.
 
 [Host.Open] starts a halted replica again from its files, and checks every byte of
 them. A torn last write is cut off, since it was never acknowledged. Any other
 damage is [ErrCorrupt], and the files stay as they are in case they are the last.
 The caller then destroys the replica and adds a new one or, if the majority is
 gone, reads what is left with [Folder.Salvage].
+
+# A disk that hangs
+
+The Host times each write and sync of its logs and terms, and makes one of its own
+every second while there are none. When one has waited for four election timeouts,
+and at least four seconds, the disk counts as hung. The Host's leaders then send no
+entries, and their heartbeats only ask for the followers' terms. So the followers
+elect another leader, as if this one were down. The old leader sees their new term
+and fails the proposals that wait, so that their callers can go to the new one.
+
+Until then it keeps the lead and confirms reads, and that lasts if nobody else can
+be elected: a replica whose own disk is stuck grants no pre-vote.
+
+[Host.Disk] tells the caller, who should give that node no lead until the disk has
+recovered. A leader's [Status] also lists the followers that take nothing from it.
 
 # Traps in hashicorp/raft
 
@@ -132,6 +148,8 @@ In the transport:
     would wait out on its return. callWithRetry hides the failures from Raft.
   - A follower can take three timeouts to notice a silent leader. The Host's timer
     makes it look after one, through checkLeader.
+  - Heartbeats do not touch the disk, so a leader whose disk hangs would keep the
+    lead, and it cannot step down while its main loop waits. See "A disk that hangs".
 
 In reads and writes:
 
@@ -155,6 +173,8 @@ In snapshots and on disk:
     trims such entries, and install restarts the Raft instance.
   - Raft panics when it cannot write a term or read an entry, which would end every
     group on the node. haltingStores halts the one replica instead.
+  - If a write fails just after conflicting entries were dropped, Raft's idea of
+    the last index stays wrong until a restart. haltingStores halts the replica.
   - raft-wal takes damage for the end of the log, keeps its list of segments in a
     file without checksums, and allocates each segment whole. See recover.go,
     state.go and segment.go.
@@ -166,16 +186,10 @@ In membership:
   - A transfer that returns nil means only that this node stopped leading, so
     Transfer waits to see the new leader. A failed one can leave the leader
     refusing writes for good, which restartIfStuck ends.
-
-These are not worked around:
-
-  - Heartbeats do not touch the disk, so a leader whose disk hangs keeps the lead.
-  - A voter refuses a candidate that its own, perhaps stale, configuration lacks.
-    So an election soon after a change of membership may have to wait for a node
-    that is down.
-  - If a write fails just after conflicting entries were dropped, Raft's idea of
-    the last index stays wrong until a restart. Most failures halt the replica,
-    which clears that, but a full disk does not.
+  - A voter refuses a candidate that its own, perhaps stale, configuration lacks,
+    so a majority could run and elect nobody. candidateHeader gets past that check.
+  - A replica that has logged its own removal never stands, though the others may
+    need it until the removal is committed. awaitRemoval holds that entry back.
 
 # Files
 
@@ -188,6 +202,8 @@ The interface:
 	confirm.go      reads
 	membership.go   Member, and the changes of members and leader
 	halt.go         stops a replica that cannot go on
+	disk.go         notices a disk that hangs or is full
+	stalled.go      notices a follower that takes nothing
 	folder.go       a Host's folder, also for use while no Host runs
 	salvage.go      reads what is left of a replica
 
@@ -196,6 +212,7 @@ Around hashicorp/raft:
 	instance.go     one run of the library, and its settings
 	fsm.go          applies entries to the StateMachine
 	maintenance.go  the Host's timer; takes snapshots and trims logs
+	succession.go   ends the lead of a replica whose disk hangs
 	logger.go       filters the library's log
 
 Between nodes:

@@ -91,6 +91,14 @@ func finishTemp[T any](f *os.File, v *T) error {
 	return err
 }
 
+// createDurably makes an empty file.
+func createDurably(path string) error {
+	if err := os.WriteFile(path, nil, 0o600); err != nil {
+		return err
+	}
+	return syncDir(filepath.Dir(path))
+}
+
 func renameDurably(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
 		return err

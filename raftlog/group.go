@@ -53,6 +53,8 @@ type Status struct {
 	Term, LastIndex, Applied uint64
 	// Members may include a change that is not committed.
 	Members []Member
+	// Stalled is set by a leader only.
+	Stalled []Stall
 	// Err is set once the replica has stopped: it was closed, or cannot go on
 	// until Open starts it afresh.
 	Err error
@@ -62,12 +64,14 @@ func openGroup(h *Host, id GroupID, sm StateMachine) (_ *Group, err error) {
 	dir := h.folder(id)
 	g := &Group{host: h, id: id, logger: h.config.Logger.With("group", uint64(id)), changing: newSlot(), receiving: newSlot()}
 	g.raftLogger = raftLogger{hclog.NewNullLogger(), g.logger, &h.throttle}
-	if err := removeTemps(dir); err != nil {
+	// A killed process may have renamed a file and not synced the folder. From now on that file counts.
+	if err := errors.Join(removeTemps(dir), syncDir(dir)); err != nil {
 		return nil, err
 	}
 	if g.state, err = openState(dir, id, h.segmentSize()); err != nil {
 		return nil, err
 	}
+	g.state.disk = h.disk
 	g.self = Member{Node: h.config.Endpoint.Node(), Copy: g.state.get().Copy}
 	if g.snapshots, err = openSnapshots(dir, g.state.get().Snapshot); err != nil {
 		return nil, err
@@ -133,17 +137,24 @@ func (g *Group) Leader() rpc.NodeID {
 		return ""
 	}
 	_, id := in.raft.LeaderWithID()
+	if id == g.self.id() && !in.leading() {
+		return ""
+	}
 	return memberOf(id).Node
 }
 
 // Status never waits for Raft.
 func (g *Group) Status() Status {
 	in := g.instance.Load()
-	return Status{
+	s := Status{
 		Copy: g.self.Copy, Leader: g.Leader(), Leading: in.leading(),
 		Term: in.raft.CurrentTerm(), LastIndex: in.raft.LastIndex(), Applied: g.fsm.applied.Load(),
 		Members: in.members(), Err: g.Err(),
 	}
+	if s.Leading {
+		s.Stalled = in.transport.stalls(s.Term, s.Members)
+	}
+	return s
 }
 
 // slot is a lock that can be waited for with a context.

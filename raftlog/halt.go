@@ -54,12 +54,27 @@ func (s haltingStores) StoreLog(l *raft.Log) error { return s.StoreLogs([]*raft.
 // leader's reads. After any other failure the log must be checked anew.
 func (s haltingStores) StoreLogs(logs []*raft.Log) error {
 	err := s.logStore.StoreLogs(logs)
-	if rpc.CodeOf(err) == rpc.NoSpace {
+	if err == nil {
+		return nil
+	}
+	switch in := s.group.instance.Load(); {
+	case in != nil && in.raft.LastIndex() >= logs[0].Index:
+		// Raft has dropped entries to make way for these, and would go on believing that it has them.
+		s.group.abort(fmt.Errorf("replacing the end of the log: %w", err))
+	case rpc.CodeOf(err) == rpc.NoSpace:
 		s.group.diskFull.Store(&err)
-	} else if err != nil {
+	default:
 		s.group.halt(fmt.Errorf("writing the log: %w", err))
 	}
 	return err
+}
+
+// DeleteRange halts on a full disk too, since raft-wal may leave its last segment half sealed.
+func (s haltingStores) DeleteRange(from, to uint64) error {
+	if err := s.logStore.DeleteRange(from, to); err != nil {
+		s.group.abort(err)
+	}
+	return nil
 }
 
 // Err is nil while the replica runs: see Status.Err.

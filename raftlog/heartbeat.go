@@ -53,6 +53,9 @@ func (b *heartbeats) send(t *transport, id raft.ServerID, term uint64) error {
 		return errStopped
 	}
 	if batch.err == nil && !agrees(batch.terms[position], term) {
+		if answer := batch.terms[position]; answer != 0 && b.host.disk.hung() {
+			t.instance.succession.note(answer - 1)
+		}
 		return errNotFollowing
 	}
 	return batch.err
@@ -65,8 +68,9 @@ func (b *heartbeats) flush(node rpc.NodeID, batch *beatBatch) {
 	delete(b.next, node)
 	b.mu.Unlock()
 	for i, t := range batch.senders {
-		if !t.instance.leading() {
-			batch.request.beats[i].term = 0 // A former leader's heartbeat must not put off the next election.
+		// Neither a former leader nor one that can store nothing may put off the next election.
+		if !t.instance.leading() || h.disk.hung() {
+			batch.request.beats[i].term = 0
 		}
 	}
 	batch.terms, batch.err = h.askTerms(node, &batch.request)

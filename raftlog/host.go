@@ -43,6 +43,7 @@ type Host struct {
 	wg       sync.WaitGroup
 	throttle throttle
 	beats    heartbeats
+	disk     *diskWatch
 
 	cached, queued atomic.Int64  // bytes, over all groups
 	snapshotSlots  chan struct{} // bounds the snapshots taken at once
@@ -67,15 +68,18 @@ func NewHost(c Config) (*Host, error) {
 	if err := os.MkdirAll(c.Dir, 0o700); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(removeTemps(c.Dir), syncDir(filepath.Dir(filepath.Clean(c.Dir)))); err != nil {
+	if err := errors.Join(removeTemps(c.Dir), syncDir(c.Dir), syncDir(filepath.Dir(filepath.Clean(c.Dir)))); err != nil {
 		return nil, err
 	}
 	h := &Host{config: c, groups: map[GroupID]*Group{}, snapshotSlots: make(chan struct{}, 2)}
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	h.throttle.last = map[string]time.Time{}
 	h.beats = heartbeats{host: h, next: map[rpc.NodeID]*beatBatch{}, absent: map[rpc.NodeID]bool{}}
+	h.disk = newDiskWatch(max(c.ElectionTimeout, time.Second) / 4)
 	h.serve()
 	h.wg.Go(h.maintain)
+	h.wg.Go(func() { h.disk.run(h.ctx, c.Logger) })
+	h.wg.Go(func() { h.disk.probe(h.ctx, c.Dir) })
 	return h, nil
 }
 

@@ -35,12 +35,13 @@ func (t *transport) InstallSnapshot(id raft.ServerID, _ raft.ServerAddress, args
 		}
 		if _, err = io.ReadFull(data, req.Data); err == nil {
 			req.Checksum = checksum(req.Checksum, req.Data)
-			reply, err = call(t, id, chunkMethod(), &req)
+			reply, err = call(t, id, args.Term, chunkMethod(), &req)
 		}
 		if err != nil {
 			t.report(id, err)
 			return err
 		}
+		t.delivered(id)
 	}
 	if resp.Term, resp.Success = reply.Term, reply.Success; reply.Success {
 		t.match(id, args.Term, args.LastLogIndex)
@@ -94,6 +95,7 @@ func (h *Host) onChunk(ctx context.Context, req *chunkRequest) (*chunkReply, err
 	}
 	defer g.dropIncoming()
 	if err != nil {
+		h.disk.noteFull(err)
 		return nil, err
 	}
 	return g.install(ctx, req, io.NewSectionReader(s.file, 0, s.size))
@@ -110,6 +112,7 @@ func (g *Group) install(ctx context.Context, req *chunkRequest, body io.Reader) 
 		Configuration: raft.EncodeConfiguration(configurationOf(info.Members)), ConfigurationIndex: info.MembersIndex,
 	}, body)
 	if err != nil {
+		g.host.disk.noteFull(err)
 		if g.snapshots.current().Index == info.Index { // stored, and perhaps half loaded
 			g.halt(fmt.Errorf("loading the leader's snapshot: %w", err))
 		}

@@ -28,6 +28,7 @@ type instance struct {
 	stopped   chan struct{} // closed once ctx has ended and Raft has shut down
 	started   chan struct{} // closed once raft is set
 
+	succession    succession
 	transferSince atomic.Pointer[time.Time] // nil unless a transfer may be refusing writes
 }
 
@@ -108,7 +109,9 @@ func (in *instance) checkLeader() {
 	}
 }
 
-func (in *instance) leading() bool { return in.raft.State() == raft.Leader && in.ctx.Err() == nil }
+func (in *instance) leading() bool {
+	return in.raft.State() == raft.Leader && in.ctx.Err() == nil && !in.succession.ended(in.raft.CurrentTerm())
+}
 
 func (in *instance) members() []Member { return membersOf(in.raft.GetConfiguration().Configuration()) }
 

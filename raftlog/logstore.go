@@ -51,7 +51,7 @@ func (s *logStore) openWAL() error {
 	}
 	dir := s.state.dir
 	w, err := wal.Open(dir, wal.WithMetaStore(s.state), wal.WithSegmentSize(s.state.segmentSize),
-		wal.WithSegmentFiler(segment.NewFiler(dir, segmentFS{fs.New(), s.state.segmentSize})), wal.WithLogger(s.logger))
+		wal.WithSegmentFiler(segment.NewFiler(dir, segmentFS{fs.New(), s.state.segmentSize, s.state.disk})), wal.WithLogger(s.logger))
 	if errors.Is(err, wal.ErrCorrupt) {
 		return corruptf("log in %s: %w", dir, err)
 	} else if err != nil {

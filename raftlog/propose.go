@@ -50,7 +50,9 @@ func (g *Group) Propose(ctx context.Context, command []byte) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if !g.instance.Load().leading() {
+	in := g.instance.Load()
+	replaced := in.succession.next()
+	if !in.leading() {
 		return nil, ErrNotLeader
 	}
 	p, position, err := g.enqueue(command)
@@ -63,6 +65,8 @@ func (g *Group) Propose(ctx context.Context, command []byte) ([]byte, error) {
 			return nil, p.err
 		}
 		return p.results[position], nil
+	case <-replaced:
+		return nil, errReplaced
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

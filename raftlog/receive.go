@@ -104,20 +104,43 @@ func (h *Host) onVote(ctx context.Context, req *voteRequest) (*voteReply, error)
 	if err != nil {
 		return nil, err
 	}
+	header := g.candidateHeader(e)
 	if req.Pre {
-		args := &raft.RequestPreVoteRequest{RPCHeader: e.header(), Term: e.Term, LastLogIndex: req.LastIndex, LastLogTerm: req.LastTerm}
+		// An election that this replica cannot record would unseat a leader and
+		// elect none. So where most disks hang, the leader stays and answers reads.
+		if h.disk.slow.Load() {
+			return nil, errDiskHung
+		}
+		args := &raft.RequestPreVoteRequest{RPCHeader: header, Term: e.Term, LastLogIndex: req.LastIndex, LastLogTerm: req.LastTerm}
 		resp, err := deliver[raft.RequestPreVoteResponse](ctx, g.instance.Load(), args, nil)
 		if err != nil {
 			return nil, err
 		}
 		return &voteReply{resp.Term, resp.Granted}, nil
 	}
-	args := &raft.RequestVoteRequest{RPCHeader: e.header(), Term: e.Term, LastLogIndex: req.LastIndex, LastLogTerm: req.LastTerm, LeadershipTransfer: req.Transfer}
+	args := &raft.RequestVoteRequest{RPCHeader: header, Term: e.Term, LastLogIndex: req.LastIndex, LastLogTerm: req.LastTerm, LeadershipTransfer: req.Transfer}
 	resp, err := deliver[raft.RequestVoteResponse](ctx, g.instance.Load(), args, nil)
 	if err != nil {
 		return nil, err
 	}
 	return &voteReply{resp.Term, resp.Granted}, nil
+}
+
+// candidateHeader lets a replica vote for a candidate that became a voter while the
+// replica was away. Raft refuses one whose ID has no vote in its own configuration,
+// however stale that is. It uses the ID for nothing else, and records the vote by
+// Addr, so the header gets the ID of a voter that it knows. A removed replica still
+// wins nothing: its log is behind, and followers that have a leader refuse it.
+func (g *Group) candidateHeader(e envelope) raft.RPCHeader {
+	header := e.header()
+	for _, m := range g.instance.Load().members() {
+		if m.Voter {
+			if header.ID = []byte(m.id()); m.id() == e.From {
+				break
+			}
+		}
+	}
+	return header
 }
 
 // onTimeoutNow makes this replica stand for election, at its leader's request.

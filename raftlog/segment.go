@@ -13,6 +13,7 @@ import (
 type segmentFS struct {
 	*fs.FS
 	segmentSize int
+	disk        *diskWatch
 }
 
 // Create opens the empty file that stateFile.CommitState made.
@@ -25,7 +26,7 @@ func (s segmentFS) OpenWriter(dir, name string) (types.WritableFile, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &segmentFile{File: f, ahead: int64(min(growAhead, s.segmentSize/4))}, nil
+	return &segmentFile{File: f, disk: s.disk, ahead: int64(min(growAhead, s.segmentSize/4))}, nil
 }
 
 // Delete needs no sync: raft-wal deletes unlisted segments again when it opens.
@@ -38,12 +39,21 @@ const growAhead = 128 << 10
 
 type segmentFile struct {
 	*os.File
+	disk  *diskWatch
 	ahead int64
 	// written is the end of the last write, and grown that of the zeros.
 	written, grown int64
 }
 
-func (f *segmentFile) WriteAt(b []byte, at int64) (int, error) {
+func (f *segmentFile) WriteAt(b []byte, at int64) (n int, err error) {
+	err = f.disk.write(func() error {
+		n, err = f.growAndWrite(b, at)
+		return err
+	})
+	return n, err
+}
+
+func (f *segmentFile) growAndWrite(b []byte, at int64) (int, error) {
 	f.written = max(f.written, at+int64(len(b)))
 	if f.written > f.grown && int64(len(b)) < f.ahead/2 {
 		f.grown = f.written + f.ahead
@@ -52,7 +62,9 @@ func (f *segmentFile) WriteAt(b []byte, at int64) (int, error) {
 	return f.File.WriteAt(b, at)
 }
 
-func (f *segmentFile) Sync() error { return syncData(f.File) }
+func (f *segmentFile) Sync() error {
+	return f.disk.write(func() error { return syncData(f.File) })
+}
 
 func (f *segmentFile) Close() (err error) {
 	if f.grown > f.written {

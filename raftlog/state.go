@@ -44,6 +44,7 @@ func (s storedSegment) name() string {
 type stateFile struct {
 	dir         string
 	segmentSize int
+	disk        *diskWatch
 	term        atomic.Uint64 // on disk
 
 	mu       sync.Mutex
@@ -90,18 +91,20 @@ func (f *stateFile) update(change func(*storedState)) error {
 	if next.NextSegment != f.state.NextSegment {
 		// A segment exists before it is listed, so a missing one is always damage.
 		tail := next.Segments[len(next.Segments)-1]
-		if err := os.WriteFile(filepath.Join(f.dir, tail.name()), nil, 0o600); err != nil {
+		if err := f.disk.write(func() error { return createDurably(filepath.Join(f.dir, tail.name())) }); err != nil {
 			return err
 		}
 	}
-	temp, err := createTemp(f.dir)
-	if err != nil {
+	var temp *os.File
+	if err := f.disk.write(func() (err error) {
+		if temp, err = createTemp(f.dir); err != nil {
+			return err
+		}
+		return finishTemp(temp, &next)
+	}); err != nil {
 		return err
 	}
-	if err := finishTemp(temp, &next); err != nil {
-		return err
-	}
-	if err := renameDurably(temp.Name(), filepath.Join(f.dir, stateName)); err != nil {
+	if err := f.disk.write(func() error { return renameDurably(temp.Name(), filepath.Join(f.dir, stateName)) }); err != nil {
 		return err
 	}
 	f.state = next

@@ -26,9 +26,10 @@ type transport struct {
 	self     raft.ServerID
 	inbox    chan raft.RPC
 
-	mu      sync.Mutex
-	term    uint64                   // the term in which matches was recorded
-	matches map[raft.ServerID]uint64 // how far each follower's log is known to equal this one
+	mu       sync.Mutex
+	term     uint64                   // the term in which matches was recorded
+	matches  map[raft.ServerID]uint64 // how far each follower's log is known to equal this one
+	attempts map[raft.ServerID]attempt
 }
 
 var _ raft.WithPreVote = (*transport)(nil)
@@ -36,7 +37,7 @@ var _ raft.WithPreVote = (*transport)(nil)
 func newTransport(g *Group, in *instance) *transport {
 	return &transport{
 		group: g, instance: in, endpoint: g.host.config.Endpoint, self: g.self.id(),
-		inbox: make(chan raft.RPC, inboxSize), matches: map[raft.ServerID]uint64{},
+		inbox: make(chan raft.RPC, inboxSize), matches: map[raft.ServerID]uint64{}, attempts: map[raft.ServerID]attempt{},
 	}
 }
 
@@ -63,6 +64,9 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, args *
 	if args.PrevLogEntry == 0 && len(args.Entries) == 0 {
 		*resp = raft.AppendEntriesResponse{Term: args.Term, Success: true}
 		return t.group.host.beats.send(t, id, args.Term)
+	}
+	if err := t.awaitRemoval(id, args); err != nil {
+		return err
 	}
 	req := appendRequest{envelope: t.envelope(to, args.Term), prevIndex: args.PrevLogEntry, prevTerm: args.PrevLogTerm}
 	for rest := args.Entries; ; {
@@ -91,6 +95,24 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, args *
 	}
 }
 
+// awaitRemoval keeps a replica from hearing of its own removal until that is
+// committed. With that entry it would not stand for election, nor vote for the
+// replicas that lack the entry, and they may still need its vote.
+func (t *transport) awaitRemoval(id raft.ServerID, args *raft.AppendEntriesRequest) error {
+	for _, l := range args.Entries {
+		committed := func() bool { return t.instance.raft.CommitIndex() >= l.Index }
+		if l.Type == raft.LogConfiguration && l.Term == args.Term && !lists(raft.DecodeConfiguration(l.Data), id) &&
+			!t.group.waitUntil(t.instance.ctx, committed) {
+			return rpc.Errorf(rpc.Unavailable, "the removal of %s is not committed", id)
+		}
+	}
+	return nil
+}
+
+func lists(c raft.Configuration, id raft.ServerID) bool {
+	return slices.ContainsFunc(c.Servers, func(s raft.Server) bool { return s.ID == id })
+}
+
 func fitting(entries []*raft.Log) int {
 	size := 0
 	for i, l := range entries {
@@ -107,22 +129,29 @@ func fitting(entries []*raft.Log) int {
 func callWithRetry[Req, Resp any](t *transport, id raft.ServerID, term uint64, m rpc.Method[Req, Resp], req *Req) (*Resp, error) {
 	in := t.instance
 	for pause := 5 * time.Millisecond; ; pause = min(2*pause, t.group.host.config.ElectionTimeout/4) {
-		resp, err := call(t, id, m, req)
+		resp, err := call(t, id, term, m, req)
 		if err == nil {
 			return resp, nil
 		}
-		t.report(id, err)
-		if !sleep.For(in.ctx, pause) || !in.leading() || in.raft.CurrentTerm() != term ||
-			!slices.ContainsFunc(in.raft.GetConfiguration().Configuration().Servers, func(s raft.Server) bool { return s.ID == id }) {
+		if !sleep.For(in.ctx, pause) || !in.leading() || in.raft.CurrentTerm() != term || !lists(in.raft.GetConfiguration().Configuration(), id) {
 			return nil, err
 		}
 	}
 }
 
-func call[Req, Resp any](t *transport, id raft.ServerID, m rpc.Method[Req, Resp], req *Req) (*Resp, error) {
+func call[Req, Resp any](t *transport, id raft.ServerID, term uint64, m rpc.Method[Req, Resp], req *Req) (*Resp, error) {
+	if t.group.host.disk.hung() {
+		return nil, errDiskHung // The call would put off the follower's election, as a heartbeat does.
+	}
 	ctx, cancel := context.WithTimeout(t.instance.ctx, callTimeout)
 	defer cancel()
-	return m.Call(ctx, t.endpoint, memberOf(id).Node, req)
+	t.sending(id, term, nil)
+	resp, err := m.Call(ctx, t.endpoint, memberOf(id).Node, req)
+	if err != nil {
+		t.sending(id, term, err)
+		t.report(id, err)
+	}
+	return resp, err
 }
 
 // report logs the failures that are more than a peer's absence.
@@ -135,6 +164,7 @@ func (t *transport) report(id raft.ServerID, err error) {
 func (t *transport) match(id raft.ServerID, term, index uint64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	delete(t.attempts, id)
 	if term > t.term {
 		t.term = term
 		clear(t.matches)
@@ -169,6 +199,9 @@ func (t *transport) RequestPreVote(id raft.ServerID, _ raft.ServerAddress, args 
 // starting, or about to give up on the old leader too.
 func (t *transport) vote(id raft.ServerID, term uint64, req voteRequest) (voteReply, error) {
 	<-t.instance.started
+	if req.Pre && t.group.host.disk.slow.Load() {
+		return voteReply{}, errDiskHung
+	}
 	to, timeout := memberOf(id), t.group.host.config.ElectionTimeout
 	req.Envelope = t.envelope(to, term)
 	ctx, cancel := context.WithTimeout(t.instance.ctx, timeout)

@@ -15,6 +15,7 @@ import (
 	"reflect"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/gofrs/flock"
 
@@ -86,7 +87,7 @@ func (d *Dir) identify() (Identity, error) {
 		if groups, _ := os.ReadDir(d.Groups()); len(groups) > 0 {
 			return id, fmt.Errorf("the data folder %s holds shards but no %s; put that file back, or give --data an empty folder", d.path, identityFile)
 		}
-		id, err = Identity{Node: rpc.NodeID(NewID())}, nil
+		id, err = Identity{Node: rpc.NodeID(NewID())}, syncParents(d.path)
 	}
 	if err != nil {
 		return id, err
@@ -196,7 +197,25 @@ func replace(path string, data []byte) error {
 	if err := os.Rename(f.Name(), path); err != nil {
 		return err
 	}
-	dir, err := os.Open(filepath.Dir(path))
+	return syncDir(filepath.Dir(path))
+}
+
+// syncParents makes the name of a new data folder durable, and those of the
+// folders that were made to hold it.
+func syncParents(path string) error {
+	path, err := filepath.Abs(path)
+	for err == nil && path != filepath.Dir(path) {
+		path = filepath.Dir(path)
+		// The node cannot have made a name in a folder that is closed to it or cannot be written.
+		if err = syncDir(path); errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EINVAL) || errors.Is(err, syscall.EROFS) || errors.Is(err, errors.ErrUnsupported) {
+			err = nil
+		}
+	}
+	return err
+}
+
+func syncDir(path string) error {
+	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}
