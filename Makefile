@@ -51,7 +51,7 @@ SEED   ?= 1
 SEEDS  ?= 10
 FAULTS ?= 20
 chaos:
-	$(GO) test ./internal/test/chaos -v -count 1 -timeout 2h -seed $(SEED) -seeds $(SEEDS) -faults $(FAULTS)
+	$(GO) test ./internal/test/chaos -v -count 1 -timeout 2h -seed $(SEED) -seeds $(SEEDS) -faults $(FAULTS) -kinds '$(KINDS)'
 
 # Rolls a cluster of release 1, built from git history, into this build.
 RELEASE1 := c947321

@@ -3,20 +3,29 @@
 package chaos_test
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
+	"github.com/hhcluster/hhcluster/sketches"
 )
+
+const removeAfter = 6 * time.Second
 
 type node struct {
 	*clustertest.Process
 	host *host
+	disk *disk
 }
 
 // cluster is the nodes that should be members, and a client of them all.
@@ -27,20 +36,33 @@ type cluster struct {
 	nodes  []*node
 	client *client.Client
 	shards int
+	// met has the kinds of fault that have come so far.
+	met map[string]bool
+	// degraded means that a shard may have no replica to spare, until the cluster has settled.
+	degraded bool
+	// apart is the nodes through which the present fault lets no write pass.
+	apart []*node
+	// room is held while a disk is full, and filled is set once one has been.
+	room   sync.RWMutex
+	filled atomic.Bool
+	// slowest is the longest that requireWrites has waited.
+	slowest time.Duration
 }
 
 func newCluster(t testing.TB, seed, shards int) *cluster {
 	t.Setenv("HH_SECRET", "not much of a secret, but long enough")
 	t.Setenv("HH_ANONYMOUS", "admin")
 	t.Setenv("HH_SNAPSHOT_BYTES", "16KiB") // so that faults meet snapshots
-	t.Setenv("HH_REMOVE_AFTER", "6s")
+	t.Setenv("HH_REMOVE_AFTER", removeAfter.String())
 	t.Setenv("HH_SHARDS", fmt.Sprint(shards))
-	c := &cluster{t: t, random: rand.New(rand.NewPCG(uint64(seed), 0)), hosts: newNetwork(t), shards: shards}
+	c := &cluster{t: t, random: rand.New(rand.NewPCG(uint64(seed), 0)), hosts: newNetwork(t), shards: shards, met: map[string]bool{}}
 	c.client = c.newClient()
 	for range 3 {
 		c.add()
 	}
 	c.settle()
+	_, _, err := c.client.CreateStream(t.Context(), probeStream, sketches.Config{Algorithm: "frequent", Epsilon: 0.0001})
+	c.must(err)
 	return c
 }
 
@@ -67,7 +89,9 @@ func addrs(hosts []*host) (list []string) {
 
 // add starts a node. The first has no --join, for good.
 func (c *cluster) add() *node {
-	n := &node{Process: bin.Node(c.t)}
+	n := &node{Process: bin.Node(c.t), disk: newDisk(c.t)}
+	n.Dir = filepath.Join(n.disk.dir, "data")
+	c.t.Cleanup(n.discard)
 	c.place(n)
 	if len(c.nodes) > 0 {
 		n.Args = []string{"--join", strings.Join(addrs(c.except(n.host)), ",")}
@@ -75,6 +99,12 @@ func (c *cluster) add() *node {
 	c.nodes = append(c.nodes, n)
 	n.Start()
 	return n
+}
+
+// discard ends a node for good, and frees its loop device.
+func (n *node) discard() {
+	n.Kill()
+	n.disk.unmount()
 }
 
 // place gives a node a host that no node has now.
@@ -94,7 +124,7 @@ func hostsOf(nodes []*node) (hosts []*host) {
 	return hosts
 }
 
-func pick[T *node | *host | fault](c *cluster, from []T) T { return from[c.random.IntN(len(from))] }
+func pick[T *node | *host](c *cluster, from []T) T { return from[c.random.IntN(len(from))] }
 
 // settle waits until every node agrees that the cluster is healthy and whole.
 func (c *cluster) settle() (status client.Status) {
@@ -106,6 +136,7 @@ func (c *cluster) settle() (status client.Status) {
 		}
 		return nil
 	})
+	c.degraded = false
 	return status
 }
 
@@ -115,4 +146,19 @@ func (c *cluster) compareDigests() error {
 		addrs = append(addrs, n.Addr)
 	}
 	return clustertest.CompareDigests(c.shards, addrs...)
+}
+
+// repeat calls f now and then, until it is stopped.
+func (c *cluster) repeat(f func()) (stop func()) {
+	ctx, cancel := context.WithCancel(c.t.Context())
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		for f(); sleep.For(ctx, 300*time.Millisecond); {
+			f()
+		}
+	})
+	return func() {
+		cancel()
+		wg.Wait()
+	}
 }

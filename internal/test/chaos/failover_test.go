@@ -23,7 +23,10 @@ func BenchmarkFailover(b *testing.B) {
 	for i := range 1000 {
 		events.Append(fmt.Append(nil, i), 1)
 	}
-	for _, f := range []fault{{"stop", stop}, {"kill", kill}, {"pause", pause}, {"isolate", isolate}, {"deafen", deafen}} {
+	for _, f := range passing() {
+		if f.spares != majority || f.lacks != nil && f.lacks() != nil {
+			continue
+		}
 		b.Run(f.name, func(b *testing.B) {
 			var times []time.Duration
 			for b.Loop() {

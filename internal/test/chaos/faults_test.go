@@ -3,63 +3,67 @@
 package chaos_test
 
 import (
+	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"syscall"
-	"time"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 )
 
-// fault strikes, and returns what ends it.
+// fault is one kind of trouble.
 type fault struct {
-	name   string
+	name string
+	// strike begins it at a node, and returns what ends it.
 	strike func(*cluster, *node) (end func())
+	// aim picks that node, where a random one would often not matter.
+	aim func(*cluster) *node
+	// spares says whether writes must succeed while a passing fault lasts.
+	spares bool
+	// fits says whether the cluster has the size for it, and lacks why this machine cannot do it. Either may be nil.
+	fits  func(*cluster) bool
+	lacks func() error
 }
 
-// passing faults leave every disk as it was.
+// majority marks a fault that leaves a majority of each shard running and connected.
+const majority = true
+
+// passing faults leave the cluster as it was, once they end.
 func passing() []fault {
 	return []fault{
-		{"kill", kill}, {"stop", stop}, {"pause", pause}, {"kill all", killAll}, {"new address", move},
-		{"isolate", isolate}, {"deafen", deafen}, {"mute", mute}, {"cut one link", cutLink}, {"halve", halve},
+		{name: "kill", strike: kill, spares: majority},
+		{name: "stop", strike: stop, spares: majority},
+		{name: "pause", strike: pause, spares: majority},
+		{name: "kill all", strike: killAll},
+		{name: "new address", strike: move, spares: majority},
+		{name: "wrong clock", strike: wrongClock, spares: majority},
+		{name: "isolate", strike: isolate, spares: majority},
+		{name: "deafen", strike: deafen, spares: majority},
+		{name: "mute", strike: mute, spares: majority},
+		{name: "cut one link", strike: cutLink, spares: majority},
+		{name: "halve", strike: halve},
+		{name: "hung disk", strike: hangDisk, aim: aShardLeader, spares: majority, lacks: lacksStrace},
+		{name: "full disk", strike: fillDisk},
+		{name: "power loss", strike: cutAllPower, lacks: lacksLoop},
+		{name: "power loss of one", strike: cutPower, spares: majority, lacks: lacksLoop},
 	}
 }
 
 // lasting faults change the cluster, and start only from a healthy one.
-func (c *cluster) lasting() []fault {
-	faults := []fault{{"wipe", wipe}}
-	if c.shards < 24 {
-		faults = append(faults, fault{"split", split})
+func lasting() []fault {
+	canGrow := func(c *cluster) bool { return len(c.nodes) < hostCount-2 }
+	canShrink := func(c *cluster) bool { return len(c.nodes) > 3 }
+	return []fault{
+		{name: "wipe", strike: wipe},
+		{name: "split", strike: split, fits: func(c *cluster) bool { return c.shards < 24 }},
+		{name: "join", strike: join, fits: canGrow},
+		{name: "drain", strike: drain, fits: canShrink},
+		{name: "remove", strike: remove, fits: canShrink},
+		{name: "missed move", strike: missMove},
 	}
-	if len(c.nodes) < hostCount-2 {
-		faults = append(faults, fault{"join", join})
-	}
-	if len(c.nodes) > 3 {
-		faults = append(faults, fault{"drain", drain}, fault{"remove", remove})
-	}
-	return faults
 }
-
-// round injects one fault or, in the middle of a lasting one, a second. It
-// returns their names.
-func (c *cluster) round() (names []string) {
-	strike := func(f fault) func() {
-		n := pick(c, c.nodes)
-		c.t.Logf("%s %s: %s", time.Now().Format("15:04:05.000"), f.name, n.Addr)
-		names = append(names, f.name)
-		return f.strike(c, n)
-	}
-	if c.random.IntN(2) == 0 {
-		c.settle()
-		defer strike(pick(c, c.lasting()))()
-		c.wait(600 * time.Millisecond)
-	}
-	end := strike(pick(c, passing()))
-	c.wait(4 * time.Second)
-	end()
-	c.wait(time.Second)
-	return names
-}
-
-func (c *cluster) wait(most time.Duration) { time.Sleep(time.Duration(c.random.Int64N(int64(most)))) }
 
 func kill(_ *cluster, n *node) func() {
 	n.Kill()
@@ -97,6 +101,18 @@ func move(c *cluster, n *node) func() {
 	return n.Start
 }
 
+// wrongClock restarts a node two days ahead or behind, which is more than the load's window.
+func wrongClock(c *cluster, n *node) func() {
+	restart := func(under ...string) {
+		n.Kill()
+		n.Under = slices.Concat(n.host.enter, under)
+		n.Start()
+	}
+	restart("env", "HH_CLOCK_OFFSET="+[]string{"48h", "-48h"}[c.random.IntN(2)])
+	c.apart = nil
+	return func() { restart() }
+}
+
 // cut loses what any of from sends to any of to.
 func (c *cluster) cut(from, to []*host) (end func()) {
 	for _, h := range from {
@@ -119,8 +135,9 @@ func deafen(c *cluster, n *node) func()  { return c.cut(c.except(n.host), []*hos
 func mute(c *cluster, n *node) func()    { return c.cut([]*host{n.host}, c.except(n.host)) }
 
 func cutLink(c *cluster, n *node) func() {
-	others := slices.DeleteFunc(hostsOf(c.nodes), func(h *host) bool { return h == n.host })
-	return c.partition([]*host{n.host}, []*host{pick(c, others)})
+	other := pick(c, c.without(n))
+	c.apart = append(c.apart, other)
+	return c.partition([]*host{n.host}, []*host{other.host})
 }
 
 func halve(c *cluster, _ *node) func() {
@@ -132,6 +149,7 @@ func halve(c *cluster, _ *node) func() {
 
 func wipe(c *cluster, n *node) func() {
 	n.Kill()
+	c.degraded = true
 	c.must(os.RemoveAll(n.Dir))
 	n.Start()
 	if len(n.Args) == 0 {
@@ -159,18 +177,51 @@ func drain(c *cluster, n *node) func() {
 	return func() {
 		c.drop(n)
 		c.settle()
-		n.Kill()
+		n.discard()
 	}
 }
 
 func remove(c *cluster, n *node) func() {
-	n.Kill()
+	n.discard()
 	c.drop(n)
+	c.degraded = true
 	_, err := c.client.Remove(c.t.Context(), n.Addr)
 	c.must(err)
 	return func() {}
 }
 
-func (c *cluster) drop(n *node) {
-	c.nodes = slices.DeleteFunc(c.nodes, func(other *node) bool { return other == n })
+// missMove has a node return just as another dies, with replicas that have not heard
+// of a newcomer's vote. The dead one is then removed, or started again.
+func missMove(c *cluster, absent *node) func() {
+	others := c.without(absent)
+	absent.Kill()
+	c.awaitMoves(c.add())
+	dead := pick(c, others)
+	dead.Kill()
+	absent.Start()
+	c.requireWrites(c.without(dead))
+	if len(c.nodes) > 4 {
+		return remove(c, dead)
+	}
+	dead.Start()
+	c.degraded = true // The absent node may have been given up.
+	return func() {}
+}
+
+// awaitMoves waits until a newcomer has been given all that it can be.
+func (c *cluster) awaitMoves(newcomer *node) {
+	clustertest.Eventually(c.t, func() error {
+		status, err := clustertest.Status(newcomer.Addr)
+		joined := slices.ContainsFunc(status.Nodes, func(n client.NodeStatus) bool { return n.Address == newcomer.Addr && n.State == "alive" })
+		if err == nil && (!joined || slices.ContainsFunc(status.Moves, func(m string) bool { return strings.Contains(m, "copying") })) {
+			err = fmt.Errorf("the newcomer says: problems %q, moves %q", status.Problems, status.Moves)
+		}
+		return err
+	})
+}
+
+func (c *cluster) drop(n *node) { c.nodes = c.without(n) }
+
+func (c *cluster) without(not ...*node) []*node {
+	return slices.DeleteFunc(slices.Clone(c.nodes), func(n *node) bool { return slices.Contains(not, n) })
 }

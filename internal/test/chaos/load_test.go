@@ -136,6 +136,9 @@ func (l *load) writer() func(*rand.Rand) error {
 	}
 	return func(r *rand.Rand) error {
 		i, weights, began := r.IntN(len(writers)), batch(r), l.now()
+		// The client gives a full disk to its caller as an error, so none may fill under it.
+		l.room.RLock()
+		defer l.room.RUnlock()
 		var events sketches.Events
 		for key, weight := range weights {
 			events.Append([]byte(key), weight)
@@ -185,6 +188,8 @@ func (l *load) try(r *rand.Rand, method, path string, header http.Header, body s
 	switch {
 	case err != nil, resp.StatusCode == http.StatusServiceUnavailable, resp.StatusCode == http.StatusTooManyRequests:
 		return nil, nil // The node is down, slow or cut off.
+	case resp.StatusCode == http.StatusInsufficientStorage && l.filled.Load():
+		return nil, nil
 	case resp.StatusCode != http.StatusOK:
 		return nil, fmt.Errorf("%s %s: %s: %s", method, req.URL, resp.Status, reply)
 	}

@@ -5,22 +5,29 @@
 package chaos_test
 
 import (
+	"cmp"
 	"crypto/rand"
 	"flag"
 	"fmt"
 	"log"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 )
 
 var (
-	faults    = flag.Int("faults", 0, "faults for each seed; without it nothing runs")
-	seeds     = flag.Int("seeds", 1, "how many seeds to run")
-	firstSeed = flag.Int("seed", 1, "the first seed")
+	faults     = flag.Int("faults", 0, "faults for each seed; without it nothing runs")
+	seeds      = flag.Int("seeds", 1, "how many seeds to run")
+	firstSeed  = flag.Int("seed", 1, "the first seed")
+	kinds      = flag.String("kinds", "", "the kinds of fault to inject, with commas between; all by default")
+	within     = flag.Duration("within", 10*time.Second, "how soon a write must succeed while a majority of each shard is running and connected")
+	otherBuild = flag.String("binaries", "", "a folder with an hhnode to test in place of this one")
 
 	bin = clustertest.Binaries(os.Getenv(binVariable))
 )
@@ -34,6 +41,7 @@ func TestMain(m *testing.M) {
 	case *faults == 0:
 		fmt.Println("skipped: run make chaos")
 	case bin != "":
+		bin = clustertest.Binaries(cmp.Or(*otherBuild, string(bin)))
 		m.Run()
 	default:
 		if err := runApart(); err != nil {
@@ -42,7 +50,16 @@ func TestMain(m *testing.M) {
 	}
 }
 
-// runApart runs this program again with a network and processes of its own. It
+// build compiles hhnode with its hooks for faults.
+func build(dir string, flags ...string) error {
+	args := slices.Concat([]string{"build", "-tags", "faults", "-o", filepath.Join(dir, "hhnode")}, flags, []string{"github.com/hhcluster/hhcluster/cmd/node"})
+	if out, err := exec.Command("go", args...).CombinedOutput(); err != nil {
+		return fmt.Errorf("building hhnode: %w\n%s", err, out)
+	}
+	return nil
+}
+
+// runApart runs this program again with a network, mounts and processes of its own. It
 // can then reach nothing outside, and all that it starts ends with it.
 func runApart() error {
 	dir, err := os.MkdirTemp("", "hhcluster-chaos")
@@ -50,7 +67,7 @@ func runApart() error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	if _, err := clustertest.Build(dir); err != nil {
+	if err := build(dir); err != nil {
 		return err
 	}
 	args := []string{"--net", "--pid", "--fork", "--kill-child", "--mount-proc"}
