@@ -13,11 +13,23 @@ groups:
 
       - alert: HHClusterNotReady
         expr: hhcluster_ready == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not fit to take requests"
+          description: Its disk hangs, it is cut off or retired, or it has not caught up since it started. Its /readyz says which.
+
+      # This also finds a shard of which no replica runs.
+      - alert: HHClusterShardDown
+        expr: >
+          (count by (job) (max by (job, group) (hhcluster_raft_is_leader{group!="metadata"}) == 1)
+          or 0 * max by (job) (hhcluster_shards))
+          < min by (job) (hhcluster_shards)
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot serve every shard"
-          description: Its /readyz says why, and hhctl status says which nodes are missing.
+          summary: "Only {{ $value }} of the shards have a leader"
+          description: Writes and queries that need the others fail. hhctl status says which nodes are missing.
 
       - alert: HHClusterNoLeader
         expr: count without (group) (hhcluster_raft_has_leader == 0) > 0

@@ -75,12 +75,12 @@ spec:
             failureThreshold: 6
           readinessProbe:
             httpGet: {path: /readyz, port: http}
-            # Holds back the next update or eviction while this pod catches up, and while
-            # DNS caches keep its old address. Evictions would ignore minReadySeconds.
+            # /readyz holds back the next update or eviction until this pod has caught up. This
+            # delay also outlasts DNS caches of its old address. Evictions would ignore minReadySeconds.
             initialDelaySeconds: 45
             periodSeconds: 5
             timeoutSeconds: 3
-            failureThreshold: 3 # outlasts an election, which every pod reports
+            failureThreshold: 3 # outlasts an election
           # --max-memory is 3/4 of the limit.
           resources:
             requests: {cpu: 500m, memory: 2Gi}

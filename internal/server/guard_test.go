@@ -3,6 +3,7 @@ package server_test
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -81,23 +82,39 @@ func expectMetric(t *testing.T, addr, series string, want float64) {
 	})
 }
 
-func TestReadyOnlyWhileEveryShardIsServed(t *testing.T) {
+func expectReady(t *testing.T, addr string, want int, reason string) {
+	t.Helper()
+	clustertest.Eventually(t, func() error {
+		resp, err := http.Get("http://" + addr + "/readyz")
+		if err != nil {
+			return err
+		}
+		defer resp.Body.Close()
+		if body, _ := io.ReadAll(resp.Body); resp.StatusCode != want || !strings.Contains(string(body), reason) {
+			return fmt.Errorf("/readyz says %s: %s; want %d: %s", resp.Status, body, want, reason)
+		}
+		return nil
+	})
+	expectMetric(t, addr, "hhcluster_ready", map[int]float64{http.StatusOK: 1}[want])
+}
+
+func TestAShardThatIsDownMakesNoOtherNodeUnready(t *testing.T) {
 	t.Parallel()
 	c := clustertest.Start(t, 3, shards(3), func(c *server.Config) { c.Replicas = 1 })
-	expect := func(want int) {
-		t.Helper()
-		expectMetric(t, c.Addr(0), "hhcluster_ready", map[int]float64{http.StatusOK: 1}[want])
-		resp, err := http.Get("http://" + c.Addr(0) + "/readyz")
-		if err != nil {
-			t.Fatal(err)
-		}
-		if resp.Body.Close(); resp.StatusCode != want {
-			t.Fatalf("/readyz says %s, want %d", resp.Status, want)
-		}
-	}
-	expect(http.StatusOK)
 	c.Stop(2) // with the only replica of a shard
-	expect(http.StatusServiceUnavailable)
+	c.Restart(1)
+	expectReady(t, c.Addr(0), http.StatusOK, "")
+	expectReady(t, c.Addr(1), http.StatusOK, "")
+}
+
+func TestANodeThatReachesNoLeaderIsUnready(t *testing.T) {
+	t.Parallel()
+	c := clustertest.Start(t, 3, shards(3))
+	expectReady(t, c.Addr(0), http.StatusOK, "")
+	c.Stop(1)
+	c.Stop(2)
+	expectReady(t, c.Addr(0), http.StatusServiceUnavailable, "reaches no leader")
 	c.Restart(2)
-	expect(http.StatusOK)
+	expectReady(t, c.Addr(0), http.StatusOK, "")
+	expectReady(t, c.Addr(2), http.StatusOK, "")
 }

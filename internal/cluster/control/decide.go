@@ -59,6 +59,9 @@ func (g ledGroup) nextStep(reports health.Reports) step {
 		}
 		return step{removeMember, m}
 	}
+	if own := reports[g.self]; own != nil && own.Disk != (raftlog.DiskStatus{}) {
+		return g.transferTo(g.successor(keep, reports), reports)
+	}
 	// The metadata may be led from any of its nodes.
 	if m, ok := reports.Voter(g.ID, keep, g.Place.Leader); ok && g.ID != meta.Group && m.Node != g.self {
 		return g.transferTo(m, reports)
@@ -108,7 +111,7 @@ func (g ledGroup) successor(voters []raftlog.Member, reports health.Reports) (be
 	var furthest uint64
 	for _, m := range voters {
 		status, running := reports.Replica(g.ID, m)
-		if !running || !m.Voter || m.Node == g.status.Leader || reports[m.Node].Stopping {
+		if !running || !m.Voter || m.Node == g.status.Leader || !reports[m.Node].CanLead() {
 			continue
 		}
 		if m.Node == g.Place.Leader {
@@ -127,7 +130,7 @@ const transferLag = 64
 
 func (g ledGroup) transferTo(to raftlog.Member, reports health.Reports) step {
 	switch status, running := reports.Replica(g.ID, to); {
-	case !running || reports[to.Node].Stopping:
+	case !running || !reports[to.Node].CanLead():
 		return step{}
 	case status.Leader != g.self || status.LastIndex+transferLag < g.status.LastIndex:
 		return step{awaitCatchUp, to}

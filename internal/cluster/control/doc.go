@@ -111,7 +111,8 @@ keeps its place, so a restart moves no data.
 	split.go    carries out splits
 	plan.go     changes the topology: the planner's loop, and operators' orders
 	members.go  registers this node, and forgets others
-	status.go   status, readiness and digests
+	status.go   status and digests
+	ready.go    whether this node is fit to take requests
 
 Where groups belong is decided in package placement.
 

@@ -40,6 +40,7 @@ type modelNode struct {
 	id rpc.NodeID
 	// A slow node answers, but no entries reach its replicas.
 	down, stopping, slow bool
+	disk                 raftlog.DiskStatus
 	replicas             map[raftlog.GroupID]*modelReplica
 	controller           *Controller
 }
@@ -231,7 +232,7 @@ func (m *model) reports() health.Reports {
 		if n.down {
 			continue
 		}
-		report := &health.Report{Stopping: n.stopping, Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{}}
+		report := &health.Report{Stopping: n.stopping, Disk: n.disk, Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{}}
 		for id, r := range n.replicas {
 			if r.corrupt {
 				report.Damaged[id] = "corrupt"
@@ -263,7 +264,7 @@ func (m *model) plan() {
 	if planner == nil {
 		return
 	}
-	old, reports := m.top, m.reports()
+	old, reports := m.top, m.reports().Working()
 	m.top = placement.Next(old, reports, planner.controller.overdue(old, reports, m.now))
 	for _, n := range old.Nodes {
 		switch now := m.top.Node(n.ID); {
@@ -317,7 +318,7 @@ func (m *model) reconcile(g *modelGroup) {
 		return
 	}
 	if g.resume == nil {
-		switch s := led.nextStep(m.reports()); s.action {
+		switch s := led.nextStep(m.reports().Working()); s.action {
 		case addVoter:
 			m.startTask(g, m.node(s.member.Node))
 		case removeMember:

@@ -57,7 +57,7 @@ func (c *Controller) leaders(ctx context.Context, state *meta.State) ([]leader, 
 			}
 		}
 	}
-	return groups, c.Surveyor.Gather(ctx, nodes)
+	return groups, c.Surveyor.Gather(ctx, nodes).Working()
 }
 
 // reconcile starts the next step in each group that this node leads.

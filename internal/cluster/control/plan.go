@@ -19,7 +19,7 @@ func (c *Controller) plan(ctx context.Context, state *meta.State) (busy bool) {
 		c.silentSince = nil
 		return false
 	}
-	reports := c.Surveyor.GatherAll(ctx, &state.Topology)
+	reports := c.Surveyor.GatherAll(ctx, &state.Topology).Working()
 	next := placement.Next(&state.Topology, reports, c.overdue(&state.Topology, reports, time.Now()))
 	if reflect.DeepEqual(next, &state.Topology) {
 		return state.WantShards > len(state.Shards) || slices.ContainsFunc(state.Nodes, func(n meta.Node) bool { return n.Role != meta.Active })

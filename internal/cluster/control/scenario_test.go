@@ -29,6 +29,8 @@ var update = flag.Bool("update", false, "write what happened into the scripts in
 //	join NODE, crash NODE, start NODE
 //	resign NODE                           begin a clean stop
 //	slow NODE, fast NODE                  hold back the entries sent to it; release them
+//	disk NODE STATE                       hung, recovering, full or sound
+//	ready NODE                            say whether its replicas have caught up
 //	corrupt NODE GROUP                    damage a replica; group 0 is the metadata
 //	elect NODE GROUP                      a change of leader that nobody asked for
 //	write GROUP ENTRIES
@@ -114,6 +116,16 @@ func (m *model) do(command string) {
 		m.resign(node())
 	case "slow", "fast":
 		node().slow = words[0] == "slow"
+	case "disk":
+		disk, known := map[string]raftlog.DiskStatus{"sound": {}, "hung": {Hung: time.Minute}, "recovering": {Recovering: true}, "full": {Full: true}}[words[2]]
+		m.require(known, "%s: no such state", command)
+		node().disk = disk
+	case "ready":
+		if g, behind := stillBehind(m.top, node().id, m.reports()); behind {
+			m.say("%s is behind in group %d", node().id, g.ID)
+		} else {
+			m.say("%s has caught up", node().id)
+		}
 	case "corrupt":
 		node().replicas[raftlog.GroupID(number(2))].corrupt = true
 	case "elect":

@@ -30,6 +30,7 @@ func Status(t, planned *meta.Topology, reports Reports) client.Status {
 		}
 		s.addGroup(g)
 	}
+	s.addStalls(t)
 	s.Healthy = len(s.Problems) == 0 && len(s.Moves) == 0
 	return s.Status
 }
@@ -55,6 +56,9 @@ func (s *statusBuilder) addNode(t *meta.Topology, n meta.Node) {
 		s.problem("node %s at %s does not answer", n.ID, n.Addr)
 	} else {
 		node.Version, node.FeatureLevel = report.Version, report.Level.Number()
+		if text := DiskProblem(report.Disk); text != "" {
+			s.problem("node %s at %s: %s", n.ID, n.Addr, text)
+		}
 		for _, text := range report.Problems {
 			s.problem("node %s at %s: %s", n.ID, n.Addr, text)
 		}
@@ -95,7 +99,7 @@ func (s *statusBuilder) node(id rpc.NodeID) *client.NodeStatus {
 func (s *statusBuilder) addGroup(g meta.Shard) {
 	leader, name := s.reports.Leader(g.ID), replica.Name(g.ID)
 	shard := client.ShardStatus{ID: uint64(g.ID), Slots: g.Slots, Replicas: []string{}}
-	running := 0
+	running, working := 0, 0
 	for _, m := range leader.Members {
 		if !m.Voter {
 			continue
@@ -103,6 +107,9 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 		shard.Replicas = append(shard.Replicas, string(m.Node))
 		if own, ok := s.reports.Replica(g.ID, m); ok {
 			running++
+			if s.reports[m.Node].Disk.Hung == 0 {
+				working++
+			}
 			shard.Lag = max(shard.Lag, leader.LastIndex-min(own.LastIndex, leader.LastIndex))
 		}
 	}
@@ -112,7 +119,7 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 			shard.Replicas = append(shard.Replicas, string(n))
 		}
 	}
-	s.Survives = min(s.Survives, max(0, running-(len(shard.Replicas)/2+1)))
+	s.Survives = min(s.Survives, max(0, working-(len(shard.Replicas)/2+1)))
 	if leader.Leading {
 		shard.Leader = string(leader.Leader)
 	}
@@ -120,16 +127,25 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 		_, ok := s.reports.Voter(g.ID, leader.Members, n)
 		return ok || s.reports[n] == nil || slices.Contains(s.reports[n].Outdated, g.ID)
 	})
+	// A surplus replica stays while a planned node that is down has no vote yet, or while most planned nodes are down.
+	down := slices.DeleteFunc(slices.Clone(g.Place.Replicas), func(n rpc.NodeID) bool { return s.reports[n] != nil })
+	awaited := slices.IndexFunc(down, func(n rpc.NodeID) bool {
+		return 2*len(down) >= len(g.Place.Replicas) || !slices.Contains(shard.Replicas, string(n))
+	})
 	switch {
 	case !leader.Leading:
 		s.problem("%s has no leader; %d of its %d replicas answer", name, running, len(shard.Replicas))
+	case 2*working <= len(shard.Replicas) && working < running:
+		s.problem("%s takes no writes, since only %d of its %d replicas run on a disk that works", name, working, len(shard.Replicas))
 	case len(g.Children) > 0:
 		s.move("%s: splitting in %d", name, len(g.Children))
 	case len(missing) > 0:
 		s.move("%s: copying to node %s", name, missing[0])
+	case awaited >= 0:
+		s.move("%s: waiting for node %s, which is to hold a replica; start it, or run hhctl remove %[2]s", name, down[awaited])
 	case len(leader.Members) > len(g.Place.Replicas):
 		s.move("%s: dropping a surplus replica", name)
-	case g.ID != meta.Group && leader.Leader != g.Place.Leader && s.reports[g.Place.Leader] != nil:
+	case g.ID != meta.Group && leader.Leader != g.Place.Leader && s.reports.sound(g.Place.Leader):
 		s.move("%s: handing the lead to node %s", name, g.Place.Leader)
 	case shard.Lag > maxLag:
 		s.move("%s: a replica is catching up by %d entries", name, shard.Lag)

@@ -4,6 +4,7 @@ package health
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -27,9 +28,13 @@ type Report struct {
 	Damaged map[raftlog.GroupID]string
 	// Outdated is those of them that halted at something from a newer release.
 	Outdated []raftlog.GroupID
+	Disk     raftlog.DiskStatus
 	// Problems is whatever else is wrong with the node, each with what to do.
 	Problems []string
 }
+
+// CanLead reports whether the node should be handed the lead of a group.
+func (r *Report) CanLead() bool { return r != nil && !r.Stopping && r.Disk == raftlog.DiskStatus{} }
 
 // Reports holds the reports of the nodes that answered.
 type Reports map[rpc.NodeID]*Report
@@ -53,7 +58,7 @@ func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
 	s := &Surveyor{endpoint: endpoint}
 	report.Handle(endpoint, func(context.Context, *struct{}) (*Report, error) {
 		r := &Report{
-			Version: version.String(), Level: version.Current, Stopping: s.stopping.Load(), Problems: s.problems(),
+			Version: version.String(), Level: version.Current, Stopping: s.stopping.Load(), Disk: set.Disk(), Problems: s.problems(),
 			Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{},
 		}
 		for id, own := range set.Running() {
@@ -120,6 +125,14 @@ func (s *Surveyor) GatherAll(ctx context.Context, t *meta.Topology) Reports {
 		nodes = append(nodes, n.ID)
 	}
 	return s.Gather(ctx, nodes)
+}
+
+// Working leaves out the nodes whose disks hang. To a move or a split they are as
+// good as down, although they answer.
+func (r Reports) Working() Reports {
+	working := maps.Clone(r)
+	maps.DeleteFunc(working, func(_ rpc.NodeID, report *Report) bool { return report.Disk.Hung > 0 })
+	return working
 }
 
 // Leader gives the status of the group's leader, if one answered. Otherwise

@@ -85,6 +85,9 @@ func (s *Set) Damaged() map[raftlog.GroupID]error {
 	return maps.Clone(s.damaged)
 }
 
+// Disk says whether the replicas can store what they are sent.
+func (s *Set) Disk() raftlog.DiskStatus { return s.host.Disk() }
+
 // IDs lists the groups of which there is a replica, running or damaged.
 func (s *Set) IDs() []raftlog.GroupID {
 	s.mu.RLock()

@@ -35,3 +35,16 @@ tests:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples: [{labels: '{instance="ill"}', value: 12}]
+  - interval: 1m
+    input_series:
+      - {series: 'hhcluster_shards{job="well", instance="a"}', values: 2x5}
+      - {series: 'hhcluster_raft_is_leader{job="well", instance="a", group="1"}', values: 1x5}
+      - {series: 'hhcluster_raft_is_leader{job="well", instance="b", group="2"}', values: 1x5}
+      - {series: 'hhcluster_shards{job="one down", instance="a"}', values: 2x5}
+      - {series: 'hhcluster_raft_is_leader{job="one down", instance="a", group="1"}', values: 1x5}
+      - {series: 'hhcluster_raft_is_leader{job="one down", instance="a", group="metadata"}', values: 1x5}
+      - {series: 'hhcluster_shards{job="all down", instance="a"}', values: 2x5}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertstate="firing", alertname="HHClusterShardDown"})
+        eval_time: 5m
+        exp_samples: [{labels: '{job="one down"}', value: 1}, {labels: '{job="all down"}', value: 1}]

@@ -335,7 +335,7 @@ paths:
   /readyz:
     get:
       operationId: readyz
-      summary: Say whether the node can serve every shard
+      summary: Say whether this node is fit to take requests
       security: []
       responses:
         "200":
