@@ -30,7 +30,9 @@ const (
 type Options struct {
 	// Timeout bounds one call or one batch, with all its retries. The default
 	// is 20 seconds. A batch that is not a Job's is retried for at most nine
-	// minutes, since the cluster may then forget that it has counted it.
+	// minutes, since the cluster may then forget that it has counted it. Within
+	// that time, the timeout starts again whenever a node replies that the stream
+	// is still working through its earlier batches.
 	Timeout time.Duration
 	// AllowPartial lets Top and Count answer when some shards cannot be
 	// reached. Such an answer is not Complete, and names the missing shards.

@@ -13,6 +13,8 @@ import (
 	"net/url"
 	"strconv"
 	"time"
+
+	"github.com/hhcluster/hhcluster/internal/wire"
 )
 
 // maxErrorBody is the most that is read of a refusal.
@@ -40,8 +42,9 @@ type reply struct {
 	err    error
 	// retry means that another try may succeed. wait is how long this node asked
 	// to be left alone first, by Retry-After.
-	retry bool
-	wait  time.Duration
+	// backlog means that the stream is still working through earlier batches.
+	retry, backlog bool
+	wait           time.Duration
 }
 
 // call sends r until it is answered, and decodes the answer into a T.
@@ -108,7 +111,7 @@ func refusal(node int, host string, resp *http.Response) reply {
 	got := reply{node: node, status: resp.StatusCode}
 	switch resp.StatusCode {
 	case http.StatusRequestTimeout, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
-		got.retry = true
+		got.retry, got.backlog = true, resp.Header.Get(wire.BacklogHeader) != ""
 		if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 31); err == nil {
 			got.wait = time.Duration(seconds) * time.Second
 		}

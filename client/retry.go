@@ -34,8 +34,10 @@ type target struct {
 // A node that is silent may be paused, cut off or only slow, so its try stays
 // open while the next is asked as well, and the first final reply wins.
 func (c *Client) retry(parent context.Context, r request) reply {
-	ctx, cancel := context.WithTimeout(parent, c.options.Timeout)
+	ctx, cancel := context.WithCancel(parent)
 	defer cancel()
+	timeout := time.AfterFunc(c.options.Timeout, cancel)
+	defer timeout.Stop()
 	var (
 		start   = time.Now()
 		first   = int(c.preferred.Load())
@@ -82,6 +84,9 @@ func (c *Client) retry(parent context.Context, r request) reply {
 			if ctx.Err() != nil {
 				continue // The deadline ended this try, which says nothing about the node.
 			}
+			if got.backlog && time.Since(start) < retryNumberedFor {
+				timeout.Reset(c.options.Timeout)
+			}
 			targets[got.node].failed(got)
 			// Keep the most useful cause: a node's own error message is not replaced
 			// by another node's failure to connect.
@@ -97,7 +102,7 @@ func (c *Client) retry(parent context.Context, r request) reply {
 			case parent.Err() != nil:
 				return reply{err: parent.Err()}
 			case cause == nil:
-				cause = ctx.Err()
+				cause = context.DeadlineExceeded
 			case !c.reached.Load():
 				return reply{err: c.unreachable(targets)}
 			}

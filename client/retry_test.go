@@ -36,3 +36,30 @@ func TestNoBatchIsRetriedOnceItMayBeForgotten(t *testing.T) {
 		}
 	})
 }
+
+// backlogged turns a batch away until its stream has caught up.
+type backlogged struct{ until time.Time }
+
+func (b backlogged) RoundTrip(*http.Request) (*http.Response, error) {
+	if time.Now().After(b.until) {
+		return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(strings.NewReader(`{"accepted": 1}`))}, nil
+	}
+	return &http.Response{
+		StatusCode: http.StatusTooManyRequests, Header: http.Header{"Hh-Backlog": {"true"}},
+		Body: io.NopCloser(strings.NewReader(`{"error": "still working"}`)),
+	}, nil
+}
+
+func TestABatchOutwaitsItsStreamsBacklog(t *testing.T) {
+	for lasts, succeeds := range map[time.Duration]bool{3 * time.Minute: true, time.Hour: false} {
+		synctest.Test(t, func(t *testing.T) {
+			c := connect(t, client.Options{Transport: backlogged{time.Now().Add(lasts)}}, "127.0.0.1:1")
+			w, err := c.NewWriter(t.Context(), client.Stream{Name: "s", ID: 1, Config: sketches.Config{Seed: 1}}, client.WriterOptions{})
+			check(t, err)
+			check(t, w.NewLane().Add(repeat("a", 1)))
+			if err := w.Close(); (err == nil) != succeeds {
+				t.Errorf("with a backlog of %v, Close gave %v", lasts, err)
+			}
+		})
+	}
+}

@@ -47,6 +47,8 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 // widenLagging reconciles two answers whose Total is that of the whole stream.
 // The one with the smaller total has missed a batch, and any of its keys may
 // have all of that batch's weight, so its upper bounds rise by the difference.
+// That is enough only if one of all the answers has every batch that any other
+// has, which the caller must see to.
 // It changes all in place, and returns p or a widened copy.
 func widenLagging(all *sketches.Partial, p sketches.Partial) sketches.Partial {
 	if p.Total == all.Total {

@@ -79,6 +79,8 @@ type Rule struct {
 	LiftLower float64 `json:"lift_lower"`
 	LiftUpper float64 `json:"lift_upper"`
 	// Certain means that the bounds alone prove that it meets both thresholds.
+	// No rule of an incomplete answer is: a missing shard may have batches that
+	// the total lacks.
 	Certain bool `json:"certain"`
 }
 
@@ -168,7 +170,7 @@ func FindRules(a Answer, q RuleQuery) Rules {
 	for i, f := range s.found {
 		both, x := &a.Items[f.both], &a.Items[f.x]
 		out.Rules[i] = newRule(both, x, &a.Items[f.y], a.Total)
-		out.Rules[i].Certain = both.Lower >= out.MinCount && both.Lower >= least.Of(x.Upper)
+		out.Rules[i].Certain = a.Complete && both.Lower >= out.MinCount && both.Lower >= least.Of(x.Upper)
 	}
 	return out
 }

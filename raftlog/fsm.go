@@ -63,7 +63,7 @@ func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	if f.offered < f.progress.Load() {
 		return nil, errors.New("the state is ahead of the log being replayed")
 	}
-	return spoolState(f.snapshots.dir, f.sm)
+	return captureState(f.snapshots.dir, f.sm), nil
 }
 
 // Restore is only ever given the store's current snapshot.

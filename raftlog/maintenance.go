@@ -42,6 +42,10 @@ func (h *Host) maintain() {
 	for round := 0; sleep.For(h.ctx, min(timeout, time.Second)/8); round++ {
 		limit := h.snapshotBytes()
 		for _, g := range h.open() {
+			if sm, ok := g.fsm.sm.(backgrounder); ok && sm.Err() != nil {
+				g.halt(sm.Err()) // No further entry may come to notice it.
+				continue
+			}
 			in := g.instance.Load()
 			// Raft's own timer can take three timeouts to notice a silent leader.
 			if in.raft.State() == raft.Follower && g.Leader() != "" && time.Since(in.raft.LastContact()) > timeout {

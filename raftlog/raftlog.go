@@ -17,6 +17,10 @@ type GroupID uint64
 // One that can fail on this node alone also has a method Err() error. Once that
 // is not nil after a command, the replica stops, and the command does not count as
 // applied here.
+//
+// One that works in the background has Err, which may then be called at any time,
+// and also Capture(io.Writer) (finish func() error). That is Save in two steps:
+// finish is called once, and may run beside the other methods.
 type StateMachine interface {
 	// Apply must not change command, nor change result later. at is the clock
 	// of the leader that wrote the entry, and may step back between leaders.
@@ -24,6 +28,12 @@ type StateMachine interface {
 	Save(io.Writer) error
 	// Load replaces all state.
 	Load(io.Reader) error
+}
+
+// backgrounder is a StateMachine that works in the background.
+type backgrounder interface {
+	Capture(io.Writer) (finish func() error)
+	Err() error
 }
 
 var (

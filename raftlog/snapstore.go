@@ -158,12 +158,38 @@ type spool struct {
 	file *os.File
 	size int64
 	sum  uint32
+	// finish, if not nil, writes the rest of the state.
+	finish func() error
+}
+
+// captureState begins to spool the state as it is now. The state machine may go
+// on before complete is called.
+func captureState(dir string, sm StateMachine) *spool {
+	s := &spool{dir: dir}
+	w := bufio.NewWriterSize(s, fileBuffer)
+	var rest func() error
+	if sm, ok := sm.(backgrounder); ok {
+		rest = sm.Capture(w)
+	}
+	if rest == nil {
+		err := sm.Save(w)
+		rest = func() error { return err }
+	}
+	s.finish = func() error { return errors.Join(rest(), w.Flush()) }
+	return s
+}
+
+func (s *spool) complete() error {
+	finish := s.finish
+	if s.finish = nil; finish == nil {
+		return nil
+	}
+	return finish()
 }
 
 func spoolState(dir string, sm StateMachine) (*spool, error) {
-	s := &spool{dir: dir}
-	w := bufio.NewWriterSize(s, fileBuffer)
-	if err := errors.Join(sm.Save(w), w.Flush()); err != nil {
+	s := captureState(dir, sm)
+	if err := s.complete(); err != nil {
 		s.Release()
 		return nil, err
 	}
@@ -182,13 +208,15 @@ func (s *spool) Write(p []byte) (n int, err error) {
 	return n, err
 }
 
-// Persist hands over the file itself instead of copying it.
+// Persist hands over the file itself instead of copying it. Raft applies further
+// entries meanwhile.
 func (s *spool) Persist(sink raft.SnapshotSink) error {
 	sink.(*snapshotSink).spool = s
-	return nil
+	return s.complete()
 }
 
 func (s *spool) Release() {
+	_ = s.complete() // It frees what the state machine holds for a snapshot that Raft gave up.
 	if s.file != nil {
 		discard(s.file)
 		s.file = nil

@@ -104,7 +104,7 @@ func (s *Shard) write(c *command, reply *[]byte) error {
 	if err := s.decodePart(b, c.part, st.Definition); err != nil {
 		return invalid(err)
 	}
-	if err := st.apply(b); err != nil {
+	if err := s.accept(st, b, c.part); err != nil {
 		if !known {
 			st.free()
 		}

@@ -14,15 +14,26 @@ import (
 
 // encoder writes values; finish reports the first failure.
 type encoder struct {
+	// out is frames until a part is left for later, and tape from then on.
+	out     sectionWriter
 	frames  frameWriter
+	tape    *tape
 	scratch [binary.MaxVarintLen64]byte
 }
 
 func newEncoder(w io.Writer) *encoder {
-	return &encoder{frames: frameWriter{w: w, buf: make([]byte, frameHeader)}}
+	e := &encoder{frames: frameWriter{w: w, buf: make([]byte, frameHeader)}}
+	e.out = &e.frames
+	return e
 }
 
-func (e *encoder) raw(p []byte)  { _, _ = e.frames.Write(p) }
+// sectionWriter is a writer with sections, whose error is sticky.
+type sectionWriter interface {
+	io.Writer
+	endSection()
+}
+
+func (e *encoder) raw(p []byte)  { _, _ = e.out.Write(p) }
 func (e *encoder) uint(v uint64) { e.raw(binary.AppendUvarint(e.scratch[:0], v)) }
 func (e *encoder) int(v int64)   { e.uint(uint64(v)) }
 
@@ -36,13 +47,17 @@ func (e *encoder) bool(v bool) {
 
 // section gives save a section of its own.
 func (e *encoder) section(save func(io.Writer) error) error {
-	e.frames.endSection()
-	err := save(&e.frames)
-	e.frames.endSection()
+	e.out.endSection()
+	err := save(e.out)
+	e.out.endSection()
 	return err
 }
 
 func (e *encoder) finish() error {
+	defer e.tape.free()
+	if err := e.tape.play(&e.frames); err != nil {
+		return err
+	}
 	e.frames.endSection()
 	return e.frames.err
 }

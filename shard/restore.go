@@ -61,6 +61,9 @@ func (s *Shard) Transplant(slots sketches.Range, base, last uint64, live []uint6
 			twin.byStream[base+id] = ids
 		}
 		if st := s.streams[id]; st != nil {
+			if err := st.settle(); err != nil {
+				return err
+			}
 			d := *st.Definition
 			d.id += base
 			twin.streams[d.id] = &stream{Definition: &d, synopsis: st.synopsis}

@@ -14,8 +14,8 @@ func (s *Shard) UseScratch(disk sketches.Scratch) {
 	s.disk = disk
 }
 
-// Err is nil until a scratch file fails under a command, a command comes from a
-// newer release, or s is closed. The other replicas have then applied what s has
+// Err is nil until a scratch file fails under a command or a backlog, a command
+// comes from a newer release, or s is closed. The other replicas have then applied what s has
 // not, so s applies, answers and saves nothing more, and the command's result is
 // void: the owner must rebuild s from a snapshot and the log.
 func (s *Shard) Err() error {
@@ -41,12 +41,5 @@ func (v *view) free() {
 	v.staged.free()
 	for _, st := range v.streams {
 		st.free()
-	}
-}
-
-// free does not wait for a query, which fails if it still needs the files.
-func (st *stream) free() {
-	if st.files != nil {
-		st.files.Close()
 	}
 }

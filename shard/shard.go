@@ -5,6 +5,10 @@
 // the same order; the replicas then have one Digest. A command that no replica
 // can apply is refused in its result, which Outcome reads. One that only a newer
 // release can apply halts the shard: see Shard.Err.
+//
+// Apply leaves the long work of a slow stream, such as mining baskets, to that
+// stream's backlog. A leader keeps the backlog short by passing each command
+// through Admit before it is logged.
 package shard
 
 import (
@@ -15,6 +19,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -33,7 +38,10 @@ type Shard struct {
 	memorySize atomic.Int64
 
 	disk    sketches.Scratch
+	workers *Workers
 	failure atomic.Pointer[error]
+	// heldUntil is when the latest HoldBack ends.
+	heldUntil atomic.Pointer[time.Time]
 }
 
 // view is the state that queries look at.
@@ -103,6 +111,7 @@ func (s *Shard) Query(d *Definition, q sketches.Query) (sketches.Partial, error)
 
 // Child returns an unsealed copy of s that owns only slots. It remembers every
 // batch id and dropped stream of s, so a retry that crosses a split counts once.
+// It waits for the backlogs: see HoldBack.
 func (s *Shard) Child(slots sketches.Range) (*Shard, error) {
 	s.writer.Lock()
 	defer s.writer.Unlock()

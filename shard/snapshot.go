@@ -19,14 +19,30 @@ const (
 	snapshotVersion      = 2
 )
 
-// Save writes the whole state. Commands wait for it; queries do not.
-func (s *Shard) Save(w io.Writer) error {
+// Save writes the whole state. Commands wait for it only as they do for Capture,
+// and queries do not.
+func (s *Shard) Save(w io.Writer) error { return s.Capture(w)() }
+
+// Capture begins to write the state as it is now, and finish, which must be called
+// once, completes that. Commands may be applied in between: it is finish that waits
+// for the backlogs, and for large slow streams to be saved.
+func (s *Shard) Capture(w io.Writer) (finish func() error) {
 	s.writer.Lock()
 	defer s.writer.Unlock()
+	e := newEncoder(w)
+	if err := s.save(e); err != nil {
+		return func() error {
+			e.tape.free()
+			return err
+		}
+	}
+	return e.finish
+}
+
+func (s *Shard) save(e *encoder) error {
 	if err := s.Err(); err != nil {
 		return err
 	}
-	e := newEncoder(w)
 	e.raw([]byte(snapshotMagic))
 	format := uint64(firstSnapshotVersion)
 	if len(s.byStream) > 0 {
@@ -53,20 +69,46 @@ func (s *Shard) Save(w io.Writer) error {
 	}
 	e.uint(uint64(len(s.streams)))
 	for _, id := range s.streamIDs() {
-		if err := s.streams[id].save(e); err != nil {
+		if err := s.saveStream(e, s.streams[id]); err != nil {
 			return fmt.Errorf("saving stream %d: %w", id, err)
 		}
 	}
-	if err := s.staged.save(e); err != nil {
-		return err
-	}
-	return e.finish()
+	return s.staged.save(e)
 }
 
-func (st *stream) save(e *encoder) error {
+// largeState is the size from which a slow stream is saved off the apply loop.
+const largeState = 1 << 20
+
+func (s *Shard) saveStream(e *encoder, st *stream) error {
 	e.uint(st.id)
 	e.uint(uint64(len(st.encoded)))
 	e.raw(st.encoded)
+	q := &st.backlog
+	q.mu.Lock()
+	if q.check == nil && (!st.algorithm.Slow || st.broken.Load() || st.size.Load() < largeState) {
+		err := q.err
+		q.mu.Unlock()
+		return st.save(e, err)
+	}
+	defer q.mu.Unlock()
+	write, err := e.later(s.disk)
+	if err != nil {
+		return err
+	}
+	if q.check == nil {
+		s.startWork(st)
+	}
+	st.push(task{read: func(err error) {
+		write(func(e *encoder) error { return st.save(e, err) })
+	}})
+	return nil
+}
+
+// save needs the synopsis to stand still. failure is the backlog's error.
+func (st *stream) save(e *encoder, failure error) error {
+	if failure != nil {
+		return failure
+	}
 	e.bool(st.synopsis != nil)
 	if st.synopsis == nil {
 		return nil
@@ -163,11 +205,11 @@ func (v *view) loadStream(d *decoder, disk sketches.Scratch) {
 		d.fail(fmt.Errorf("%w: stream %d: %w", sketches.ErrCorrupt, id, err))
 		return
 	}
-	st := &stream{Definition: definition}
+	st := brokenStream(definition)
 	if whole {
 		st = newStream(definition, v.slots, disk)
 		if d.section(st.synopsis.Load); d.err == nil {
-			st.size.Store(st.synopsis.Size())
+			st.measure()
 		}
 	}
 	v.streams[id] = st

@@ -56,21 +56,43 @@ func decodeDefinition(id uint64, encoded []byte) (*Definition, error) {
 	return &Definition{id: id, algorithm: algorithm, config: resolved, encoded: bytes.Clone(encoded)}, nil
 }
 
+// Slow is the Slow of the stream's algorithm.
+func (d *Definition) Slow() bool { return d.algorithm.Slow }
+
 // stream is one stream's share of a shard.
 type stream struct {
 	*Definition
-	size  atomic.Int64
-	files *scratch.Group
+	// size is the memory of the synopsis and the backlog.
+	size    atomic.Int64
+	files   *scratch.Group
+	backlog backlog
+	broken  atomic.Bool
 
 	mu sync.RWMutex
 	// synopsis is nil once it has panicked: see apply.
 	synopsis sketches.Synopsis
+	// measured is the synopsis's part of size.
+	measured int64
+}
+
+func (st *stream) measure() {
+	before := st.measured
+	if st.measured = 0; st.synopsis != nil {
+		st.measured = st.synopsis.Size()
+	}
+	st.size.Add(st.measured - before)
 }
 
 func newStream(d *Definition, slots sketches.Range, disk sketches.Scratch) *stream {
 	st := &stream{Definition: d, files: scratch.NewGroup(disk)}
 	st.synopsis = d.algorithm.New(d.config, sketches.Home{Slots: slots, Scratch: st.files})
-	st.size.Store(st.synopsis.Size())
+	st.measure()
+	return st
+}
+
+func brokenStream(d *Definition) *stream {
+	st := &stream{Definition: d}
+	st.broken.Store(true)
 	return st
 }
 
@@ -85,19 +107,22 @@ func (st *stream) apply(b *sketches.Batch) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			st.synopsis, err = nil, fmt.Errorf("%w (%v)", errBroken, cause)
-			st.size.Store(0)
-			st.free()
+			st.broken.Store(true)
+			st.measure()
+			st.closeFiles()
 		}
 	}()
 	err = st.synopsis.Apply(b)
-	st.size.Store(st.synopsis.Size())
+	st.measure()
 	return err
 }
 
 // query does slow work outside the lock: a write that waited for it would hold
 // up the writes to every other stream.
 func (st *stream) query(q sketches.Query) (sketches.Partial, error) {
-	st.mu.RLock()
+	if err := st.lockForRead(); err != nil {
+		return sketches.Partial{}, err
+	}
 	if slow, ok := st.synopsis.(sketches.Detacher); ok {
 		finish := slow.Detach(q)
 		st.mu.RUnlock()
@@ -112,8 +137,11 @@ func (st *stream) query(q sketches.Query) (sketches.Partial, error) {
 
 // narrowed copies st, which covers from, and narrows the copy.
 func (st *stream) narrowed(from, to sketches.Range, disk sketches.Scratch) (*stream, error) {
+	if err := st.settle(); err != nil {
+		return nil, err
+	}
 	if st.synopsis == nil {
-		return &stream{Definition: st.Definition}, nil
+		return brokenStream(st.Definition), nil
 	}
 	// Through a pipe, since the state may be far larger than memory.
 	r, w := io.Pipe()
@@ -129,6 +157,6 @@ func (st *stream) narrowed(from, to sketches.Range, disk sketches.Scratch) (*str
 		twin.free()
 		return nil, err
 	}
-	twin.size.Store(twin.synopsis.Size())
+	twin.measure()
 	return twin, nil
 }

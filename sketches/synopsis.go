@@ -47,6 +47,17 @@ type Detacher interface {
 	Detach(q Query) func() (Partial, error)
 }
 
+// Deferrer is a Synopsis whose Apply may take so long that a shard does it in the
+// background. The shard must then know the outcome beforehand.
+type Deferrer interface {
+	// TakesLong reports whether Apply(b) may take far longer than reading b.
+	TakesLong(b *Batch) bool
+	// Checker returns a function that, given the coming batches in order, quickly
+	// tells what Apply will return for each, unless that is ErrScratch. The
+	// function does not touch the synopsis.
+	Checker() func(b *Batch) error
+}
+
 // Home is what a synopsis is given by the shard or the program that holds it.
 type Home struct {
 	// Slots is the part of the key space that it answers for.
@@ -81,6 +92,8 @@ type Algorithm struct {
 	Deletes bool
 	// Unweighted is whether every weight must be 1.
 	Unweighted bool
+	// Slow is whether its synopses are Deferrers.
+	Slow bool
 	// Anchor is empty for a stream that is spread over the shards by key.
 	// Otherwise it is one slot, and the shard that owns that slot takes every
 	// batch whole and answers for all slots. The catalog sets it for a window.

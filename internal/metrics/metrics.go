@@ -52,7 +52,7 @@ func New() *Metrics {
 	}).Set(1)
 	// increase() misses the first step of a series that does not start at zero.
 	for _, reason := range []string{
-		"answer", "body", "connections", "disk", "inflight", "memory", "parsing", "queries", "queue", "slow_client", "stream_memory",
+		"answer", "backlog", "body", "connections", "disk", "inflight", "memory", "parsing", "queries", "queue", "slow_client", "stream_memory",
 		"cluster_secret", "host", "origin", "remote", "scope", "token",
 	} {
 		m.refusals.WithLabelValues(reason)

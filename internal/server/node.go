@@ -303,6 +303,7 @@ func (n *node) serve(ctx context.Context) error {
 	})
 	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Admit: memory.AdmitStream, Require: upgrader.Require, MaxMemory: limits.MaxMemory, IDQuota: n.IDQuota})
 	surveyor.Watch(coord.Problems)
+	surveyor.Watch(coord.HeldBack)
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.
 	n.expose(gossip, controller, memory)
 	n.http.use(httpapi.New(httpapi.Config{

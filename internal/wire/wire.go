@@ -17,6 +17,9 @@ const (
 	StreamIDHeader = "Hh-Stream-Id"
 	// LevelHeader holds the feature level of the client that built a batch.
 	LevelHeader = "Hh-Feature-Level"
+	// BacklogHeader marks a 429 that is due to the stream's own earlier batches.
+	// The cluster is making progress, so the sender should not give up.
+	BacklogHeader = "Hh-Backlog"
 	// SequenceHeader holds a Sequence.
 	SequenceHeader = "Hh-Sequence"
 	// IdempotencyHeader holds a batch id that the user chose.

@@ -29,6 +29,7 @@ func Algorithm() sketches.Algorithm {
 	return sketches.Algorithm{
 		Name:     name,
 		Shape:    sketches.Summed,
+		Slow:     true,
 		Takes:    []string{"above", "below", "recall", "rejection", "confidence", "memory"},
 		Complete: complete,
 		New:      func(c sketches.Config, home sketches.Home) sketches.Synopsis { return newSynopsis(c, home) },

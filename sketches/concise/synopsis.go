@@ -35,15 +35,36 @@ func (s *synopsis) part() float64 { return float64(s.home.Slots.Len()) / sketche
 // memory is its share of the stream's memory.
 func (s *synopsis) memory() int64 { return max(int64(float64(s.config.Memory)*s.part()), minMemory) }
 
-func (s *synopsis) Apply(b *sketches.Batch) error {
+// addTotals checks b and adds it to totals, or changes nothing.
+func addTotals(totals *table.Summary, b *sketches.Batch) error {
 	if b.Floor != 0 {
 		return fmt.Errorf("%w: concise needs exact weights, and the batch has a floor", sketches.ErrCorrupt)
 	}
-	weight, err := s.totals.Weigh(b)
-	if err == nil {
-		err = s.totals.Begin(b, weight)
-	}
+	weight, err := totals.Weigh(b)
 	if err != nil {
+		return err
+	}
+	return totals.Begin(b, weight)
+}
+
+// longFlush is how many bytes of updates take long to write to disk.
+const longFlush = 8 << 20
+
+// TakesLong implements sketches.Deferrer. A table doubles when it grows, so a
+// flush may come once half of the budget is held.
+func (s *synopsis) TakesLong(*sketches.Batch) bool {
+	return s.sample.held >= max(longFlush, s.sample.budget/2)
+}
+
+// Checker implements sketches.Deferrer.
+func (s *synopsis) Checker() func(*sketches.Batch) error {
+	totals := s.totals.Empty()
+	_ = totals.Merge(&s.totals) // What fits in one summary fits in an empty twin.
+	return func(b *sketches.Batch) error { return addTotals(&totals, b) }
+}
+
+func (s *synopsis) Apply(b *sketches.Batch) error {
+	if err := addTotals(&s.totals, b); err != nil {
 		return err
 	}
 	plan := s.plan()

@@ -39,6 +39,7 @@ func Algorithm() sketches.Algorithm {
 	return sketches.Algorithm{
 		Name:     Name,
 		Shape:    sketches.Baskets,
+		Slow:     true,
 		Takes:    []string{"epsilon", "confidence", "memory", "max_size"},
 		Complete: complete,
 		New:      func(c sketches.Config, home sketches.Home) sketches.Synopsis { return newSynopsis(c, home) },

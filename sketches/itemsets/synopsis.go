@@ -58,21 +58,42 @@ func (s *synopsis) room() int64 { return shareOf(s.memory, s.slots, 4) }
 // middle of b. One batch thus costs at most one walk, and a file's last batch is
 // not folded at all.
 func (s *synopsis) Apply(b *sketches.Batch) error {
-	weight, err := weigh(b)
+	total, err := totalAfter(s.total, b)
 	if err != nil {
 		return err
 	}
-	if weight > math.MaxInt64-s.total {
-		return fmt.Errorf("%w; use smaller weights or a new stream", sketches.ErrOverflow)
-	}
-	if s.buffer.footprint >= s.room()/4*3 {
+	if s.TakesLong(b) {
 		if err := s.fold(); err != nil {
 			return err
 		}
 	}
 	s.buffer.add(&b.Events, b.Hashes)
-	s.total += weight
+	s.total = total
 	return nil
+}
+
+// TakesLong implements sketches.Deferrer.
+func (s *synopsis) TakesLong(*sketches.Batch) bool { return s.buffer.footprint >= s.room()/4*3 }
+
+// Checker implements sketches.Deferrer.
+func (s *synopsis) Checker() func(*sketches.Batch) error {
+	total := s.total
+	return func(b *sketches.Batch) (err error) {
+		total, err = totalAfter(total, b)
+		return err
+	}
+}
+
+// totalAfter adds b's weight to total, or returns total and why b is refused.
+func totalAfter(total int64, b *sketches.Batch) (int64, error) {
+	weight, err := weigh(b)
+	if err != nil {
+		return total, err
+	}
+	if weight > math.MaxInt64-total {
+		return total, fmt.Errorf("%w; use smaller weights or a new stream", sketches.ErrOverflow)
+	}
+	return total + weight, nil
 }
 
 // weigh checks b, and returns the weight of the whole batch that it is a part of.

@@ -37,6 +37,7 @@ func Algorithm() sketches.Algorithm {
 	a := sketches.Algorithm{
 		Name:       "subwindows",
 		Unweighted: true,
+		Slow:       true,
 		Takes:      []string{"epsilon", "confidence", "window", "fixed"},
 		Complete:   complete,
 		MaxSize:    maxSize,
@@ -135,9 +136,9 @@ type subwindow struct {
 }
 
 func (s *state) Apply(b *sketches.Batch) error {
-	head := window.Sum(s.head, b.Count)
-	if window.Sum(head, maxLength) < 0 {
-		return window.ErrOverflow()
+	head, err := headAfter(s.head, b)
+	if err != nil {
+		return err
 	}
 	// The events that a batch leaves out can only be in an overhang.
 	skipped := b.Count > int64(b.Len())
@@ -151,6 +152,27 @@ func (s *state) Apply(b *sketches.Batch) error {
 		s.feed()
 	}
 	return nil
+}
+
+// headAfter moves head past b, or returns head and why b is refused.
+func headAfter(head int64, b *sketches.Batch) (int64, error) {
+	if after := window.Sum(head, b.Count); window.Sum(after, maxLength) >= 0 {
+		return after, nil
+	}
+	return head, window.ErrOverflow()
+}
+
+// TakesLong reports whether b may cause a feed.
+func (s *state) TakesLong(b *sketches.Batch) bool {
+	return b.Count > int64(b.Len()) || int64(s.waiting.Len()+b.Len()) >= s.buffer() || len(s.waiting.Data)+len(b.Data) >= bufferBytes
+}
+
+func (s *state) Checker() func(*sketches.Batch) error {
+	head := s.head
+	return func(b *sketches.Batch) (err error) {
+		head, err = headAfter(head, b)
+		return err
+	}
 }
 
 // feed gives the waiting events to every sub-window that outlives them. Each

@@ -16,6 +16,10 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
+// Backlog is the reason for refusing a write to a stream that is still working
+// through its earlier batches.
+const Backlog = "backlog"
+
 type refusal struct {
 	reason string
 	error

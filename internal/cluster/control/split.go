@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
@@ -16,7 +17,7 @@ func (c *Controller) split(ctx context.Context, state *meta.State) (busy bool) {
 	for _, s := range state.Shards {
 		if own, ok := c.Replicas.Get(s.ID); ok && len(s.Children) > 0 {
 			parents = append(parents, s)
-			if mustSeal(s, own.Group.Status().Leading, own.Shard.Sealed()) {
+			if mustSeal(s, own.Group.Status().Leading, own.Shard.Sealed()) && c.drained(ctx, s, own) {
 				c.seal(ctx, own)
 			}
 		}
@@ -35,6 +36,21 @@ func (c *Controller) split(ctx context.Context, state *meta.State) (busy bool) {
 		}
 	}
 	return busy
+}
+
+// drained holds back a shard's slow streams, and reports whether its replicas have
+// finished their backlogs. Children cannot be founded before that, and once the
+// shard is sealed every stream waits for them.
+func (c *Controller) drained(ctx context.Context, s meta.Shard, leader *replica.Replica) bool {
+	if !leader.Shard.HoldBack() {
+		return true
+	}
+	for _, report := range c.Surveyor.Gather(ctx, s.Place.Replicas) {
+		if slices.Contains(report.Backlogged, s.ID) {
+			return false
+		}
+	}
+	return !leader.Shard.Backlogged()
 }
 
 func (c *Controller) seal(ctx context.Context, leader *replica.Replica) {

@@ -59,6 +59,9 @@ type Coordinator struct {
 	// reading limits how many queries read this node's shards at once, since
 	// each query holds its own copy of their tables.
 	reading chan struct{}
+	// readingSlow is the same for slow streams, whose queries may hold their places
+	// for seconds.
+	readingSlow chan struct{}
 	// creating is held while a stream is admitted and made.
 	creating chan struct{}
 	// fenced is how many dropped streams every shard is known to refuse.
@@ -76,11 +79,12 @@ func New(cfg Config) *Coordinator {
 		cfg.Now = time.Now
 	}
 	c := &Coordinator{
-		cfg:      cfg,
-		numbers:  newSequencer(),
-		reading:  make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
-		creating: make(chan struct{}, 1),
-		streams:  map[uint64]*Stream{},
+		cfg:         cfg,
+		numbers:     newSequencer(),
+		reading:     make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
+		readingSlow: make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
+		creating:    make(chan struct{}, 1),
+		streams:     map[uint64]*Stream{},
 	}
 	readShards.Handle(cfg.Endpoint, c.serveRead)
 	return c

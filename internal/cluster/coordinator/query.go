@@ -55,19 +55,25 @@ type gathering struct {
 	cause, err error
 }
 
-// readTimeout is longer for baskets, since a shard must mine those it has buffered before it answers.
+// readTimeout is longer for a slow stream, since a shard must finish its backlog,
+// and mine the baskets that it has buffered, before it answers.
 func (s *Stream) readTimeout() time.Duration {
-	if s.Shape() == sketches.Baskets {
+	if s.algorithm.Slow {
 		return 3 * readTimeout
 	}
 	return readTimeout
 }
 
 func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool) (_ sketches.Partial, missing []uint64, _ error) {
-	ctx, cancel := context.WithTimeout(ctx, s.readTimeout())
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	g := &gathering{coordinator: c, stream: s, query: q, cancel: cancel}
-	g.ask(ctx, c.cfg.Directory.State().Shards, 0)
+	// The witness has a timeout of its own, so that it is not lost with a shard that is down.
+	for _, shards := range s.placement.readOrder(c.cfg.Directory.State().Shards) {
+		ctx, cancel := context.WithTimeout(ctx, s.readTimeout())
+		g.ask(ctx, shards, 0)
+		cancel()
+	}
 	slices.Sort(g.missing)
 	switch {
 	case g.err != nil:
@@ -76,6 +82,8 @@ func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, a
 		why := ""
 		if g.cause != nil {
 			why = fmt.Sprintf(" (%v)", g.cause)
+		} else if s.algorithm.Slow {
+			why = " (it may still be working through the stream's batches, so try again)"
 		}
 		return sketches.Partial{}, nil, rpc.Errorf(rpc.Unavailable,
 			"no leader answered for %s%s; see hhctl status, or ask for the rest with --allow-partial (allow_partial=true)", shardList(g.missing), why)
@@ -101,7 +109,9 @@ func (g *gathering) ask(ctx context.Context, shards []meta.Shard, attempt int) {
 		switch {
 		case len(again) == 0:
 		case router.Pause(ctx, attempt) == nil:
-			g.ask(ctx, g.current(ctx, again, attempt), attempt+1)
+			for _, shards := range g.stream.placement.readOrder(g.current(ctx, again, attempt)) {
+				g.ask(ctx, shards, attempt+1)
+			}
 		default:
 			g.giveUp(again)
 		}

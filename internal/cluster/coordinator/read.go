@@ -85,9 +85,13 @@ func (c *Coordinator) serveRead(ctx context.Context, req *readRequest) (*readRep
 func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, q sketches.Query, ids []raftlog.GroupID) (*readReply, error) {
 	reply := &readReply{}
 	led := c.confirm(ctx, ids, reply)
+	reading := c.reading
+	if d.Slow() {
+		reading = c.readingSlow
+	}
 	select {
-	case c.reading <- struct{}{}:
-		defer func() { <-c.reading }()
+	case reading <- struct{}{}:
+		defer func() { <-reading }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
-	"github.com/hhcluster/hhcluster/internal/cluster/router"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -36,6 +35,13 @@ func (c *Coordinator) Send(ctx context.Context, l *Load) (Result, error) {
 		}
 		defer release()
 	}
+	if l.stream.algorithm.Slow {
+		leave, err := l.stream.pushback.enter(l)
+		if err != nil {
+			return Result{}, err
+		}
+		defer leave()
+	}
 	d := &delivery{coordinator: c, stream: l.stream, shards: l.shards, hasID: !l.id.isZero()}
 	for i, pieces := range l.batches {
 		if err := d.sendBatch(ctx, l.batchID(i), pieces); err != nil {
@@ -61,7 +67,7 @@ type delivery struct {
 }
 
 func (d *delivery) sendBatch(ctx context.Context, id shard.BatchID, pieces []piece) error {
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	ctx, cancel := context.WithTimeout(ctx, d.stream.batchTimeout())
 	defer cancel()
 	own := id == shard.BatchID{}
 	if own {
@@ -75,8 +81,14 @@ func (d *delivery) sendBatch(ctx context.Context, id shard.BatchID, pieces []pie
 // sendPieces sends pieces that were cut for those shards. The shard that owns
 // the batch's name goes first, with an empty piece if need be. If the name was used
 // for another body it refuses, and then no other shard has counted anything.
+// Baskets go to their witness first instead.
 func (d *delivery) sendPieces(ctx context.Context, id shard.BatchID, pieces []piece, shards []meta.Shard) error {
-	if first, ok := ownerOf(id.Name.Slot(), shards); ok && !id.Name.IsZero() {
+	if i := slices.IndexFunc(pieces, func(p piece) bool { return d.stream.placement.isWitness(p.to) }); i >= 0 {
+		if err := d.sendToWitness(ctx, id, pieces[i], shards); err != nil {
+			return err
+		}
+		pieces = slices.Concat(pieces[:i], pieces[i+1:])
+	} else if first, ok := ownerOf(id.Name.Slot(), shards); ok && !id.Name.IsZero() {
 		claim := piece{to: first}
 		if i := slices.IndexFunc(pieces, func(p piece) bool { return p.to.ID == first.ID }); i >= 0 {
 			claim = pieces[i]
@@ -103,10 +115,7 @@ func (d *delivery) sendPieces(ctx context.Context, id shard.BatchID, pieces []pi
 
 func (d *delivery) sendPiece(ctx context.Context, id shard.BatchID, p piece) error {
 	command := shard.WriteCommand(d.stream.definition, id, p.part)
-	o := d.coordinator.propose(ctx, p.to, command)
-	for attempt := 2; o.err != nil && !d.hasID && rpc.CodeOf(o.err) == rpc.Overloaded && router.Pause(ctx, attempt) == nil; attempt++ {
-		o = d.coordinator.propose(ctx, p.to, command)
-	}
+	o := d.propose(ctx, p.to, command)
 	switch err := o.err; {
 	case o.children != nil:
 		return d.sendToChildren(ctx, id, p, o.children)

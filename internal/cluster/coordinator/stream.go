@@ -21,6 +21,7 @@ type Stream struct {
 	definition *shard.Definition
 	builders   sync.Pool
 	sharing    sharing
+	pushback   pushback
 	// nearLimit is set once the total has been seen close to overflowing.
 	nearLimit atomic.Bool
 	// heavy is a lock, held while a heavy load is checked against the total and sent.

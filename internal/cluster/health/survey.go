@@ -29,6 +29,8 @@ type Report struct {
 	// Outdated is those of them that halted at something from a newer release.
 	Outdated []raftlog.GroupID
 	Disk     raftlog.DiskStatus
+	// Backlogged is the shards that are still working through batches they have accepted.
+	Backlogged []raftlog.GroupID
 	// Problems is whatever else is wrong with the node, each with what to do.
 	Problems []string
 }
@@ -63,6 +65,9 @@ func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
 		}
 		for id, own := range set.Running() {
 			r.Groups[id] = own.Group.Status()
+			if own.Shard != nil && own.Shard.Backlogged() {
+				r.Backlogged = append(r.Backlogged, id)
+			}
 		}
 		for id, err := range set.Faults() {
 			r.Damaged[id] = err.Error()

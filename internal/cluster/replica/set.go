@@ -35,6 +35,8 @@ type Set struct {
 	host *raftlog.Host
 	view *meta.View
 	disk sketches.Scratch
+	// workers is shared by the shards.
+	workers shard.Workers
 
 	// change is held while a replica is made or destroyed, so that lookups
 	// do not wait for the disk.
@@ -174,6 +176,7 @@ func (s *Set) open(id raftlog.GroupID) (*Replica, error) {
 	if id != meta.Group {
 		r.Shard = shard.Empty()
 		r.Shard.UseScratch(s.disk)
+		r.Shard.UseWorkers(&s.workers)
 		machine = r.Shard
 	}
 	var err error
@@ -216,6 +219,7 @@ func (s *Set) FoundShard(id raftlog.GroupID, state *shard.Shard, founders []rpc.
 
 func (s *Set) found(id raftlog.GroupID, state *shard.Shard, founders []rpc.NodeID) error {
 	state.UseScratch(s.disk)
+	state.UseWorkers(&s.workers)
 	g, err := s.host.Found(id, state, founders)
 	if err != nil {
 		state.Close()

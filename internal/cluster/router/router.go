@@ -42,6 +42,15 @@ type search struct {
 func New(endpoint *rpc.Endpoint, set *replica.Set, view *meta.View, book *peers.Book) *Router {
 	r := &Router{endpoint: endpoint, replicas: set, view: view, book: book, searches: map[raftlog.GroupID]search{}}
 	propose.Handle(r, func(ctx context.Context, leader *replica.Replica, command *[]byte) (*[]byte, error) {
+		if leader.Shard != nil {
+			release, refusal, ok := leader.Shard.Admit(ctx, *command)
+			if refusal != nil {
+				return &refusal, nil
+			} else if !ok {
+				return nil, rpc.Errorf(rpc.Overloaded, "a shard is still working through the stream's earlier batches")
+			}
+			defer release()
+		}
 		result, err := leader.Group.Propose(ctx, *command)
 		return &result, err
 	})

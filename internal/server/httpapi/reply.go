@@ -10,6 +10,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/service/ingest"
+	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -72,6 +73,9 @@ func retrySeconds(err error) int {
 func (s *server) writeError(w http.ResponseWriter, r *http.Request, err error) {
 	status := statusOf(err)
 	err = s.metrics.CountRefusal(err) // For the routes that go through no service.
+	if admission.Reason(err) == admission.Backlog {
+		w.Header().Set(wire.BacklogHeader, "true")
+	}
 	switch status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		w.Header().Set("Retry-After", strconv.Itoa(retrySeconds(err)))

@@ -130,3 +130,23 @@ func (s *synopsis) Load(from io.Reader) error {
 	s.state = loaded
 	return nil
 }
+
+// TakesLong implements sketches.Deferrer, for a State that does.
+func (s *synopsis) TakesLong(b *sketches.Batch) bool {
+	slow, ok := s.state.(sketches.Deferrer)
+	return ok && slow.TakesLong(b)
+}
+
+// Checker implements sketches.Deferrer, for a State that does.
+func (s *synopsis) Checker() func(*sketches.Batch) error {
+	if s.state == nil {
+		return s.Apply // It refuses every batch.
+	}
+	check := s.state.(sketches.Deferrer).Checker()
+	return func(b *sketches.Batch) error {
+		if err := Check(s.algorithm, s.config, b); err != nil {
+			return err
+		}
+		return check(b)
+	}
+}
