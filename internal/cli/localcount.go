@@ -71,7 +71,9 @@ func (l *localCount) checkFiles() ([]file.Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.findSources(l.files)
+	sources, err := l.findSources(l.files)
+	l.input.OwnTime = l.synopsis.Window.Duration > 0 && !file.AnyPipe(sources)
+	return sources, err
 }
 
 // implyItemsets lets the user give just one of --algorithm itemsets and --format
@@ -128,7 +130,7 @@ func (l *localCount) answer(ctx context.Context, sources []file.Source) (merge.A
 		count = l.countExactly
 	}
 	answer, report, err := count(ctx, sources)
-	answer.Warnings = slices.Concat(skipWarnings(report), l.windowWarnings(sources), answer.Warnings)
+	answer.Warnings = slices.Concat(skipWarnings(report), unusedTimeWarning(l.input.Time, l.synopsis.Window), answer.Warnings)
 	if !l.query.Support.IsZero() && (l.input.Subsets > 0 || l.input.Cube) {
 		answer.Warnings = append(answer.Warnings, fmt.Sprintf(
 			"--support is a share of all %d subsets, not of the records; for a share of the records, give that many records as --min-count", answer.Total))
@@ -171,13 +173,4 @@ func (l *localCount) exactItemsets(ctx context.Context, sources []file.Source) (
 		return err
 	})
 	return answer, report, err
-}
-
-// windowWarnings warns of a time window over files that has no --time, and of a
-// --time that has no time window.
-func (l *localCount) windowWarnings(sources []file.Source) []string {
-	if l.synopsis.Window.Duration > 0 && l.input.Time == "" && !file.AnyPipe(sources) {
-		return []string{"without --time, a record counts as of the moment that it is read; name the field that holds its time"}
-	}
-	return unusedTimeWarning(l.input.Time, l.synopsis.Window)
 }

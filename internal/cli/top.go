@@ -267,7 +267,7 @@ func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []
 	w.last = func() (merge.Answer, error) {
 		reading.Wait()
 		answer, err := counter.Answer(t.query)
-		answer.Warnings = slices.Concat(skipped, t.windowWarnings(sources), answer.Warnings)
+		answer.Warnings = slices.Concat(skipped, unusedTimeWarning(t.input.Time, t.synopsis.Window), answer.Warnings)
 		return answer, err
 	}
 	return w.run(ctx, end, keys, func(context.Context) (merge.Answer, error) { return counter.Answer(t.query) })

@@ -27,6 +27,11 @@ func formatSamples() [][2]string {
 		{"field=a,b cube", "[\n{\"a\":1,\"b\":\"2\"},\n"},
 		{"field=1 header", "\xff\xfea\x00\n\x00"},
 		{"format=access-log field=user,7", logLine},
+		{"field=a,stream", criOut + "P a=\n" + criOut + "F 1\n"},
+		{"field=a,app", syslogHead + `{"a":1}` + "\n"},
+		{"field=a", dockerLine("a=1\n")},
+		{"field=c-ip", "#Fields: x c-ip\n1 ::1\n#Fields: c-ip\n::2\n"},
+		{"field=u", `{"r":[{"u":1},` + "\n" + `{"u":2}]}` + "\n"},
 		{"format=tsv field=1", "\"a\tb\n\"\tc\n"},
 		{"field=a delimiter=§", "a§b\n1§\"§\"\n"},
 	}

@@ -31,6 +31,9 @@ type chunk struct {
 	layout *format.Layout
 	// tooLong means that the chunk stands for one record that is dropped.
 	tooLong bool
+	// flaw, if set, is what is wrong with the source as a whole. It counts as one
+	// bad record, in a chunk of its own after all others.
+	flaw string
 	// dropped is how many lines of header or of such a record it stands for.
 	dropped int64
 	// consumed is how many bytes of the source were read for it.
@@ -54,6 +57,10 @@ type cutter struct {
 	afterCR  bool           // with endCR: the last byte read was a CR
 	dropping format.Skipper // set within a record that is too long
 	err      error          // what ended the text
+
+	tracker format.Tracker // set if the layout has one
+	// broken means that the text ended within an object, which is a bad record.
+	broken bool
 }
 
 // resume tells a new cutter that it starts within plain text whose lines end
@@ -87,6 +94,10 @@ func (c *cutter) cut(b *chunk) error {
 				b.text = b.text[:0]
 				return err
 			}
+			if c.layout != nil && c.layout.Track != nil {
+				c.tracker = c.layout.Track()
+				c.tracker.Pass(b.text)
+			}
 			if c.layout != nil && c.layout.Start > 0 {
 				c.drop(b, min(c.layout.Start, len(b.text)))
 				return nil
@@ -98,6 +109,9 @@ func (c *cutter) cut(b *chunk) error {
 		}
 		if c.err != nil {
 			b.text = b.text[:0]
+			if c.tracker != nil && c.err == io.EOF && !c.broken { //nolint:errorlint // Only EOF itself is a clean end.
+				b.flaw = c.tracker.End()
+			}
 			return c.err
 		}
 		fresh = len(b.text)
@@ -105,6 +119,9 @@ func (c *cutter) cut(b *chunk) error {
 		if err := c.confirm(b.text[fresh:]); err != nil {
 			b.text = b.text[:0]
 			return err
+		}
+		if c.tracker != nil {
+			c.tracker.Pass(b.text[fresh:])
 		}
 	}
 }
@@ -119,6 +136,7 @@ func (c *cutter) cutRecords(b *chunk, fresh int) bool {
 		c.drop(b, len(b.text)-max(left, 0))
 		return true
 	}
+	c.layout = c.layout.At(b.text)
 	n := c.layout.Whole(b.text, fresh)
 	full, ended := len(b.text) > c.sizes.record, c.err == io.EOF //nolint:errorlint // Only EOF itself is a clean end.
 	switch {
@@ -129,7 +147,7 @@ func (c *cutter) cutRecords(b *chunk, fresh int) bool {
 			return c.cutRecords(b, 0)
 		}
 	case ended:
-		b.text = terminated(b.text)
+		b.text, c.broken = terminated(b.text), b.text[0] == '{'
 		n = len(b.text)
 	default:
 		return false

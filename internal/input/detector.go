@@ -38,6 +38,12 @@ type arrival struct {
 
 // sample is the part of text that may decide the layout.
 func (c *cutter) sample(text []byte) format.Sample {
+	s := c.firstLines(text)
+	s.Ahead, s.Growing = text, c.err == nil && len(text) <= c.sizes.record
+	return s
+}
+
+func (c *cutter) firstLines(text []byte) format.Sample {
 	end := 0
 	for filled := 0; filled < format.SampleLines; {
 		i := bytes.IndexByte(text[end:], '\n')

@@ -37,6 +37,9 @@ func Flags() []Flag {
 		{Name: "exclude", Usage: "drop the records that match the `regexp`; may be repeated"},
 		{Name: "subsets", Usage: "count every set of `W` of a record's items or fields"},
 		{Name: "cube", Usage: "count every group-by of the fields", Bool: true},
+		{Name: "pattern", Usage: "a `regexp` whose named groups, such as (?P<user>\\S+), are each line's fields"},
+		{Name: "log-format", Usage: "the `text` of the nginx log_format or Apache LogFormat that wrote the log"},
+		{Name: "records", Usage: "the `path` of the array that holds the records of a JSON document (default: detected)"},
 		{Name: "delimiter", Usage: "the `character` between columns, or \"tab\" or \"space\" (default: detected)"},
 		{Name: "header", Usage: "the first row names the columns (default: detected)", Bool: true},
 		{Name: "no-header", Usage: "the first row is data", Bool: true},
@@ -73,6 +76,14 @@ func (o *Options) Set(name, value string) error {
 		}
 	case "cube":
 		return setBool(&o.Cube, name, value)
+	case "pattern":
+		err := setText(&o.Pattern, name, value, `'user=(?P<user>\S+)'`)
+		o.Pattern = value // Its blanks count.
+		return err
+	case "log-format":
+		return setText(&o.LogFormat, name, value, `'$remote_addr [$time_local] "$request"'`)
+	case "records":
+		return setText(&o.Records, name, value, "items")
 	case "delimiter":
 		return o.setDelimiter(value)
 	case "header":

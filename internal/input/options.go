@@ -30,6 +30,15 @@ type Options struct {
 	Keys           sketches.KeyRule `json:"-"`
 	MaxKeyLen      int
 
+	// OwnTime stands in for an empty Time: a regular file is then read by the time
+	// that its format has, and the report has a doubt if there is none.
+	OwnTime bool
+
+	// Pattern is an expression whose named groups are a line's fields, and
+	// LogFormat an nginx log_format or an Apache LogFormat.
+	Pattern, LogFormat string
+	// Records is the path of the array that holds the records of a JSON document.
+	Records string
 	// Delimiter is the character between fields. In lines a space means any run
 	// of spaces and tabs.
 	Delimiter string
@@ -82,6 +91,7 @@ func (o *Options) Check() error {
 // formatOptions is what the options say about how the text is written.
 func (o *Options) formatOptions() (format.Options, error) {
 	f := format.Options{Name: o.Format, Delimiter: o.Delimiter, Header: o.Header, NoHeader: o.NoHeader, KnownEncoding: o.Encoding != ""}
+	f.Pattern, f.LogFormat, f.Records = o.Pattern, o.LogFormat, o.Records
 	switch o.Decimal {
 	case "":
 	case "point", ".":

@@ -35,7 +35,14 @@ func Read(ctx context.Context, src Source, o Options, sinks ...Sink) (Report, er
 
 func read(ctx context.Context, src Source, o Options, s sizes, sinks []Sink) (Report, error) {
 	var results [1]Result
+	var untimed string
+	if o.OwnTime && o.Time == "" {
+		o.Time, untimed = ownTime(ctx, src, o)
+	}
 	readEach(ctx, src, &o, s, []Target{{Spec: o.Spec(), Sinks: sinks, Warn: o.Warn}}, results[:])
+	if untimed != "" && results[0].Records > 0 {
+		results[0].Doubts = append(results[0].Doubts, untimed)
+	}
 	return results[0].Report, results[0].Err
 }
 
@@ -115,7 +122,10 @@ func readEach(ctx context.Context, src Source, o *Options, s sizes, targets []Ta
 		}
 		return
 	}
-	r.name, r.hint, r.sizes, r.layout = src.label(), src.hint(), s, r.request.Fixed()
+	if r.name, r.hint, r.sizes = src.label(), src.hint(), s; r.hint.json {
+		r.request.ExpectJSON()
+	}
+	r.layout = r.request.Fixed()
 	r.decoding.Msgpack, r.decoding.MaxRecord = r.hint.msgpack, s.record
 	if o.Encoding == "" && r.hint.charset != "" {
 		r.decoding.Charset, _ = decode.FindCharset(r.hint.charset) // One that is unknown is no hint.

@@ -24,7 +24,11 @@ func (r *reading) sections(ctx context.Context, x extent) []int64 {
 	}
 	starts := []int64{x.start}
 	for i := int64(1); i < n; i++ {
-		if start, ok := r.nextLine(x, x.start+size/n*i); ok && start > starts[len(starts)-1] {
+		start, ok := r.nextLine(x, x.start+size/n*i)
+		if ok && r.layout.Joins {
+			start, ok = r.recordBefore(x, start)
+		}
+		if ok && start > starts[len(starts)-1] {
 			starts = append(starts, start)
 		}
 	}
@@ -60,6 +64,22 @@ func (r *reading) nextLine(x extent, offset int64) (int64, bool) {
 		}
 	}
 	return 0, false
+}
+
+// recordBefore moves the start of a line back to that of a record, if there is
+// one within the length of a record.
+func (r *reading) recordBefore(x extent, line int64) (int64, bool) {
+	from := max(x.start, line-int64(r.sizes.record))
+	text := make([]byte, line-from)
+	if _, err := x.file.ReadAt(text, from); err != nil {
+		return 0, false // Whoever reads this part will report it.
+	}
+	first := 0
+	if from > x.start {
+		first = bytes.IndexByte(text, '\n') + 1
+	}
+	whole := r.layout.Whole(text[first:], 0)
+	return from + int64(first+whole), whole > 0
 }
 
 // readSections has each worker read one section for itself.

@@ -49,6 +49,8 @@ type hint struct {
 	format  format.Hint
 	charset string
 	msgpack bool
+	// json is set by a content type alone, never by a name.
+	json bool
 }
 
 func (s Source) hint() (h hint) {
@@ -61,6 +63,7 @@ func (s Source) hint() (h hint) {
 		kind, h.charset = mediaType, parameters["charset"]
 	}
 	h.format, h.msgpack = format.HintOf(kind), decode.IsMsgpack(kind)
+	h.json = kind == "application/json"
 	return h
 }
 

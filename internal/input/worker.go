@@ -125,6 +125,9 @@ func (w *worker) handle(c *chunk) bool {
 				return tooLong
 			})
 		}
+		if c.flaw != "" {
+			l.Skip(func() problem.Note { return problem.Note{Line: tooLong.Line, Block: c.number, Cause: c.flaw} })
+		}
 		ok := l.Extract(&w.block, schema, i)
 		if c.text = w.block.Text; !ok { // The keys may have grown the buffer.
 			return false

@@ -2,232 +2,208 @@ package format
 
 import (
 	"bytes"
-	"fmt"
-	"math"
-	"slices"
-	"strings"
 
-	"github.com/hhcluster/hhcluster/internal/input/problem"
 	"github.com/hhcluster/hhcluster/internal/input/record"
-	"github.com/hhcluster/hhcluster/internal/input/record/value"
 )
 
-// The fields of an access log, in the order of logFields.
+// The cells of an access log, in the order of its grammar's names.
 const (
 	logIP = iota
 	logUser
 	logTime
 	logRequest
-	logMethod
-	logPath
-	logProtocol
 	logStatus
 	logBytes
+	logHost
 	logReferrer
 	logAgent
+	logForwarded
 	logWidth
 )
 
-func logFields() []string {
-	return []string{"ip", "user", "time", "request", "method", "path", "protocol", "status", "bytes", "referrer", "agent"}
+// accessLog is the common and combined log formats of Apache and nginx.
+var accessLog = &grammar{
+	what: "an access log", unfit: "this is not in the common or combined log format",
+	names: []string{"ip", "user", "time", "request", "status", "bytes", "host", "referrer", "agent", "forwarded_for"},
+	split: splitAccessLog,
 }
 
-// logField is the number of the field with that name, or -1.
-func logField(name string) int {
-	if name = strings.ToLower(name); name == "referer" { // as HTTP spells it
-		return logReferrer
-	}
-	return slices.Index(logFields(), name)
-}
-
-// checkLogFields reports a name that no access log has.
-func (q *Request) checkLogFields() error {
-	for _, f := range q.fields {
-		if f.Column == 0 && logField(f.Name) < 0 {
-			return fmt.Errorf("an access log has no %v; its fields are %s", f, strings.Join(logFields(), ", "))
-		}
-	}
-	return nil
-}
-
-// fixedAccessLog needs no sample. With no field the key is the whole line,
-// whatever it looks like.
-func (q *Request) fixedAccessLog() *Layout {
-	if q.wantsOnlyText() {
-		return q.wholeLines()
-	}
-	return q.accessLog()
-}
-
-// recognizeAccessLog knows a log by one entry. Column numbers alone need no more
-// than splitting at blanks.
-func (q *Request) recognizeAccessLog(line []byte, _ Sample) (*Layout, bool, error) {
-	var entry logEntry
-	switch {
-	case entry.read(line, record.NewSpan(0, len(bytes.TrimRight(line, " \t\r\n"))), false) == 0:
-		return nil, false, nil
-	case q.rest:
-		return nil, true, problem.Malformed(nameTheFields)
-	case !q.named:
-		return q.columns(q.fields), true, nil
-	}
-	if err := q.checkLogFields(); err != nil {
-		return nil, true, problem.Malformed("no record fits: %v", err)
-	}
-	return q.accessLog(), true, nil
-}
-
-// accessLog is the parser of the common and combined log formats of Apache and nginx.
-type accessLog struct {
-	linePerRecord
-	wanted []logValue
-	last   int // the highest field among them
-	order  value.DateOrder
-	// sole means that one spec reads the log, so that an entry which lacks any
-	// field is of no use.
-	sole bool
-}
-
-// logValue is where one value comes from.
-type logValue struct {
-	// field is one of logFields, or from logWidth on, a column as awk counts them.
-	field int
-	as    record.Type
-}
-
-func (q *Request) accessLog() *Layout {
-	a := &accessLog{order: q.options.DateOrder, sole: len(q.wants) == 1 && !q.tests()}
-	for _, f := range q.fields {
-		n := logWidth - 1 + min(f.Column, math.MaxInt32-logWidth)
-		if f.Column == 0 {
-			n = logField(f.Name)
-		}
-		a.wanted, a.last = append(a.wanted, logValue{n, f.Type}), max(a.last, n)
-	}
-	return q.newLayout("an access log", a, earlyLines)
-}
-
-func (a *accessLog) parse(b *record.Block, s *Scratch) {
-	text, start := b.Text, uint32(0)
-	for _, end := range s.ends {
-		if line := record.Trim(text, lineAt(text, start, end)); line.Start < line.End && !b.Drops(line) && !a.add(b, line, s) {
-			b.Reject(line)
-		}
-		start = end + 1
-	}
-}
-
-// add adds a line, and reports whether it is an entry that some spec may use.
-func (a *accessLog) add(b *record.Block, line record.Span, s *Scratch) bool {
-	var entry logEntry
-	found := entry.read(b.Text, line, a.last >= logReferrer)
-	if found == 0 {
-		return false
-	}
-	if a.last >= logWidth {
-		s.cells = splitBlanks(s.cells[:0], b.Text, line, a.last-logWidth+1)
-	}
-	values := b.Values
-	for _, w := range a.wanted {
-		v := record.Missing()
-		switch column := w.field - logWidth; {
-		case w.field < found:
-			v = entry[w.field]
-		case column >= 0 && column < len(s.cells):
-			if v = s.cells[column]; w.as == record.Time {
-				v = widenTime(b.Text, v, line.End, a.order)
-			}
-		case a.sole:
-			return false
-		}
-		if w.as == record.Number && v == entry[logBytes] && b.Text[v.Start] == '-' {
-			v = b.Rewrite(append(b.Rewritten, '0')) // Apache's way to write no bytes
-		}
-		values = append(values, v)
-	}
-	b.Records, b.Values = append(b.Records, line), values
-	return true
-}
-
-func (a *accessLog) Explain(b *record.Block, line record.Span, v record.View, _ int) string {
-	var entry logEntry
-	if found := entry.read(b.Text, line, true); found > 0 {
-		columns := len(splitBlanks(nil, b.Text, line, math.MaxInt))
-		for _, w := range a.wanted[v.From:v.To] {
-			switch {
-			case w.field < found:
-			case w.field < logWidth:
-				return fmt.Sprintf("there is no %s in %s", logFields()[w.field], problem.Quote(b.Bytes(line)))
-			case w.field-logWidth >= columns:
-				return tooFew(w.field-logWidth+1, columns, b.Bytes(line))
-			}
-		}
-	}
-	return "this is not in the common or combined log format: " + problem.Quote(b.Bytes(line))
-}
-
-// logEntry is the fields of one line of an access log.
+// logEntry is the cells of one line of an access log.
 type logEntry [logWidth]record.Span
 
-// read returns how many of the fields the line has, or 0 if it is no entry.
-// It reads the referrer and the agent only if combined is set.
-func (e *logEntry) read(text []byte, line record.Span, combined bool) int {
-	text, at := text[:line.End], int(line.Start)
-	closing := bytes.Index(text[at:], []byte(`] "`))
-	opening := bytes.LastIndexByte(text[at:at+max(0, closing)], '[')
-	if opening < 2 || !e.readClient(text[:at+opening-1], at) {
-		return 0
+func splitAccessLog(cells []record.Span, b *record.Block, line record.Span, need int) []record.Span {
+	if cap(cells) < logWidth {
+		cells = make([]record.Span, logWidth)
 	}
-	e[logTime] = record.NewSpan(at+opening+1, at+closing)
-	at += closing + 3
+	e := (*logEntry)(cells[:logWidth])
+	e[logHost], e[logReferrer], e[logAgent], e[logForwarded] = record.Missing(), record.Missing(), record.Missing(), record.Missing()
+	if !e.read(b.Text[:line.End], int(line.Start)) {
+		return nil
+	}
+	if need > logReferrer {
+		e.readHeaders(b.Text[:line.End])
+	}
+	return e[:]
+}
+
+// read reads the common format, and reports whether the line is in it.
+func (e *logEntry) read(text []byte, at int) bool {
+	opening, closing := findLogTime(text, at)
+	if opening < at+2 || !e.readClient(text[:opening-1], at) {
+		return false
+	}
+	e[logTime] = record.NewSpan(opening+1, closing)
+	at = closing + len(`] "`)
 	// A server that does not escape quotes leaves some in the request.
 	end := closingQuote(text, at)
 	for end >= 0 && !e.readOutcome(text, end+1) {
 		end = closingQuote(text, end+1)
 	}
-	if end < 0 {
-		return 0
-	}
-	e.splitRequest(text, at, end)
-	at = int(e[logBytes].End)
-	for n := logReferrer; n < logWidth; n++ {
-		if !combined || !hasPrefix(text[at:], ` "`) {
-			return n
+	e[logRequest] = record.NewSpan(at, end)
+	return end >= 0
+}
+
+// findLogTime finds the brackets that stand before the request, or returns -1.
+func findLogTime(text []byte, at int) (opening, closing int) {
+	// Nearly always the first quote opens the request, and the time is of this length.
+	const usual = len("[31/Jan/2026:08:05:32 +0000")
+	closing = at + bytes.IndexByte(text[at:], '"') - 2
+	if closing < at || text[closing] != ']' || text[closing+1] != ' ' {
+		if closing = at + bytes.Index(text[at:], []byte(`] "`)); closing < at {
+			return -1, -1
 		}
-		for end = closingQuote(text, at+2); end >= 0 && end+1 < len(text) && !endsLogField(text[end+1:], n); {
+	}
+	if opening = closing - usual; opening >= at && text[opening] == '[' && text[opening+3] == '/' {
+		return opening, closing
+	}
+	return at + bytes.LastIndexByte(text[at:closing], '['), closing
+}
+
+// readHeaders reads what the combined format adds, and nginx's usual format after that.
+func (e *logEntry) readHeaders(text []byte) {
+	at := int(e[logBytes].End)
+	for n := logReferrer; n < logWidth && hasPrefix(text[at:], ` "`); n++ {
+		end := closingQuote(text, at+2)
+		for end >= 0 && end+1 < len(text) && !endsLogField(text[end+1:], n) {
 			end = closingQuote(text, end+1)
 		}
-		if end < 0 {
-			return n
+		if end < 0 || n == logForwarded && (e[n] != record.Missing() || !isForwardedList(text[at+2:end])) {
+			return
 		}
 		e[n], at = record.NewSpan(at+2, end), end+1
 	}
-	return logWidth
 }
 
 func endsLogField(rest []byte, n int) bool {
-	return n == logAgent && record.IsBlank(rest[0]) || hasPrefix(rest, ` "`)
+	return n >= logAgent && record.IsBlank(rest[0]) || hasPrefix(rest, ` "`)
 }
 
-// readClient reads "address identity user", which may follow a virtual host.
+// isForwardedList tells X-Forwarded-For from other things that are logged after
+// the agent, such as the host.
+func isForwardedList(list []byte) bool {
+	for hop := range bytes.SplitSeq(list, []byte(",")) {
+		if hop = bytes.TrimSpace(hop); string(hop) == "-" || string(hop) == "unknown" || kindOf(hop) == address {
+			return true
+		}
+	}
+	return false
+}
+
+// readClient reads "address identity user", and what stands before it.
 func (e *logEntry) readClient(text []byte, at int) bool {
 	first := wordEnd(text, at)
-	second := wordEnd(text, first+1)
-	if second >= len(text) {
+	if string(text[first:]) == " - -" && text[at] != '"' && bytes.IndexByte(text[at:first], ',') < 0 {
+		e[logIP], e[logUser] = record.NewSpan(at, first), record.NewSpan(first+3, len(text))
+		return true
+	}
+	var room [32]record.Span
+	words := splitBlanks(room[:0], text, record.NewSpan(at, len(text)), len(room))
+	if len(words) < 3 {
 		return false
 	}
-	// Apache's vhost_combined puts host:port first.
-	if third := wordEnd(text, second+1); third < len(text) && second-first > 2 && bytes.Count(text[at:first], []byte(":")) == 1 {
-		at, first, second = first+1, second, third
+	last := findClient(text, words)
+	start := listStart(text, words, last)
+	list := record.Span{Start: words[start].Start, End: words[last].End}
+	e[logUser] = record.Span{Start: words[min(last+2, len(words)-1)].Start, End: uint32(len(text))}
+	quoted := isQuoted(text, list)
+	if e[logIP] = unquoted(text, list); quoted || start < last {
+		e[logForwarded] = e[logIP]
 	}
-	e[logIP] = record.NewSpan(at, first)
 	// Of the list of addresses that proxies forward, the first is the client's.
-	for first > at && text[first-1] == ',' && second < len(text) {
-		first, second = second, wordEnd(text, second+1)
-		e[logIP].End = uint32(at + bytes.IndexByte(text[at:], ','))
+	if comma := bytes.IndexByte(text[e[logIP].Start:e[logIP].End], ','); comma >= 0 {
+		e[logForwarded], e[logIP].End = e[logIP], e[logIP].Start+uint32(comma)
 	}
-	e[logUser] = record.NewSpan(min(second+1, len(text)), len(text))
+	if start == 0 {
+		// lighttpd has the virtual host in place of the identity.
+		if next := words[last+1]; bytes.IndexByte(text[next.Start:next.End], '.') > 0 {
+			e.readHost(text, next)
+		}
+		return true
+	}
+	switch before := words[start-1]; {
+	case text[before.End-1] == '"':
+		if from := listStart(text, words, start-1); text[words[from].Start] == '"' {
+			e[logForwarded] = unquoted(text, record.Span{Start: words[from].Start, End: before.End})
+		}
+	case quoted && kindOf(text[before.Start:before.End]) == address:
+		e[logIP] = before // The peer, then what it says that it forwards.
+	case start == 1:
+		e.readHost(text, before)
+	}
 	return true
+}
+
+func (e *logEntry) readHost(text []byte, word record.Span) {
+	if host := withoutPort(text[word.Start:word.End]); isClient(host) || string(host) == "_" {
+		e[logHost] = record.Span{Start: word.Start, End: word.Start + uint32(len(host))}
+	}
+}
+
+// findClient returns the word that holds the client, or ends its list. The
+// identity, which is nearly always a dash, comes next. A user's name may hold
+// blanks and a prefix may hold addresses, so no count of words finds it.
+func findClient(text []byte, words []record.Span) int {
+	lastAddress, beforeDash := -1, -1
+	for i, w := range words[:len(words)-1] {
+		word := bytes.Trim(text[w.Start:w.End], `"`)
+		dash := string(text[words[i+1].Start:words[i+1].End]) == "-"
+		switch isAddress := kindOf(word[bytes.LastIndexByte(word, ',')+1:]) == address; {
+		case isAddress && dash:
+			return i
+		case isAddress:
+			lastAddress = i
+		case dash && beforeDash < 0 && i+2 < len(words):
+			beforeDash = i
+		}
+	}
+	switch {
+	case beforeDash >= 0 && kindOf(text[words[beforeDash].Start:words[beforeDash].End]) == hostName && len(words) > 3:
+		return beforeDash
+	case lastAddress >= 0:
+		return lastAddress
+	case beforeDash >= 0:
+		return beforeDash
+	}
+	return len(words) - 3
+}
+
+// listStart is the first word of the list between commas that ends at that word.
+func listStart(text []byte, words []record.Span, last int) int {
+	for last > 0 && text[words[last-1].End-1] == ',' {
+		last--
+	}
+	return last
+}
+
+func isQuoted(text []byte, s record.Span) bool {
+	return s.End-s.Start >= 2 && text[s.Start] == '"' && text[s.End-1] == '"'
+}
+
+func unquoted(text []byte, s record.Span) record.Span {
+	if isQuoted(text, s) {
+		return record.Span{Start: s.Start + 1, End: s.End - 1}
+	}
+	return s
 }
 
 // readOutcome reads " status bytes".
@@ -237,7 +213,7 @@ func (e *logEntry) readOutcome(text []byte, at int) bool {
 			return false
 		}
 		end := at + 1
-		for end < len(text) && text[end]-'0' <= 9 {
+		for end < len(text) && isDigit(text[end]) {
 			end++
 		}
 		if end == at+1 {
@@ -249,46 +225,4 @@ func (e *logEntry) readOutcome(text []byte, at int) bool {
 		e[n], at = record.NewSpan(at+1, end), end
 	}
 	return at == len(text) || record.IsBlank(text[at])
-}
-
-// splitRequest finds method, path and protocol. A request of one word, such as
-// "-", stands for all three.
-func (e *logEntry) splitRequest(text []byte, start, end int) {
-	whole := record.NewSpan(start, end)
-	e[logRequest], e[logMethod], e[logPath], e[logProtocol] = whole, whole, whole, whole
-	method := wordEnd(text[:end], start)
-	if method == end {
-		return
-	}
-	e[logMethod], e[logPath], e[logProtocol] = record.NewSpan(start, method), record.NewSpan(method+1, end), record.NewSpan(end, end)
-	if last := start + bytes.LastIndexByte(text[start:end], ' '); last > method && hasPrefix(text[last+1:end], "HTTP/") {
-		e[logPath], e[logProtocol] = record.NewSpan(method+1, last), record.NewSpan(last+1, end)
-	}
-}
-
-// wordEnd is the next space from at on, or the end of text.
-func wordEnd(text []byte, at int) int {
-	if at < len(text) {
-		if i := bytes.IndexByte(text[at:], ' '); i >= 0 {
-			return at + i
-		}
-	}
-	return len(text)
-}
-
-// closingQuote is the next quote from at on that no backslash escapes, or -1.
-func closingQuote(text []byte, at int) int {
-	for {
-		i := bytes.IndexByte(text[at:], '"')
-		if i < 0 {
-			return -1
-		}
-		slashes := 0
-		for slashes < i && text[at+i-slashes-1] == '\\' {
-			slashes++
-		}
-		if at += i + 1; slashes%2 == 0 {
-			return at - 1
-		}
-	}
 }

@@ -18,6 +18,24 @@ type Sample struct {
 	Text []byte
 	// Complete means that it will grow no more.
 	Complete bool
+	// Ahead, if set, is Text and all that has been read beyond it, for a JSON
+	// document that does not end within Text. Growing means that more will come.
+	Ahead   []byte
+	Growing bool
+}
+
+// from is the sample without its first n bytes.
+func (s Sample) from(n int) Sample {
+	s.Text, s.Ahead = s.Text[n:], s.Ahead[min(n, len(s.Ahead)):]
+	return s
+}
+
+// ahead is all the text that can be seen, and whether that is all there will be.
+func (s Sample) ahead() (text []byte, final bool) {
+	if s.Ahead == nil {
+		return s.Text, s.Complete
+	}
+	return s.Ahead, !s.Growing
 }
 
 // Fixed is the layout that the options alone settle, or nil.
@@ -29,7 +47,7 @@ func (q *Request) Fixed() *Layout {
 }
 
 func (q *Request) fixed() *Layout {
-	if q.format.fixed == nil {
+	if q.format.fixed == nil || q.posted {
 		return nil
 	}
 	return q.format.fixed(q)
@@ -88,6 +106,9 @@ func (q *Request) detect(s Sample, h Hint) (*Layout, error) {
 	if blank && !s.Complete {
 		return nil, nil
 	}
+	if q.posted {
+		return q.detectPosted(s), nil
+	}
 	l := q.fixed()
 	if l == nil && blank {
 		l = q.blankLines()
@@ -137,21 +158,23 @@ func (q *Request) detectTable(s Sample, h Hint) (*Layout, error) {
 	if !s.Complete {
 		return nil, nil
 	}
-	return q.byGrid(s.Text, h)
+	l, err := q.byGrid(s.Text, h)
+	if err != nil && q.named && q.candidates != nil && isLogfmt(s.Text) {
+		return q.logfmt(), nil // The wanted keys may come later.
+	}
+	return l, err
 }
 
 // recognizeLine looks for the first line that is a record of some candidate, or
 // a header with the wanted names. The layout may still be nil, to ask for more.
 func (q *Request) recognizeLine(s Sample) (l *Layout, recognized bool, err error) {
-	end := 0
+	end, first, headed := 0, true, false
 	for line := range bytes.Lines(s.Text) {
-		end += len(line)
-		for i := range q.candidates {
-			if recognize := q.candidates[i].recognize; recognize != nil {
-				if l, recognized, err = recognize(q, line, Sample{s.Text[end:], s.Complete}); recognized {
-					return l, true, err
-				}
-			}
+		if l, recognized, err = q.recognizeRecord(line, s, end, headed); recognized {
+			return l, true, err
+		}
+		if end += len(line); first && q.named && len(bytes.TrimSpace(line)) > 0 {
+			first, headed = false, !q.options.NoHeader && q.missingFrom(strings.Fields(string(line))) == nil
 		}
 		switch {
 		case q.named && !q.options.NoHeader:
@@ -164,6 +187,43 @@ func (q *Request) recognizeLine(s Sample) (l *Layout, recognized bool, err error
 		}
 	}
 	return nil, false, nil
+}
+
+// recognizeRecord asks the candidates about the line at that offset of the sample.
+// headed means that a line above it may be a header between blanks.
+func (q *Request) recognizeRecord(line []byte, s Sample, offset int, headed bool) (l *Layout, recognized bool, err error) {
+	if q.candidates != nil && !headed {
+		if l, recognized, err = q.recognizeEnvelope(line, s); recognized {
+			return l, true, err
+		}
+	}
+	for i := range q.candidates {
+		if f := &q.candidates[i]; f.recognize != nil && (!headed || !f.yields) {
+			if l, recognized, err = f.recognize(q, line, s.from(offset)); recognized {
+				return l, true, err
+			}
+		}
+	}
+	return nil, false, nil
+}
+
+// detectKnown reads a source whose format is known, but which may be in an
+// envelope. If no line is recognized, it is read by otherwise.
+func (q *Request) detectKnown(s Sample, recognize recognizer, otherwise func() (*Layout, error)) (*Layout, error) {
+	offset := 0
+	for line := range bytes.Lines(s.Text) {
+		if l, recognized, err := q.recognizeEnvelope(line, s); recognized {
+			return l, err
+		}
+		if l, recognized, err := recognize(q, line, s.from(offset)); recognized {
+			return l, err
+		}
+		offset += len(line)
+	}
+	if !s.Complete {
+		return nil, nil
+	}
+	return otherwise()
 }
 
 // byGrid chooses between a table, baskets and columns by a complete sample.

@@ -7,7 +7,9 @@
 // that header, these columns.
 //
 // A format is one row of the table in format.go and a file with its parser.
-// Nothing else asks for a format by name.
+// Nothing else asks for a format by name. A log needs no parser, only a grammar,
+// which divides a line into named cells (logs.go). An envelope, such as syslog's,
+// makes its messages a source of their own, in any format (envelope.go).
 package format
 
 import (
@@ -56,8 +58,8 @@ type definition struct {
 	// items means that every record is a basket.
 	items  bool
 	naming naming
-	// check, if set, reports a field that no source in the format can have.
-	check func(*Request) error
+	// grammar, if set, is how each line divides, and so has all the names.
+	grammar *grammar
 
 	// fixed returns the layout if the options alone settle it, or else nil. A
 	// layout holds the parser, which also knows where records end.
@@ -65,46 +67,81 @@ type definition struct {
 	// detect chooses the layout where fixed does not. It returns nil to ask for
 	// more text.
 	detect func(*Request, Sample, Hint) (*Layout, error)
-	// recognize, if set, lets auto find the format by one line, given with the
-	// rest of the sample. Once it has, the layout may still be nil, to ask for more.
-	recognize func(q *Request, line []byte, after Sample) (l *Layout, recognized bool, err error)
+	// recognize, if set, lets auto find the format by one line.
+	recognize recognizer
+	// yields means that a row of a table could look like it, so that it is not
+	// recognized below a line that has the wanted names.
+	yields bool
 }
+
+// recognizer is given a line, and the sample from that line on. Once it has
+// recognized its format, the layout may still be nil, to ask for more.
+type recognizer func(q *Request, line []byte, from Sample) (l *Layout, recognized bool, err error)
 
 // usualDelimiters has first the one that is least likely to occur by chance.
 var usualDelimiters = []dialect{"\t", ";", ",", "|"}
 
 // formats is the table of formats. auto tries to recognize them in this order.
-var formats = []definition{
-	{
-		name: Auto, delimiters: usualDelimiters, open: true, literal: true,
-		fixed: (*Request).fixedAuto, detect: (*Request).detectTable,
-	},
-	{
-		name: "lines", delimiter: " ", literal: true, naming: noNames,
-		fixed: (*Request).fixedLines,
-	},
-	{
-		name: "csv", hints: []string{".csv", "text/csv", "application/csv"},
-		delimiter: ",", delimiters: usualDelimiters, naming: headerNames,
-		detect: (*Request).detectTable,
-	},
-	{
-		name: "tsv", hints: []string{".tsv", ".tab", "text/tab-separated-values"},
-		delimiter: "\t", delimiters: []dialect{"\t"}, naming: headerNames,
-		detect: (*Request).detectTable,
-	},
-	{
-		name: "json", structured: true, naming: pathNames,
-		detect: (*Request).detectJSON, recognize: (*Request).recognizeJSON,
-	},
-	{
-		name: "access-log", structured: true, check: (*Request).checkLogFields,
-		fixed: (*Request).fixedAccessLog, recognize: (*Request).recognizeAccessLog,
-	},
-	{
-		name: Baskets, delimiters: usualDelimiters, items: true, naming: noNames,
-		fixed: (*Request).fixedBaskets, detect: (*Request).detectBaskets,
-	},
+// It is filled at start-up, since a format within an envelope refers back to it.
+var formats []definition
+
+func init() {
+	formats = []definition{
+		{
+			name: Auto, delimiters: usualDelimiters, open: true, literal: true,
+			fixed: (*Request).fixedAuto, detect: (*Request).detectTable,
+		},
+		{
+			name: "lines", delimiter: " ", literal: true, naming: noNames,
+			fixed: (*Request).fixedLines,
+		},
+		{
+			name: "csv", hints: []string{".csv", "text/csv", "application/csv"},
+			delimiter: ",", delimiters: usualDelimiters, naming: headerNames,
+			detect: (*Request).detectTable,
+		},
+		{
+			name: "tsv", hints: []string{".tsv", ".tab", "text/tab-separated-values"},
+			delimiter: "\t", delimiters: []dialect{"\t"}, naming: headerNames,
+			detect: (*Request).detectTable,
+		},
+		{
+			name: "json", structured: true, naming: pathNames,
+			detect: (*Request).detectJSON, recognize: (*Request).recognizeJSON,
+		},
+		{
+			name: "access-log", structured: true, grammar: accessLog,
+			fixed: (*Request).fixedLog, detect: (*Request).detectLog, recognize: recognizeLog(accessLog),
+		},
+		{
+			name: "haproxy", structured: true, grammar: haproxyLog, yields: true,
+			fixed: (*Request).fixedLog, detect: (*Request).detectLog, recognize: recognizeLog(haproxyLog),
+		},
+		{
+			name: "alb", structured: true, yields: true,
+			fixed: (*Request).fixedLog, detect: (*Request).detectBalancer, recognize: (*Request).recognizeBalancer,
+		},
+		{
+			name: "w3c", structured: true,
+			fixed: (*Request).fixedLog, detect: w3cLog.detect, recognize: w3cLog.recognize,
+		},
+		{
+			name: "zeek", structured: true,
+			fixed: (*Request).fixedLog, detect: zeekLog.detect, recognize: zeekLog.recognize,
+		},
+		{
+			name: "syslog", structured: true,
+			fixed: (*Request).fixedLog, detect: (*Request).detectSyslog,
+		},
+		{
+			name: "logfmt", structured: true, yields: true,
+			fixed: (*Request).fixedLog, detect: (*Request).detectLogfmt, recognize: (*Request).recognizeLogfmt,
+		},
+		{
+			name: Baskets, delimiters: usualDelimiters, items: true, naming: noNames,
+			fixed: (*Request).fixedBaskets, detect: (*Request).detectBaskets,
+		},
+	}
 }
 
 // Names lists the values of --format, with Auto first.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/hhcluster/hhcluster/internal/input/format/jsonfield"
 	"github.com/hhcluster/hhcluster/internal/input/problem"
@@ -13,36 +14,45 @@ import (
 )
 
 // recognizeJSON knows JSON by a line that opens an object or an array of them.
-func (q *Request) recognizeJSON(line []byte, after Sample) (*Layout, bool, error) {
+func (q *Request) recognizeJSON(line []byte, from Sample) (*Layout, bool, error) {
 	switch {
 	case !opensJSON(line):
 		return nil, false, nil
 	case q.rest:
 		return nil, true, problem.Malformed(nameTheFields)
+	case q.depth > 0:
+		return q.json(true), true, nil // Each message stands alone.
 	}
-	if lines, sure := framingOf(line, after); sure {
-		return q.json(lines), true, nil
+	lines, sure := framingOf(line, from.from(len(line)))
+	switch line = bytes.TrimSpace(line); {
+	case !sure:
+		return nil, true, nil
+	case line[0] == '[':
+		return q.jsonArray(), true, nil
 	}
-	return nil, true, nil
+	document, final := from.ahead()
+	if last := line[len(line)-1]; lines && last != '[' && last != ',' {
+		document, final = line, true
+	}
+	if l, recognized, err := q.recognizeWrapper(document, final); recognized {
+		return l, true, err
+	}
+	return q.json(lines), true, nil
 }
 
 // detectJSON finds the framing of a source that is known to be JSON, whose
 // records then need not be objects.
 func (q *Request) detectJSON(s Sample, _ Hint) (*Layout, error) {
-	end := 0
-	for line := range bytes.Lines(s.Text) {
-		end += len(line)
-		if l, recognized, err := q.recognizeJSON(line, Sample{s.Text[end:], s.Complete}); recognized {
-			return l, err
+	recognize := func(q *Request, line []byte, from Sample) (*Layout, bool, error) {
+		switch l, recognized, err := q.recognizeJSON(line, from); {
+		case recognized || line[0] != '[' || q.depth > 0:
+			return l, recognized, err
+		case opensList(bytes.TrimSpace(line[1:])):
+			return q.jsonArray(), true, nil
 		}
-		if line[0] == '[' {
-			return q.json(false), nil
-		}
+		return q.json(false), true, nil
 	}
-	if !s.Complete {
-		return nil, nil
-	}
-	return q.json(true), nil
+	return q.detectKnown(s, recognize, func() (*Layout, error) { return q.json(true), nil })
 }
 
 // opensJSON reports whether a line begins an object or an array of them.
@@ -77,14 +87,29 @@ type jsonRecords struct {
 	paths []string
 	// contents means that some spec wants records as a whole.
 	contents bool
+	// web is made when a record first lacks a field.
+	web func() *webJSON
+}
+
+func (q *Request) jsonPaths() []string {
+	paths := make([]string, len(q.fields))
+	for i, f := range q.fields {
+		paths[i] = strings.TrimPrefix(f.Name, ".") // as jq writes it
+	}
+	return paths
+}
+
+// jsonArray reads an array of records.
+func (q *Request) jsonArray() *Layout {
+	l := q.json(false)
+	l.Track = func() Tracker { return new(arrayTracker) }
+	return l
 }
 
 // json reads JSON whose records are lines, or that may span them.
 func (q *Request) json(lines bool) (l *Layout) {
-	j := jsonRecords{paths: make([]string, len(q.fields))}
-	for i, f := range q.fields {
-		j.paths[i] = strings.TrimPrefix(f.Name, ".") // as jq writes it
-	}
+	j := jsonRecords{paths: q.jsonPaths()}
+	j.web = sync.OnceValue(func() *webJSON { return newWebJSON(j.paths) })
 	j.contents = slices.ContainsFunc(q.wants, func(w record.Want) bool { return w.Content })
 	if lines {
 		l = q.newLayout("JSON lines", &jsonLines{jsonRecords: j}, allLines)
@@ -95,22 +120,23 @@ func (q *Request) json(lines bool) (l *Layout) {
 	return l
 }
 
-// add adds the record that r has just read.
-func (j *jsonRecords) add(b *record.Block, whole jsonfield.Value, r *jsonfield.Reader) {
+// add adds the record that s.json has just read.
+func (j *jsonRecords) add(b *record.Block, whole jsonfield.Value, s *Scratch) {
 	text := record.Span{Start: whole.Start, End: whole.End}
 	if b.Drops(text) {
 		return
 	}
 	b.Records = append(b.Records, text)
-	for _, v := range r.Values {
-		switch v.Kind {
-		case jsonfield.Missing:
-			b.Values = append(b.Values, record.Missing())
-		case jsonfield.Escaped, jsonfield.Nested:
-			b.Values = append(b.Values, b.Rewrite(jsonfield.AppendText(b.Rewritten, b.Text, v)))
-		default:
+	lacking := false
+	for _, v := range s.json.Values {
+		if v.Kind == jsonfield.String || v.Kind == jsonfield.Scalar {
 			b.Values = append(b.Values, record.Span{Start: v.Start, End: v.End})
+		} else {
+			b.Values, lacking = append(b.Values, jsonValue(b, v)), lacking || v.Kind == jsonfield.Missing
 		}
+	}
+	if lacking && whole.Kind == jsonfield.Nested {
+		j.web().fill(b, text, b.Values[len(b.Values)-len(j.paths):], &s.webJSON)
 	}
 	if j.contents {
 		if whole.Kind == jsonfield.Escaped {
@@ -118,6 +144,17 @@ func (j *jsonRecords) add(b *record.Block, whole jsonfield.Value, r *jsonfield.R
 		}
 		b.Contents = append(b.Contents, text)
 	}
+}
+
+// jsonValue is what a value of the block's text says.
+func jsonValue(b *record.Block, v jsonfield.Value) record.Span {
+	switch v.Kind {
+	case jsonfield.Missing:
+		return record.Missing()
+	case jsonfield.Escaped, jsonfield.Nested:
+		return b.Rewrite(jsonfield.AppendText(b.Rewritten, b.Text, v))
+	}
+	return record.Span{Start: v.Start, End: v.End}
 }
 
 func rejectJSON(b *record.Block, text record.Span) {
@@ -167,7 +204,7 @@ func (j *jsonLines) parse(b *record.Block, s *Scratch) {
 				rejectJSON(b, lineAt(text, uint32(at), end))
 				break
 			}
-			j.add(b, v, &s.json)
+			j.add(b, v, s)
 			at = next
 		}
 		start = int(end) + 1
@@ -221,7 +258,7 @@ func (j *jsonStream) parse(b *record.Block, s *Scratch) {
 		if v.Kind == jsonfield.Missing {
 			rejectJSON(b, record.NewSpan(at, end))
 		} else {
-			j.add(b, v, &s.json)
+			j.add(b, v, s)
 		}
 		at = jsonfield.SkipPunctuation(text, end)
 	}

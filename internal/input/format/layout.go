@@ -26,6 +26,11 @@ type Layout struct {
 	Start int
 	// Doubt is a guess that the user should know of, if it has a line.
 	Doubt problem.Note
+	// Joins means that a record may take several lines although SplitsAtLines. Whole
+	// then finds a record's end from any line.
+	Joins bool
+	// Track, if set, starts what must see the source's text before it is cut.
+	Track func() Tracker
 
 	parser parser
 	// checkedLines is how many of a source's lines are checked for UTF-8.
@@ -47,6 +52,23 @@ type Framing interface {
 	SplitsAtLines() bool
 }
 
+// Tracker follows all the text of one source, in order.
+type Tracker interface {
+	// Pass is given each piece, and may blank out what is no record.
+	Pass(text []byte)
+	// End says what is wrong with the source as a whole, if anything.
+	End() (cause string)
+}
+
+// At is the layout of the records with which text begins. It is l, unless the
+// source names other columns there.
+func (l *Layout) At(text []byte) *Layout {
+	if f, ok := l.Framing.(*directedFraming); ok {
+		return f.follow(l, text)
+	}
+	return l
+}
+
 // Skipper is given a record piece by piece. It returns how much of the piece is
 // left when the record ends, or -1.
 type Skipper func(piece []byte) (left int)
@@ -62,10 +84,15 @@ type parser interface {
 // Scratch is one goroutine's memory for parsing. The zero value is ready.
 type Scratch struct {
 	// ends has the position of each LF in the block at hand.
-	ends  []uint32
-	cells []record.Span
-	json  jsonfield.Reader
+	ends         []uint32
+	cells, words []record.Span
+	// json finds the wanted paths, and webJSON those that stand in for them.
+	json, webJSON jsonfield.Reader
+	// messages is made for the first source that has an envelope.
+	messages *messages
 }
+
+func (s *Scratch) findEnds(text []byte) { s.ends = scan.AppendAll(s.ends[:0], text, '\n') }
 
 // lineStart is where line i of the block at hand begins.
 func (s *Scratch) lineStart(i int) uint32 {
@@ -93,7 +120,7 @@ func (q *Request) newLayout(name string, p parser, checkedLines int64) *Layout {
 // Parse fills an empty block with the records of its text, and returns how many
 // lines that held. The text is whole records, and ends in an LF if they must.
 func (l *Layout) Parse(b *record.Block, s *Scratch) (lines int) {
-	s.ends = scan.AppendAll(s.ends[:0], b.Text, '\n')
+	s.findEnds(b.Text)
 	switch {
 	case l.checkedLines == allLines:
 		b.Suspect = !utf8.Valid(b.Text)

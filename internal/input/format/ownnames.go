@@ -93,7 +93,10 @@ func (q *Request) firstWith(f record.Field, s Sample, h Hint) int {
 // parseSample parses the whole records of the sample that l was detected from.
 func (l *Layout) parseSample(s Sample) *record.Block {
 	text := s.Text[min(l.Start, len(s.Text)):]
-	b := &record.Block{Text: bytes.Clone(text[:l.Whole(text, 0)])}
+	if text = bytes.Clone(text); l.Track != nil {
+		l.Track().Pass(text)
+	}
+	b := &record.Block{Text: text[:l.Whole(text, 0)]}
 	if len(b.Text) > 0 {
 		l.Parse(b, new(Scratch))
 	}

@@ -19,6 +19,10 @@ type Options struct {
 	Name             string
 	Delimiter        string
 	Header, NoHeader bool
+	// Pattern and LogFormat each describe a log's lines, in place of Name.
+	Pattern, LogFormat string
+	// Records is the path of the array that holds the records of a JSON document.
+	Records string
 	// Decimal, unless it is value.LikelyPoint, overrules what a layout assumes.
 	Decimal   value.Decimal
 	DateOrder value.DateOrder
@@ -42,11 +46,15 @@ type Request struct {
 	named bool
 	// rest means that the wants ask for all that a record holds.
 	rest bool
+	// depth is how many envelopes the text was taken out of.
+	depth int
+	// posted means that the sender calls the source JSON.
+	posted bool
 }
 
 // Reset starts a request that wants nothing yet, and reports wrong usage.
 func (q *Request) Reset(o Options) error {
-	f, err := find(o.Name)
+	f, err := formatOf(o)
 	switch d := o.Delimiter; {
 	case err != nil:
 		return err
@@ -66,6 +74,26 @@ func (q *Request) Reset(o Options) error {
 	return nil
 }
 
+// formatOf is the format that the options name or describe.
+func formatOf(o Options) (*definition, error) {
+	f, err := find(o.Name)
+	switch {
+	case err != nil:
+		return nil, err
+	case o.Pattern != "" || o.LogFormat != "":
+		return customFormat(o)
+	case o.Records == "":
+		return f, nil
+	case !f.open && f.naming != pathNames:
+		return nil, fmt.Errorf("--records names an array within JSON, and so does not go with --format %s", f.name)
+	}
+	return &definition{name: "json", structured: true, naming: pathNames, detect: (*Request).detectRecords}, nil
+}
+
+// ExpectJSON says that the sender calls the source JSON. That matters only where
+// the key would be the whole line.
+func (q *Request) ExpectJSON() { q.posted = q.candidates != nil && q.wantsOnlyText() }
+
 // Add asks for the fields of one more spec, and reports those that the format
 // cannot have.
 func (q *Request) Add(w record.Want) error {
@@ -81,8 +109,8 @@ func (q *Request) Add(w record.Want) error {
 		}
 	}
 	q.add(w)
-	if q.format.check != nil {
-		if err := q.format.check(q); err != nil {
+	if g := q.format.grammar; g != nil {
+		if err := q.checkNames(g, true); err != nil {
 			return err
 		}
 	}
@@ -101,7 +129,7 @@ func (q *Request) add(w record.Want) {
 
 // only is the same request for some of its wants.
 func (q *Request) only(wants ...record.Want) *Request {
-	some := &Request{options: q.options, format: q.format, candidates: q.candidates}
+	some := &Request{options: q.options, format: q.format, candidates: q.candidates, depth: q.depth}
 	for _, w := range wants {
 		some.add(w)
 	}

@@ -103,6 +103,9 @@ paths:
         - {name: exclude, in: query, schema: {type: array, items: {type: string}}, description: Regular expressions that drop records}
         - {name: subsets, in: query, schema: {type: integer, minimum: 1}, description: Count every set of this many of a record's items or fields}
         - {name: cube, in: query, schema: {type: boolean}, description: Count every group-by of the fields}
+        - {name: pattern, in: query, schema: {type: string}, description: An RE2 expression whose named groups are each line's fields}
+        - {name: log_format, in: query, schema: {type: string}, description: The nginx log_format or Apache LogFormat that wrote the log}
+        - {name: records, in: query, schema: {type: string}, description: The path of the array that holds the records of a JSON document}
         - {name: delimiter, in: query, schema: {type: string}, description: "The character between columns, or tab or space"}
         - {name: header, in: query, schema: {type: boolean}, description: The first row names the columns}
         - {name: no_header, in: query, schema: {type: boolean}, description: The first row is data}
@@ -434,7 +437,7 @@ components:
       enum: [frequent, lossy, sticky, hcount, grouptest, concise, subwindows, itemsets]
     Format:
       type: string
-      enum: [auto, lines, csv, tsv, json, access-log, baskets]
+      enum: [auto, lines, csv, tsv, json, access-log, haproxy, alb, w3c, zeek, syslog, logfmt, baskets]
     Warnings: {type: array, items: {type: string}}
     MissingShards: {type: array, items: {type: integer, format: int64}, description: The shards that an incomplete answer lacks}
 

@@ -51,6 +51,9 @@ func check(t *testing.T, r *Reader, record string) {
 	t.Helper()
 	text := []byte(" " + strings.Trim(record, " \t\r\n"))
 	v, end := r.Read(text, 1)
+	if strings.Contains(record, "NaN") || strings.Contains(record, "Infinity") {
+		return // encoding/json does not know them.
+	}
 	if valid := json.Valid(text); valid != (end == len(text)) && strings.Count(record, "[")+strings.Count(record, "{") < maxDepth {
 		t.Fatalf("%q: it ends at %d, but valid is %t", text, end, valid)
 	}

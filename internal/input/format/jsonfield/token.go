@@ -92,11 +92,12 @@ func escape(text []byte) (unit rune, size int) {
 	return unit, 6
 }
 
-// scalarAt reads a number, true, false or null, and returns its end, or -1.
+// scalarAt reads a number, true, false or null, and returns its end, or -1. It
+// also takes what Python writes for the numbers that JSON lacks.
 func scalarAt(text []byte, start int) (Value, int) {
 	end := numberEnd(text, start)
 	if end < 0 {
-		for _, word := range [...]string{"null", "true", "false"} {
+		for _, word := range [...]string{"null", "true", "false", "NaN", "Infinity", "-Infinity"} {
 			if len(text)-start >= len(word) && string(text[start:start+len(word)]) == word {
 				end = start + len(word)
 			}

@@ -13,9 +13,7 @@ type cursor struct {
 
 // date reads a day, and returns when it begins.
 func (c *cursor) date(order DateOrder) (int64, error) {
-	if probe := *c; nameIn(probe.word(), "monday tuesday wednesday thursday friday saturday sunday") > 0 {
-		c.rest = bytes.TrimLeft(probe.rest, ", ")
-	}
+	c.weekday()
 	var year, month, day int64
 	doubtful := false
 	if len(c.rest) >= 8 && isCompactDate(c.rest) {
@@ -47,6 +45,13 @@ func (c *cursor) date(order DateOrder) (int64, error) {
 		return 0, errNotTime
 	}
 	return ms, nil
+}
+
+// weekday passes the name of a day, if there is one.
+func (c *cursor) weekday() {
+	if probe := *c; nameIn(probe.word(), "monday tuesday wednesday thursday friday saturday sunday") > 0 {
+		c.rest = bytes.TrimLeft(probe.rest, ", ")
+	}
 }
 
 func (c *cursor) year() int64 {

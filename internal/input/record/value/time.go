@@ -32,6 +32,9 @@ func Time(text []byte, order DateOrder) (int64, error) {
 	if ms, ok := unixTime(text); ok {
 		return ms, nil
 	}
+	if ms, ok := yearless(text, time.Now); ok {
+		return ms, nil
+	}
 	c := cursor{rest: text}
 	day, err := c.date(order)
 	if err != nil {

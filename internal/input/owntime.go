@@ -1,0 +1,81 @@
+package input
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/input/decode"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// timeNames are the usual names of a record's time. Every log format answers to
+// the first; JSON and logfmt may use any.
+var timeNames = []string{"time", "timestamp", "@timestamp", "ts", "eventTime", "datetime", "date", "t"}
+
+// ownTime returns the field that holds the time of a file's records, if its
+// format has one, and what the user should be told.
+func ownTime(ctx context.Context, src Source, o Options) (field, warning string) {
+	head := src.decodedHead(ctx, o.Encoding)
+	o.Match, o.Exclude, o.Where, o.Encoding, o.Strict, o.Progress, o.OwnTime = nil, nil, nil, "", false, nil, false
+	try := func() *trial {
+		t := &trial{keys: map[string]bool{}}
+		_, _ = Read(ctx, Source{Name: src.Name, Reader: bytes.NewReader(head)}, o, t) // An error leaves no events.
+		return t
+	}
+	untimed := try()
+	o.NoHeader = true // A table's column is not the format's own, whatever its name.
+	for _, o.Time = range timeNames {
+		// To name a field can change the format that is detected, and so the keys.
+		if timed := try(); timed.dated*2 > untimed.events && untimed.keys[timed.first] {
+			if o.Time != timeNames[0] {
+				warning = fmt.Sprintf("%s: each record's time is taken from its field %q; --time names another", src.label(), o.Time)
+			}
+			return o.Time, warning
+		}
+	}
+	return "", src.label() + ": its format has no time of its own, so without --time a record counts as of the moment that it is read; name the field that holds its time"
+}
+
+// trial is the sink of a reading that only tries a field.
+type trial struct {
+	keys  map[string]bool
+	first string
+	// dated counts the events whose time could be a log's. A duration is not.
+	events, dated int
+}
+
+func (t *trial) Add(e *sketches.Events) error {
+	if t.events == 0 {
+		t.first = string(e.Key(0))
+	}
+	for i := range e.Len() {
+		t.keys[string(e.Key(i))] = true
+	}
+	for _, clock := range e.Clocks {
+		if time.UnixMilli(clock).Year() >= 1990 {
+			t.dated++
+		}
+	}
+	t.events += e.Len()
+	return nil
+}
+
+// decodedHead is the start of a regular file's text, or nothing for another source.
+func (s Source) decodedHead(ctx context.Context, encoding string) []byte {
+	const size = 256 << 10
+	x, err := s.prepare()
+	if err != nil || x.file == nil {
+		return nil
+	}
+	o := decode.Options{Chosen: encoding != "", MaxRecord: defaultSizes().record}
+	if o.Chosen {
+		o.Charset, _ = decode.FindCharset(encoding)
+	}
+	var text decode.Reader
+	text.Reset(ctx, io.NewSectionReader(x.file, x.start, x.end-x.start), o)
+	head, _ := io.ReadAll(io.LimitReader(&text, size)) // Reading in earnest reports any failure.
+	return head
+}
