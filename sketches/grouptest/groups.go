@@ -83,7 +83,7 @@ func (s shape) add(segment func(int) []int64, entries []linear.Entry) {
 		high |= spellings[i][1]
 	}
 	check := grid.Table{Family: s.check, Cells: segment(checkSegment)}
-	check.Add(keys, weights, make([]int64, len(keys)), columns, 0)
+	check.AddAll(keys, weights)
 	c := counters{totals: segment(totalSegment), halves: [2][]int64{segment(lowSegment)}}
 	if high != 0 {
 		c.halves[1] = segment(highSegment)

@@ -1,6 +1,7 @@
 package hcount
 
 import (
+	"bytes"
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -34,12 +35,22 @@ func TestRangeGrowsWithItsKeys(t *testing.T) {
 	}{{"30", 31}, {"0", 0}, {"961", 400 + 15}, {"31", 400 + 1}, {"923520", 0}, {"923521", 400 + 131058}, {"1.2.3.4", 0}} {
 		var e sketches.Events
 		e.Append([]byte(step.key), 1)
-		before := s.Size()
+		before := savedLen(t, s)
 		if err := builder.Add(&e); err != nil {
 			t.Fatal(err)
 		}
-		if err := s.Apply(builder.Flush()); err != nil || s.Size()-before != 8*step.cells {
-			t.Errorf("key %s took %d cells, want %d; error %v", step.key, (s.Size()-before)/8, step.cells, err)
+		// A cell is saved in a byte, and their number in up to two more.
+		err := s.Apply(builder.Flush())
+		if grown := savedLen(t, s) - before; err != nil || grown < step.cells || grown > step.cells+2 {
+			t.Errorf("key %s took %d bytes, want %d cells; error %v", step.key, grown, step.cells, err)
 		}
 	}
+}
+
+func savedLen(t *testing.T, s sketches.Synopsis) int64 {
+	var saved bytes.Buffer
+	if err := s.Save(&saved); err != nil {
+		t.Fatal(err)
+	}
+	return int64(saved.Len())
 }

@@ -192,3 +192,25 @@ func TestShallowTablesStayHonest(t *testing.T) {
 		}
 	}
 }
+
+func TestFewKeysTakeLittleMemory(t *testing.T) {
+	for _, config := range []sketches.Config{{Algorithm: "hcount"}, {Algorithm: "hcount", Keys: sketches.IntKeys}, {Algorithm: "grouptest"}} {
+		c := newCluster(t, config, 1)
+		var events []event
+		for i := range 100 {
+			events = append(events, event{"10.0.0." + strconv.Itoa(i), int64(i)})
+		}
+		for range 50 {
+			c.ingest(events)
+		}
+		c.restart(0)
+		c.ingest(events)
+		s := c.shards[0]
+		if size := max(s.leader.Size(), s.follower.Size()); size > 100<<10 {
+			t.Errorf("%+v: 100 keys take %d bytes", config, size)
+		}
+		if c.ask(sketches.Query{}); !slices.Equal(c.save(s.leader), c.save(s.follower)) {
+			t.Errorf("%+v: the replicas differ", config)
+		}
+	}
+}

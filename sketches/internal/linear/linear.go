@@ -60,12 +60,14 @@ func (l Layout) MaxSize() int64 { return 8*int64(cellsOf(l.Segments)) + 16<<10 }
 func (l Layout) New(slots sketches.Range) sketches.Synopsis { return l.empty(slots) }
 
 func (l Layout) empty(slots sketches.Range) *synopsis {
-	return &synopsis{layout: l, totals: totals.New(slots), segments: make([][]int64, len(l.Segments))}
+	return &synopsis{layout: l, totals: totals.New(slots), sparse: new(sparse)}
 }
 
 type synopsis struct {
-	layout   Layout
-	totals   *totals.Totals
+	layout Layout
+	totals *totals.Totals
+	// The cells are in sparse while they are few, and from then on in segments.
+	sparse   *sparse
 	segments [][]int64
 	// split means that the cells are no longer those of the slots' own keys.
 	split bool
@@ -96,21 +98,39 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 		return err
 	}
 	s.span = span
-	for block := range slices.Chunk(entries, BlockLen) {
-		s.layout.Add(s.segment, block)
+	if s.sparse != nil {
+		if entries = s.sparse.take(&s.layout, entries); len(entries) == 0 {
+			return nil
+		}
+		s.segments, s.sparse = s.cells(), nil
 	}
+	s.layout.addTo(s.segments, entries)
 	return nil
 }
 
-func (s *synopsis) segment(i int) []int64 {
-	if s.segments[i] == nil {
-		s.segments[i] = make([]int64, s.layout.Segments[i])
+// addTo adds entries to segments, and makes those that they need.
+func (l *Layout) addTo(segments [][]int64, entries []Entry) {
+	segment := func(i int) []int64 {
+		if segments[i] == nil {
+			segments[i] = make([]int64, l.Segments[i])
+		}
+		return segments[i]
 	}
-	return s.segments[i]
+	for block := range slices.Chunk(entries, BlockLen) {
+		l.Add(segment, block)
+	}
+}
+
+// cells returns the segments, to be read only. One that no key has needed is nil.
+func (s *synopsis) cells() [][]int64 {
+	if s.sparse != nil {
+		return s.sparse.expand(&s.layout)
+	}
+	return s.segments
 }
 
 func (s *synopsis) measure() (span grid.Span) {
-	for _, cells := range s.segments {
+	for _, cells := range s.cells() {
 		span = span.Holding(cells)
 	}
 	return span
@@ -123,19 +143,27 @@ func (s *synopsis) Narrow(r sketches.Range) error {
 	if err := s.totals.Narrow(r); err != nil || r == old {
 		return err
 	}
-	s.split = s.split || !s.isEmpty()
+	s.split = s.split || used(s.cells()) > 0
 	if r.Start != old.Start {
-		clear(s.segments)
+		s.segments, s.sparse = nil, new(sparse)
 	}
 	return nil
 }
 
-func (s *synopsis) isEmpty() bool {
-	return !slices.ContainsFunc(s.segments, func(cells []int64) bool { return cells != nil })
+// used counts the segments up to the last that a key has needed.
+func used(segments [][]int64) int {
+	n := len(segments)
+	for n > 0 && segments[n-1] == nil {
+		n--
+	}
+	return n
 }
 
 func (s *synopsis) Size() int64 {
 	size := 256 + s.totals.Size()
+	if s.sparse != nil {
+		size += s.sparse.size()
+	}
 	for _, cells := range s.segments {
 		size += 8 * int64(len(cells))
 	}
@@ -147,7 +175,7 @@ func (s *synopsis) Save(to io.Writer) error {
 	w.Uint(s.layout.Seed)
 	s.totals.Save(w)
 	w.Bool(s.split)
-	for i, cells := range s.segments {
+	for i, cells := range s.cells() {
 		w.Len(s.layout.Segments[i])
 		w.Ints(cells)
 	}
@@ -162,6 +190,7 @@ func (s *synopsis) Load(from io.Reader) error {
 	loaded := s.layout.empty(s.totals.Slots())
 	loaded.totals.Load(r)
 	loaded.split = r.Bool()
+	loaded.segments, loaded.sparse = make([][]int64, len(s.layout.Segments)), nil
 	for i, length := range s.layout.Segments {
 		if r.Count() != int64(length) {
 			r.Failf("it has another shape")
@@ -173,6 +202,9 @@ func (s *synopsis) Load(from io.Reader) error {
 	}
 	if err := r.Close(); err != nil {
 		return err
+	}
+	if loaded.sparse = sparseOf(loaded.segments); loaded.sparse != nil {
+		loaded.segments = nil
 	}
 	*s = *loaded
 	return nil

@@ -41,20 +41,17 @@ func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 	if s.totals.Negative() {
 		MarkUnsound(&p)
 	}
-	if s.isEmpty() && !s.split {
+	held := s.cells()
+	if used(held) == 0 && !s.split {
 		return p, nil
 	}
-	used := len(s.segments)
-	for used > 0 && s.segments[used-1] == nil {
-		used--
-	}
-	p.Cells = make([]int64, cellsOf(s.layout.Segments[:used]))
+	p.Cells = make([]int64, cellsOf(s.layout.Segments[:used(held)]))
 	if s.split {
 		p.Cells[0] = 1
 	}
 	segments, _ := s.layout.cut(p.Cells)
 	for i, cells := range segments {
-		copy(cells, s.segments[i])
+		copy(cells, held[i])
 	}
 	return p, nil
 }
