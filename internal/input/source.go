@@ -93,9 +93,6 @@ func (s Source) prepare() (extent, error) {
 		return extent{}, decode.ReadError(err)
 	case info.IsDir():
 		return extent{}, errors.New("this is a directory; name the files in it")
-	case info.Mode()&os.ModeNamedPipe != 0:
-		widenPipe(file)
-		return extent{}, nil
 	case !info.Mode().IsRegular():
 		return extent{}, nil
 	}

@@ -147,10 +147,13 @@ func (s Source) Read(ctx context.Context, o input.Options, sinks []input.Sink) (
 	case s.head != nil:
 		src.Reader = io.MultiReader(bytes.NewReader(s.head), file)
 	}
+	if !s.regular {
+		widenPipe(file)
+	}
 	if !s.regular && ctx.Done() != nil {
 		// Bytes taken from a pipe cannot be read again. So ctx stops only the
 		// reads of the pipe, and the parser finishes the lines that it has.
-		src.Reader, ctx = &stoppable{ctx: ctx, r: src.Reader}, context.WithoutCancel(ctx)
+		src.Reader, ctx = &stoppable{ctx: ctx, r: src.Reader, pipe: file}, context.WithoutCancel(ctx)
 	}
 	return input.Read(ctx, src, o, sinks...)
 }

@@ -66,12 +66,17 @@ func await[T any](ctx context.Context, f func() (T, error)) (T, error) {
 
 // stoppable is a reader that fails once ctx ends, even in the middle of a read.
 type stoppable struct {
-	ctx context.Context
-	r   io.Reader
-	buf []byte // not the caller's, because an abandoned read may still write to it
+	ctx  context.Context
+	r    io.Reader
+	pipe *os.File // what r reads from
+	buf  []byte   // not the caller's, because an abandoned read may still write to it
 }
 
 func (s *stoppable) Read(p []byte) (int, error) {
+	// A busy pipe needs neither the goroutine nor the copy.
+	if s.ctx.Err() == nil && hasData(s.pipe) {
+		return s.r.Read(p)
+	}
 	if len(s.buf) < len(p) {
 		s.buf = make([]byte, len(p))
 	}

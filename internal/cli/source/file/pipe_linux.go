@@ -1,4 +1,4 @@
-package input
+package file
 
 import (
 	"os"
@@ -10,7 +10,7 @@ import (
 const pipeSize = 1 << 20
 
 // widenPipe lets a fast writer get ahead, so that it and the reader need not
-// take turns at every 64 KiB. A refusal costs only speed.
+// take turns at every 64 KiB. A refusal, as from what is no pipe, costs only speed.
 func widenPipe(pipe *os.File) {
 	conn, err := pipe.SyscallConn()
 	if err != nil {
@@ -21,4 +21,15 @@ func widenPipe(pipe *os.File) {
 			_, _ = unix.FcntlInt(fd, unix.F_SETPIPE_SZ, pipeSize)
 		}
 	})
+}
+
+// hasData reports whether a read of the pipe would return at once.
+func hasData(pipe *os.File) (ready bool) {
+	if conn, err := pipe.SyscallConn(); err == nil {
+		_ = conn.Control(func(fd uintptr) {
+			n, err := unix.IoctlGetInt(int(fd), unix.TIOCINQ)
+			ready = err == nil && n > 0
+		})
+	}
+	return ready
 }

@@ -1,8 +1,10 @@
 //go:build !linux
 
-package input
+package file
 
 import "os"
 
 // widenPipe does nothing where a pipe's size is fixed.
 func widenPipe(*os.File) {}
+
+func hasData(*os.File) bool { return false }
