@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -17,7 +18,7 @@ type tool struct {
 
 func (b *bench) file() error {
 	heading("One file", "Workload", "Tool", "Seconds", "Times ours", "MiB", "Top 100")
-	for _, kind := range []string{"skewed", "flat", "access", "json"} {
+	for _, kind := range []string{"skewed", "flat", "words", "urls", "access", "json"} {
 		w, err := b.workload(kind)
 		if err != nil {
 			return err
@@ -64,12 +65,17 @@ func (b *bench) tools(w *workload) []tool {
 	}
 	judge := func(output []byte) (string, error) { return w.judgeAnswer(output, 1) }
 	tools := []tool{{"`hhctl top`", top(), judge}}
+	piped := slices.Concat([]string{"sh", "-c", `cat "$0" | "$@"`, w.path}, b.hhctl("top", "-k", fmt.Sprint(rows), "-o", "json"), w.field)
+	tools = append(tools, tool{"`cat \\| hhctl top`", piped, judge})
 	if w.field == nil {
 		for _, algorithm := range []string{"lossy", "hcount"} {
 			tools = append(tools, tool{"`--algorithm " + algorithm + "`", top("--algorithm", algorithm), judge})
 		}
 	}
 	tools = append(tools, tool{"`wc -l`", []string{"wc", "-l", w.path}, func([]byte) (string, error) { return "", nil }})
+	if _, err := exec.LookPath("duckdb"); err == nil {
+		tools = append(tools, tool{"DuckDB", []string{"duckdb", "-list", "-noheader", "-c", w.sql()}, w.judgeLines})
+	}
 	if w.kind == "json" {
 		return tools
 	}
@@ -88,4 +94,18 @@ func (b *bench) tools(w *workload) []tool {
 	}
 	script := fmt.Sprintf("export LC_ALL=C; %s | uniq -c | sort -rn | head -%d", pipeline, rows)
 	return append(tools, tool{"`sort \\| uniq -c`", []string{"sh", "-c", script, w.path}, w.judgeLines})
+}
+
+// sql asks DuckDB for the heaviest keys, as lines of a count and a key. It names the
+// file's layout, which spares DuckDB the detection that our own times include.
+func (w *workload) sql() string {
+	path := "'" + strings.ReplaceAll(w.path, "'", "''") + "'"
+	key, from := "line", "read_csv("+path+`, columns = {line: 'VARCHAR'}, delim = '\t', quote = '', escape = '', header = false, auto_detect = false)`
+	switch w.kind {
+	case "access":
+		key = "split_part(line, ' ', 1)"
+	case "json":
+		key, from = "client.ip", "read_ndjson("+path+", columns = {client: 'STRUCT(ip VARCHAR)'})"
+	}
+	return fmt.Sprintf("SELECT n || ' ' || k FROM (SELECT %s AS k, count(*) AS n FROM %s GROUP BY k ORDER BY n DESC LIMIT %d)", key, from, rows)
 }

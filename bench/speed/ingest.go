@@ -8,7 +8,7 @@ import (
 
 func (b *bench) ingest() error {
 	heading("Ingest", "Workload", "Into", "Million events a second", "Top 100")
-	for _, kind := range []string{"skewed", "flat"} {
+	for _, kind := range []string{"skewed", "flat", "words", "urls"} {
 		w, err := b.workload(kind)
 		if err != nil {
 			return err

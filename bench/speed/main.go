@@ -22,6 +22,7 @@ type bench struct {
 	ctx                context.Context
 	bin, data, scratch string
 	bloom, baskets     string
+	words              string
 	lines, runs        int
 	soakFor            time.Duration
 	workloads          map[string]*workload
@@ -45,8 +46,9 @@ func run() (err error) {
 	flag.StringVar(&b.bin, "bin", "bin", "the `folder` of hhnode and hhctl")
 	flag.StringVar(&b.data, "data", "", "a `folder` that keeps the workloads, as skewed.txt and so on; missing ones are written")
 	flag.StringVar(&b.bloom, "redisbloom", "", "the RedisBloom `module`, to measure Redis TOPK")
+	flag.StringVar(&b.words, "words", "/usr/share/dict/words", "a `file` with a word on each line; without it, words are made of English syllables")
 	flag.StringVar(&b.baskets, "baskets", "", "`files` for itemsets, separated by commas")
-	flag.IntVar(&b.lines, "lines", 20_000_000, "lines in a workload of keys; logs get a quarter")
+	flag.IntVar(&b.lines, "lines", 20_000_000, "lines in a workload of keys; URLs and logs get a quarter")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs a median is taken of, as far as ten seconds allow")
 	flag.DurationVar(&b.soakFor, "soak", 30*time.Minute, "how long soak runs")
 	flag.Parse()

@@ -9,8 +9,10 @@ import (
 	"iter"
 	"math"
 	"math/rand/v2"
+	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 )
 
@@ -31,8 +33,11 @@ func (b *bench) workload(kind string) (*workload, error) {
 	if field := map[string]string{"access": "1", "json": "client.ip"}[kind]; field != "" {
 		w.field, lines = []string{"--field", field}, lines/4
 	}
+	if kind == "urls" {
+		lines /= 4
+	}
 	if _, err := os.Stat(w.path); err != nil {
-		if err := generate(w.path, kind, lines); err != nil {
+		if err := b.generate(w.path, kind, lines); err != nil {
 			return nil, err
 		}
 	}
@@ -78,25 +83,69 @@ type source struct{ *rand.Rand }
 
 func newSource(seed uint64) source { return source{rand.New(rand.NewPCG(seed, 1))} }
 
-func (s source) draw(exponent, universe float64) uint64 {
+// rank is from 1 to universe.
+func (s source) rank(exponent, universe float64) uint64 {
 	top := math.Pow(universe+1, 1-exponent)
-	rank := uint64(math.Pow(1+(top-1)*s.Float64(), 1/(1-exponent)))
-	return rank * 0xd6e8feb865 % (1 << 40)
+	return uint64(min(math.Pow(1+(top-1)*s.Float64(), 1/(1-exponent)), universe))
+}
+
+func (s source) draw(exponent, universe float64) uint64 {
+	return s.rank(exponent, universe) * 0xd6e8feb865 % (1 << 40)
 }
 
 func (s source) appendKey(dst []byte, exponent float64) []byte {
 	return fmt.Appendf(dst, "k:%010x\n", s.draw(exponent, 1e7))
 }
 
-func generate(path, kind string, lines int) error {
+// vocabulary is the installed word list, or else made-up words, in a fixed random order.
+func (b *bench) vocabulary(s source) []string {
+	text, _ := os.ReadFile(b.words) // Without it there are no words.
+	words := strings.Fields(string(text))
+	if len(words) <= rows {
+		syllables := strings.Fields("a al an ar be ble ca com con de di dis en er es ex for i in ing ive la ly ma ment mi ness o or per pre pro re ri sion ta ter the ti tion to ty un ver")
+		for range 100_000 {
+			var word string
+			for range 2 + s.IntN(4) {
+				word += syllables[s.IntN(len(syllables))]
+			}
+			words = append(words, word)
+		}
+	}
+	s.Shuffle(len(words), func(i, j int) { words[i], words[j] = words[j], words[i] })
+	return words
+}
+
+// appendURL draws one of a million addresses, of many lengths and with few beginnings.
+func (s source) appendURL(dst []byte, words []string) []byte {
+	page := source{rand.New(rand.NewPCG(s.rank(1.1, 1e6), 2))}
+	dst = fmt.Appendf(dst, "https://%s.example.org", url.PathEscape(words[page.rank(1.5, rows)]))
+	for range 1 + page.IntN(4) {
+		dst = append(append(dst, '/'), url.PathEscape(words[page.IntN(len(words))])...)
+	}
+	if page.IntN(3) == 0 {
+		dst = fmt.Appendf(dst, "?id=%d", page.IntN(1e7))
+	}
+	return append(dst, '\n')
+}
+
+func (b *bench) generate(path, kind string, lines int) error {
 	f, err := os.Create(path + ".part")
 	if err != nil {
 		return err
 	}
 	w, s, at := bufio.NewWriter(f), newSource(1), time.Date(2026, 6, 1, 0, 0, 0, 0, time.UTC)
+	words := b.vocabulary(newSource(2))
+	appendKey := map[string]func([]byte) []byte{
+		"skewed": func(dst []byte) []byte { return s.appendKey(dst, 1.1) },
+		"flat":   func(dst []byte) []byte { return s.appendKey(dst, 0.8) },
+		"words": func(dst []byte) []byte {
+			return append(append(dst, words[s.rank(1.05, float64(len(words)))-1]...), '\n')
+		},
+		"urls": func(dst []byte) []byte { return s.appendURL(dst, words) },
+	}[kind]
 	for range lines {
-		if exponent := map[string]float64{"skewed": 1.1, "flat": 0.8}[kind]; exponent != 0 {
-			_, _ = w.Write(s.appendKey(w.AvailableBuffer(), exponent)) // Flush repeats the error.
+		if appendKey != nil {
+			_, _ = w.Write(appendKey(w.AvailableBuffer())) // Flush repeats the error.
 			continue
 		}
 		at = at.Add(time.Millisecond)
