@@ -18,7 +18,7 @@ const (
 )
 
 func (b *bench) http() error {
-	heading("50 clients, one node, durable", "Events a request", "Server", "Events a second")
+	heading("50 clients, one node, durable", "Events a request", "Server", "Events a second", "Requests, against /healthz")
 	for _, perRequest := range []int{1000, 1} {
 		bodies, s := make([][]byte, 2_000_000/max(perRequest, 10)), newSource(1)
 		for i := range bodies {
@@ -26,8 +26,8 @@ func (b *bench) http() error {
 				bodies[i] = s.appendKey(bodies[i], 1.1)
 			}
 		}
-		report := func(server string, requests int64, took time.Duration) {
-			row(fmt.Sprint(perRequest), server, figure(float64(requests)*float64(perRequest)/took.Seconds()))
+		report := func(server string, requests int64, took time.Duration, ratio string) {
+			row(fmt.Sprint(perRequest), server, figure(float64(requests)*float64(perRequest)/took.Seconds()), ratio)
 		}
 		err := b.withCluster(1, 8, func(c *cluster) error {
 			if _, _, err := c.client.CreateStream(c.ctx, "s", sketches.Config{}); err != nil {
@@ -41,14 +41,23 @@ func (b *bench) http() error {
 			if a, err := c.client.Top(c.ctx, "s", sketches.Query{}); err != nil || a.Total != done*int64(perRequest) {
 				return fmt.Errorf("%d requests were acknowledged, and the total is %d: %w", done, a.Total, err)
 			}
-			report("hhnode", done, took)
+			var ratio string
+			if perRequest == 1 {
+				// /healthz shows what HTTP alone costs, on this node and with these clients.
+				probes, probing, err := crowd(addr, bodies[:1], func([]byte) []byte { return httpRequest("GET", addr, "/healthz", nil) }, readHTTP)
+				if err != nil {
+					return err
+				}
+				ratio = fmt.Sprintf("%.2fx", float64(done)/took.Seconds()/(float64(probes)/probing.Seconds()))
+			}
+			report("hhnode", done, took, ratio)
 			return nil
 		})
 		if err == nil && b.hasRedis() && b.bloom != "" {
 			err = b.withRedis(true, func(r *redis) error {
 				encode := func(body []byte) []byte { return appendCommand(nil, strings.Fields("TOPK.ADD top "+string(body))...) }
 				done, took, err := crowd(r.addr, bodies, encode, func(r *bufio.Reader) error { return readRedis(r, nil) })
-				report("Redis TOPK, `appendfsync always`", done, took)
+				report("Redis TOPK, `appendfsync always`", done, took, "")
 				return err
 			})
 		}

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/bytesize"
@@ -22,6 +23,8 @@ const (
 
 	checkEvery   = 100 * time.Millisecond
 	compactAgain = 5 * time.Second
+	// roomLasts is how long one look at the disk serves the requests that follow.
+	roomLasts = time.Millisecond
 )
 
 // DiskConfig describes a DiskWatch.
@@ -47,6 +50,8 @@ type DiskConfig struct {
 // without it, each would silently have one replica fewer.
 type DiskWatch struct {
 	cfg DiskConfig
+	// roomAt is when Check last found room by asking the operating system.
+	roomAt atomic.Pointer[time.Time]
 
 	mu      sync.Mutex
 	notices map[rpc.NodeID]notice
@@ -113,8 +118,18 @@ func (w *DiskWatch) Problems() (problems []string) {
 
 // Check is an rpc.NoSpace error while any node is short.
 func (w *DiskWatch) Check() error {
+	if w == nil {
+		return nil
+	}
+	if at := w.roomAt.Load(); at != nil && time.Since(*at) < roomLasts {
+		return nil
+	}
 	if problems := w.Problems(); len(problems) > 0 {
 		return rpc.Errorf(rpc.NoSpace, "%s", problems[0])
+	}
+	if w.cfg.Disk.Measure == nil {
+		now := time.Now()
+		w.roomAt.Store(&now)
 	}
 	return nil
 }

@@ -11,9 +11,14 @@ import (
 
 // Small requests with no id share a batch: while one is on its way, the next
 // gathers all that arrive. A request that finds the stream idle leaves at once.
+//
+// A batch costs a sync on every shard, however few requests it has. Senders that
+// have just been answered are likely to send again, so the next batch lingers until
+// most of them have, but for no more than twice the time that the last one took.
 const (
 	maxSharedEvents = 1 << 12
 	maxSharedBytes  = 1 << 18
+	maxLinger       = 2 * time.Millisecond
 
 	// A shard that is down would fail a shared batch, and with it requests that have
 	// no key for that shard. So after one slow batch, each request goes alone for a while.
@@ -30,13 +35,18 @@ type sharing struct {
 	// open is the batch that requests can still join, and sent the one before it.
 	open, sent *sharedBatch
 	aloneUntil time.Time
+	// The open batch lingers until it has expected requests, or until lingerUntil.
+	expected    int
+	lingerUntil time.Time
 }
 
 type sharedBatch struct {
 	load     Load
 	requests int
-	done     chan struct{}
-	err      error
+	// filled, if the batch lingers, is closed when it has the expected requests.
+	filled chan struct{}
+	done   chan struct{}
+	err    error
 }
 
 // hold keeps e for a shared batch, unless that makes the request too large.
@@ -87,6 +97,10 @@ func (c *Coordinator) sendShared(ctx context.Context, l *Load) error {
 	if b.requests++; !alone {
 		s.open = b
 	}
+	if b.filled != nil && b.requests >= s.expected {
+		close(b.filled)
+		b.filled = nil
+	}
 	s.mu.Unlock()
 	if !opens {
 		<-b.done
@@ -95,6 +109,7 @@ func (c *Coordinator) sendShared(ctx context.Context, l *Load) error {
 	defer close(b.done)
 	if !alone {
 		s.closeAfter(before)
+		defer s.arrived(b, time.Now())
 	}
 	if b.requests > 1 {
 		ctx = context.WithoutCancel(ctx) // The other requests still wait for the batch if this one's client hangs up.
@@ -118,8 +133,30 @@ func (s *sharing) closeAfter(before *sharedBatch) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if wait := time.Until(s.lingerUntil); wait > 0 && s.open.requests < s.expected {
+		filled := make(chan struct{})
+		s.open.filled = filled
+		s.mu.Unlock()
+		select {
+		case <-filled:
+		case <-time.After(wait):
+		}
+		s.mu.Lock()
+	}
 	s.open, s.sent = nil, s.open
 	if slow {
 		s.aloneUntil = time.Now().Add(aloneFor)
 	}
+}
+
+// arrived sets how long the batch after b lingers, and for how many requests.
+func (s *sharing) arrived(b *sharedBatch, sent time.Time) {
+	now := time.Now()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	senders := b.requests
+	if s.open != nil {
+		senders += s.open.requests
+	}
+	s.expected, s.lingerUntil = senders-senders/8, now.Add(min(2*now.Sub(sent), maxLinger))
 }

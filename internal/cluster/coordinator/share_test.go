@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -78,4 +79,33 @@ func TestADeadShardHoldsUpNoOtherRequest(t *testing.T) {
 	if release(); <-failed == nil {
 		t.Error("a dead shard acknowledged")
 	}
+}
+
+func TestABatchLingersForTheSendersOfTheLast(t *testing.T) {
+	r := newRig(t)
+	r.create(1, "s", sketches.Config{})
+	s, err := r.nodes[1].Find(r.Context(), "s", false)
+	must(t, err)
+	if r.ingest(1, request("", "a", 1, 1)); s.sharing.expected != 1 {
+		t.Fatalf("a lone sender would wait for %d", s.sharing.expected)
+	}
+
+	const senders = 5
+	s.sharing.expected, s.sharing.lingerUntil = senders, time.Now().Add(time.Hour)
+	var wg sync.WaitGroup
+	for range senders {
+		wg.Go(func() {
+			if _, err := r.send(r.Context(), 1, request("", "a", 1, 1)); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	if wg.Wait(); s.sharing.sent.requests != senders {
+		t.Errorf("the batch had %d requests of %d", s.sharing.sent.requests, senders)
+	}
+
+	// The others do not come back, and the one that does is not kept waiting for them.
+	s.sharing.lingerUntil = time.Now().Add(maxLinger)
+	r.ingest(1, request("", "a", 1, 1))
+	r.expectTotal(2, senders+2)
 }
