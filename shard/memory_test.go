@@ -90,6 +90,14 @@ func TestFullMemoryRefusesRatherThanForgetsEarly(t *testing.T) {
 		expectTotal(t, s, d, 1)
 		expect(t, s, 10*time.Minute, ProbeCommand(d, id(0)), ErrUnseen)
 		expect(t, s, 10*time.Minute, ProbeCommand(d, id(1)), nil)
+
+		// Full shared tables stop every stream, until its ids come with a quota.
+		other := define(t, 2, "frequent")
+		for i := range limit {
+			s.Apply(at(10*time.Minute), WriteCommand(d, id(limit+1+i), nil))
+		}
+		expect(t, s, 10*time.Minute, WriteCommand(other, id(3*limit), nil), ErrOverloaded)
+		expect(t, s, 10*time.Minute, WriteCommand(other, within(1, id(3*limit)), nil), nil)
 	}
 }
 
