@@ -16,6 +16,8 @@ type Stream struct {
 	// FeatureLevel is the cluster's, as Status has it. It tells a Writer which kinds
 	// of batch it may send.
 	FeatureLevel int `json:"feature_level,omitempty"`
+	// Bytes is the memory that the stream holds now, summed over one replica of each shard.
+	Bytes int64 `json:"bytes"`
 }
 
 // Status is the state of a cluster, as one node found it by asking the rest.

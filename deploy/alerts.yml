@@ -76,10 +76,10 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The streams on {{ $labels.instance }} hold {{ $value | humanizePercentage }} of what they may"
-          description: Ingest stops at the limit. Drop a stream, add a node, or raise --max-memory.
+          description: Past the limit the largest streams are refused. Drop a stream, add a node, or raise --max-memory.
 
       - alert: HHClusterOverloaded
-        expr: rate(hhcluster_refusals_total{reason=~"connections|inflight|parsing|queries|queue"}[2m]) > 0
+        expr: rate(hhcluster_refusals_total{reason=~"connections|inflight|parsing|queries|queue|work_memory"}[2m]) > 0
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"maps"
 	"slices"
 	"sync"
@@ -85,6 +86,30 @@ func (s *Shard) Size() int64 {
 		size += st.size.Load()
 	}
 	return size
+}
+
+// StreamSize is the part of Size that one stream's synopsis holds.
+func (s *Shard) StreamSize(id uint64) int64 {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if st := s.streams[id]; st != nil {
+		return st.size.Load()
+	}
+	return 0
+}
+
+// StreamSizes yields the id and StreamSize of each stream that s holds, in no
+// order. It holds a lock meanwhile, so the loop must not call s.
+func (s *Shard) StreamSizes() iter.Seq2[uint64, int64] {
+	return func(yield func(uint64, int64) bool) {
+		s.mu.RLock()
+		defer s.mu.RUnlock()
+		for id, st := range s.streams {
+			if !yield(id, st.size.Load()) {
+				return
+			}
+		}
+	}
 }
 
 // Query answers for the slots of s. It fails with ErrMoved or ErrDropped when

@@ -17,8 +17,8 @@ type cluster struct {
 	client  *client.Client
 }
 
-// withCluster runs f on a fresh, healthy cluster.
-func (b *bench) withCluster(nodes, shards int, f func(*cluster) error) (err error) {
+// withCluster runs f on a fresh, healthy cluster, whose nodes also get those flags.
+func (b *bench) withCluster(nodes, shards int, f func(*cluster) error, flags ...string) (err error) {
 	c := &cluster{bench: b}
 	for range nodes {
 		s, err := b.newServer()
@@ -33,6 +33,7 @@ func (b *bench) withCluster(nodes, shards int, f func(*cluster) error) (err erro
 			filepath.Join(b.bin, "hhnode"), "--listen", s.addr, "--data", s.dir, "--join", strings.Join(c.addrs(), ","),
 			"--shards", fmt.Sprint(shards), "--log-level", "error",
 		}
+		s.command = append(s.command, flags...)
 		if err := b.start(s); err != nil {
 			return err
 		}
@@ -103,7 +104,7 @@ func (c *cluster) during(f func() error) ([]spent, error) {
 			if err != nil {
 				return err
 			}
-			used[i] = spent{now.cpu - used[i].cpu, now.resident, now.written - used[i].written, now.stored - used[i].stored}
+			used[i] = spent{now.cpu - used[i].cpu, now.resident, now.written - used[i].written, now.stored - used[i].stored, now.peak}
 		}
 		return nil
 	}
@@ -113,7 +114,7 @@ func (c *cluster) during(f func() error) ([]spent, error) {
 func mean(all []spent) (m spent) {
 	n := int64(len(all))
 	for _, s := range all {
-		m = spent{m.cpu + s.cpu/time.Duration(n), m.resident + s.resident/n, m.written + s.written/n, m.stored + s.stored/n}
+		m = spent{m.cpu + s.cpu/time.Duration(n), m.resident + s.resident/n, m.written + s.written/n, m.stored + s.stored/n, m.peak + s.peak/n}
 	}
 	return m
 }

@@ -24,6 +24,7 @@ type bench struct {
 	bloom, baskets     string
 	words              string
 	lines, runs        int
+	streamCount        int
 	soakFor            time.Duration
 	workloads          map[string]*workload
 }
@@ -42,7 +43,7 @@ func run() (err error) {
 		}
 	}
 	b := &bench{workloads: map[string]*workload{}}
-	only := flag.String("only", "file,ingest,http,query", "the `parts` to run: file, ingest, http, query, iceberg, itemsets, growth, shards, nodes, soak")
+	only := flag.String("only", "file,ingest,http,query", "the `parts` to run: file, ingest, http, query, iceberg, itemsets, growth, shards, nodes, streams, memory, soak")
 	flag.StringVar(&b.bin, "bin", "bin", "the `folder` of hhnode and hhctl")
 	flag.StringVar(&b.data, "data", "", "a `folder` that keeps the workloads, as skewed.txt and so on; missing ones are written")
 	flag.StringVar(&b.bloom, "redisbloom", "", "the RedisBloom `module`, to measure Redis TOPK")
@@ -50,6 +51,7 @@ func run() (err error) {
 	flag.StringVar(&b.baskets, "baskets", "", "`files` for itemsets, separated by commas")
 	flag.IntVar(&b.lines, "lines", 20_000_000, "lines in a workload of keys; URLs and logs get a quarter")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs a median is taken of, as far as ten seconds allow")
+	flag.IntVar(&b.streamCount, "streams", 5000, "how many streams that part makes, in whole thousands from 2000")
 	flag.DurationVar(&b.soakFor, "soak", 30*time.Minute, "how long soak runs")
 	flag.Parse()
 
@@ -63,7 +65,7 @@ func run() (err error) {
 	parts := map[string]func() error{
 		"file": b.file, "ingest": b.ingest, "http": b.http, "query": b.query,
 		"iceberg": b.iceberg, "itemsets": b.itemsets,
-		"growth": b.growth, "shards": b.shards, "nodes": b.nodes, "soak": b.soak,
+		"growth": b.growth, "shards": b.shards, "nodes": b.nodes, "streams": b.streams, "memory": b.memory, "soak": b.soak,
 	}
 	fmt.Printf("%d cores, %s/%s, %s\n", runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version())
 	for name := range strings.SplitSeq(*only, ",") {

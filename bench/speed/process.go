@@ -56,6 +56,8 @@ type spent struct {
 	cpu time.Duration
 	// written is bytes, to sockets and files alike; stored is those for the disk.
 	resident, written, stored int64
+	// peak is the most that was ever resident.
+	peak int64
 }
 
 func (s *server) spent() (spent, error) {
@@ -74,5 +76,5 @@ func (s *server) spent() (spent, error) {
 		after[words[i-1]] = numbers[i]
 	}
 	const userTicks, systemTicks, tick = 13, 14, 10 * time.Millisecond
-	return spent{time.Duration(numbers[userTicks]+numbers[systemTicks]) * tick, after["VmRSS:"] << 10, after["wchar:"], after["write_bytes:"]}, nil
+	return spent{time.Duration(numbers[userTicks]+numbers[systemTicks]) * tick, after["VmRSS:"] << 10, after["wchar:"], after["write_bytes:"], after["VmHWM:"] << 10}, nil
 }

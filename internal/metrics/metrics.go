@@ -25,6 +25,7 @@ type Metrics struct {
 	durations              *prometheus.HistogramVec
 	errors, refusals       *prometheus.CounterVec
 	events, skipped, bytes prometheus.Counter
+	overloads              admission.Overloads
 }
 
 // New returns the metrics of a node that has done nothing yet.
@@ -52,7 +53,7 @@ func New() *Metrics {
 	}).Set(1)
 	// increase() misses the first step of a series that does not start at zero.
 	for _, reason := range []string{
-		"answer", "backlog", "body", "connections", "disk", "inflight", "memory", "parsing", "queries", "queue", "slow_client", "stream_memory",
+		"answer", "backlog", "body", "connections", "disk", "inflight", "memory", "parsing", "queries", "queue", "slow_client", "stream_memory", "work_memory",
 		"cluster_secret", "host", "origin", "remote", "scope", "token",
 	} {
 		m.refusals.WithLabelValues(reason)
@@ -91,8 +92,12 @@ func (m *Metrics) CountRefusal(err error) error {
 		return err
 	}
 	m.Refused(reason)
+	m.overloads.Note(err)
 	return counted{err}
 }
+
+// Overloads describes the counted refusals that have gone on for a while, for the status.
+func (m *Metrics) Overloads() []string { return m.overloads.Problems() }
 
 // Ingested counts an acknowledged request.
 func (m *Metrics) Ingested(events, skipped int64, bytes int) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
+	"github.com/hhcluster/hhcluster/internal/cluster/placement"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -52,8 +53,6 @@ func DefaultConfig() Config {
 	return Config{Listen: "127.0.0.1:7400", Data: "hhcluster-data", Shards: 8, Replicas: 3, RemoveAfter: 10 * time.Minute, Settings: admission.Defaults(), WallClock: time.Now, Logger: slog.Default()}
 }
 
-const maxReplicas = 9
-
 // Check says which setting is wrong, if one is.
 func (c *Config) Check() error {
 	if err := checkAddr("listen", c.Listen); err != nil {
@@ -78,8 +77,8 @@ func (c *Config) Check() error {
 		return fmt.Errorf("--remove-after is %v; give a duration such as 10m, or 0 for never", c.RemoveAfter)
 	case c.Shards < 1 || c.Shards > sketches.Slots:
 		return fmt.Errorf("--shards is %d; give 1 to %d", c.Shards, sketches.Slots)
-	case c.Replicas < 1 || c.Replicas > maxReplicas:
-		return fmt.Errorf("--replicas is %d; give 1 to %d", c.Replicas, maxReplicas)
+	case c.Replicas < 1 || c.Replicas > placement.MaxReplicas:
+		return fmt.Errorf("--replicas is %d; give 1 to %d", c.Replicas, placement.MaxReplicas)
 	case c.ElectionTimeout != 0 && c.ElectionTimeout < 50*time.Millisecond:
 		return fmt.Errorf("--election-timeout is %v; give 50ms or more", c.ElectionTimeout)
 	}

@@ -62,10 +62,12 @@ type guard struct {
 	reloadTLS   func() error
 	limits      admission.Settings
 	connections *admission.Connections
+	memory      *admission.Memory
 }
 
 func newGuard(c *Config) (_ *guard, err error) {
 	g := &guard{metrics: metrics.New(), limits: c.Complete()}
+	g.memory = admission.NewMemory(g.limits.MaxMemory)
 	g.connections = admission.NewConnections(g.limits, g.metrics.Refused)
 	if g.peers.Keys, err = auth.DeriveKeys(c.Secret); err != nil {
 		return nil, err

@@ -3,7 +3,6 @@ package server
 import (
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/control"
-	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
 	"github.com/hhcluster/hhcluster/internal/cluster/membership"
 	"github.com/hhcluster/hhcluster/internal/metrics"
 )
@@ -16,10 +15,8 @@ func (n *node) expose(talk *membership.Gossip, controller *control.Controller, m
 	m.Gauge("connections", "Open connections to the API.", g.connections.Open)
 	m.Gauge("connections_limit", "The value of --max-connections.", func() int64 { return int64(g.limits.MaxConnections) })
 	m.Gauge("memory_limit_bytes", "The value of --max-memory.", func() int64 { return g.limits.MaxMemory })
-	m.Gauge("tables_bytes", "What the shards on this node hold.", memory.Held)
-	m.Gauge("tables_limit_bytes", "What the shards on this node may hold before it refuses ingest.", memory.Limit)
-	m.Gauge("reserved_bytes", "What the streams may come to need on the fullest node.", func() int64 {
-		return int64(min(coordinator.Reserved(n.view.State()), 1<<62))
-	})
-	m.Gauge("reserved_limit_bytes", "What the streams may need before this node refuses to make another.", memory.Reservable)
+	m.Gauge("tables_bytes", "What the shards on this node hold.", g.memory.Tables)
+	m.Gauge("tables_limit_bytes", "What the shards on this node may hold before any stream is refused.", memory.Limit)
+	m.Gauge("stream_share_bytes", "What one stream may now hold on this node and still take events.", memory.Share)
+	m.Gauge("work_bytes", "What ingests, queries, splits and restores have claimed.", g.memory.Work)
 }

@@ -135,6 +135,7 @@ func (n *node) open() error {
 	}
 	n.closers = append(n.closers, n.host.Close)
 	n.replicas = replica.New(n.host, n.view, scratch.Dir(n.dir.Path()))
+	n.replicas.UseBudget(n.guard.memory)
 	return nil
 }
 
@@ -250,9 +251,10 @@ func (n *node) watchSpace() *admission.DiskWatch {
 	})
 }
 
-func (n *node) keeper(dir *router.Directory, routes *router.Router, upgrader *upgrade.Upgrader, disk *admission.DiskWatch) *backup.Keeper {
+func (n *node) keeper(dir *router.Directory, routes *router.Router, upgrader *upgrade.Upgrader, disk *admission.DiskWatch, tables *admission.MemoryWatch) *backup.Keeper {
 	return backup.New(backup.Config{
 		Cluster: n.identity.Cluster, Endpoint: n.endpoint, Host: n.host, Directory: dir, Router: routes, Upgrader: upgrader, Now: n.clock.Now, Scratch: scratch.Dir(n.dir.Path()), Space: disk,
+		Memory: n.guard.memory, Tables: tables,
 	})
 }
 
@@ -292,24 +294,24 @@ func (n *node) serve(ctx context.Context) error {
 	surveyor := health.New(n.endpoint, n.replicas)
 	surveyor.Watch(n.clock.Problems)
 	upgrader := upgrade.New(upgrade.Config{Endpoint: n.endpoint, Folder: n.dir, Replicas: n.replicas, Directory: dir, Surveyor: surveyor, Logger: n.Logger})
+	limits, meters, budget := n.guard.limits, n.guard.metrics, n.guard.memory
+	memory := admission.NewMemoryWatch(admission.MemoryConfig{Memory: budget, Replicas: n.replicas, View: n.view, Self: n.self, Endpoint: n.endpoint, Logger: n.Logger})
+	surveyor.Watch(memory.Problems)
+	surveyor.Watch(meters.Overloads)
 	controller := control.New(control.Config{
 		Self: n.self, Cluster: n.identity.Cluster, Endpoint: n.endpoint, Replicas: n.replicas, Router: routes,
 		Directory: dir, Surveyor: surveyor, Upgrader: upgrader, Logger: n.Logger,
-		Book: &n.book, Alive: gossip.Alive, RemoveAfter: n.RemoveAfter, Space: disk,
+		Book: &n.book, Alive: gossip.Alive, RemoveAfter: n.RemoveAfter, Space: disk, Memory: memory,
 	})
-	limits, meters := n.guard.limits, n.guard.metrics
-	memory := admission.NewMemoryWatch(admission.MemoryConfig{
-		MaxMemory: limits.MaxMemory, Replicas: n.replicas, View: n.view, Self: n.self, Endpoint: n.endpoint, Logger: n.Logger,
-	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Admit: memory.AdmitStream, Require: upgrader.Require, MaxMemory: limits.MaxMemory, IDQuota: n.IDQuota})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Memory: budget, Admit: memory.AdmitStream, Require: upgrader.Require, IDQuota: n.IDQuota})
 	surveyor.Watch(coord.Problems)
 	surveyor.Watch(coord.HeldBack)
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.
 	n.expose(gossip, controller, memory)
 	n.http.use(httpapi.New(httpapi.Config{
-		Ingest:      ingest.New(ingest.Config{Coordinator: coord, Limits: limits, Memory: memory, Disk: disk, Metrics: meters}),
-		Queries:     query.New(query.Config{Coordinator: coord, Limits: limits, Metrics: meters, MetricsTop: top}),
-		Coordinator: coord, Cluster: controller, Keeper: n.keeper(dir, routes, upgrader, disk), Logger: n.Logger,
+		Ingest:      ingest.New(ingest.Config{Coordinator: coord, Limits: limits, Memory: memory, Budget: budget, Disk: disk, Metrics: meters}),
+		Queries:     query.New(query.Config{Coordinator: coord, Limits: limits, Memory: budget, Metrics: meters, MetricsTop: top}),
+		Coordinator: coord, Cluster: controller, Keeper: n.keeper(dir, routes, upgrader, disk, memory), Logger: n.Logger,
 		Access: n.guard.access, Metrics: meters, Connections: n.guard.connections,
 	}))
 	n.Logger.Info("serving", "address", n.self.Addr, "node", n.self.ID, "cluster", n.identity.Cluster, "data", n.Data, "version", version.String())

@@ -1,12 +1,14 @@
 // Package admission answers every "is there room?" of a node:
 //
 //   - Connections, for one more client;
+//   - Memory, for any work beside the streams' tables, within --max-memory;
 //   - Budget, for the bytes of one more write;
 //   - Gate, for one more query or costly parse at once;
-//   - MemoryWatch, for one more stream, and for more events in the streams' tables;
+//   - MemoryWatch, for one more stream or shard, and for more events in a stream's tables;
 //   - DiskWatch, for more events on the cluster's disks.
 //
 // A refusal has a reason, by which it is counted, and names the flag that lifts it.
+// Overloads brings the refusals that last into the status.
 package admission
 
 import (

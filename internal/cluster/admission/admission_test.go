@@ -57,3 +57,72 @@ func TestABudgetIsNeverPassed(t *testing.T) {
 		t.Errorf("%d are held; what can never fit: %v", b.Held(), err)
 	}
 }
+
+func TestClaimsWaitForMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := NewMemory(1600)
+		m.tables.Store(800)
+		var wg sync.WaitGroup
+		for range 5 {
+			wg.Go(func() {
+				c := m.NewClaim()
+				defer c.Release()
+				if err := c.Wait(t.Context(), 300); err != nil || m.Work() > m.Largest() {
+					t.Errorf("%v, with %d claimed", err, m.Work())
+				}
+				time.Sleep(time.Second)
+			})
+		}
+		wg.Wait()
+
+		all, small, ingests := m.NewClaim(), m.NewClaim(), &Budget{Limit: 400, Within: m}
+		if err := errors.Join(all.Wait(t.Context(), 5000), small.Wait(t.Context(), 50)); err != nil || m.Work() != 750 {
+			t.Fatalf("%v, with %d claimed", err, m.Work())
+		}
+		for _, err := range []error{m.NewClaim().Wait(t.Context(), 300), ingests.Resize(new(int64), 100)} {
+			if Reason(err) != "work_memory" || ingests.Held() != 0 {
+				t.Errorf("with no memory left: %v", err)
+			}
+		}
+		release := m.Insist(300)
+		during := m.Work()
+		if release(); during != 1050 || m.Work() != 750 {
+			t.Errorf("%d were claimed during a split, and %d after", during, m.Work())
+		}
+	})
+}
+
+func TestTheLargestStreamsAreRefusedFirst(t *testing.T) {
+	const memory = 1 << 30
+	if half := tablesLimit(memory); share(memory, half) < half || share(memory, half+1) > half {
+		t.Error("one stream alone does not stop at the limit")
+	}
+	if got := share(memory, tablesLimit(memory)/4*5); got < 16<<20 {
+		t.Errorf("after one stream has overshot by a quarter, the others get %d bytes", got)
+	}
+	if got := share(memory, tablesCeiling(memory)); got > 0 {
+		t.Errorf("at the ceiling a stream still gets %d bytes", got)
+	}
+}
+
+func TestOnlyLastingOverloadIsAProblem(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var o Overloads
+		repeat := func(err error, times int, want int) {
+			t.Helper()
+			for range times {
+				o.Note(err)
+				time.Sleep(time.Second)
+			}
+			if got := o.Problems(); len(got) != want {
+				t.Errorf("after %d of %v: %q", times, err, got)
+			}
+		}
+		busy := Refuse("queries", rpc.Overloaded, "busy")
+		repeat(busy, 3, 0)
+		repeat(Refuse("body", rpc.TooLarge, "the request's own fault"), 10, 0)
+		repeat(busy, 3, 0)
+		repeat(busy, 3, 1)
+		repeat(nil, 10, 0)
+	})
+}

@@ -10,7 +10,9 @@ import (
 // Budget is the bytes that all ingests under way may hold together.
 type Budget struct {
 	Limit int64
-	held  atomic.Int64
+	// Within, if set, is the node's budget, of which this is a part.
+	Within *Memory
+	held   atomic.Int64
 }
 
 // Held is how much is taken now.
@@ -23,15 +25,14 @@ func (b *Budget) Resize(own *int64, to int64) error {
 		return Refuse("inflight", rpc.TooLarge,
 			"this request alone needs over %v of memory, the node's --max-inflight; send it in pieces, or with hhctl ingest", bytesize.Size(b.Limit))
 	}
-	for more := to - *own; more != 0; {
-		held := b.held.Load()
-		if held+more > b.Limit {
-			return Refuse("inflight", rpc.Overloaded,
-				"this node is busy with %v of ingests, its --max-inflight; try again in a moment", bytesize.Size(b.Limit))
-		}
-		if b.held.CompareAndSwap(held, held+more) {
-			break
-		}
+	more := to - *own
+	if !addWithin(&b.held, more, b.Limit) {
+		return Refuse("inflight", rpc.Overloaded,
+			"this node is busy with %v of ingests, its --max-inflight; try again in a moment, or raise that", bytesize.Size(b.Limit))
+	}
+	if m := b.Within; m != nil && !addWithin(&m.work, more, m.room()) {
+		b.held.Add(-more)
+		return m.busy()
 	}
 	*own = to
 	return nil
@@ -40,7 +41,6 @@ func (b *Budget) Resize(own *int64, to int64) error {
 // Free gives back all that one request holds.
 func (b *Budget) Free(own *int64) {
 	if *own != 0 {
-		b.held.Add(-*own)
-		*own = 0
+		_ = b.Resize(own, 0) // Shrinking is never refused.
 	}
 }

@@ -2,141 +2,154 @@ package admission
 
 import (
 	"context"
-	"log/slog"
-	"sync"
+	"io"
 	"sync/atomic"
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/bytesize"
-	"github.com/hhcluster/hhcluster/internal/cluster/meta"
-	"github.com/hhcluster/hhcluster/internal/cluster/peers"
-	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
-const weighEvery = 250 * time.Millisecond
+const (
+	// claimTimeout lets a few of the largest answers be sent one after another.
+	claimTimeout = 15 * time.Second
+	// insistTimeout is short because a shard that is being split takes no requests.
+	insistTimeout = 2 * time.Second
+	claimPoll     = 2 * time.Millisecond
 
-// MemoryConfig describes a MemoryWatch.
-type MemoryConfig struct {
-	// MaxMemory is the node's --max-memory.
-	MaxMemory int64
-	Replicas  *replica.Set
-	View      *meta.View
-	Self      peers.Peer
-	Endpoint  *rpc.Endpoint
-	Logger    *slog.Logger
+	// loadCost is the memory that loading a byte of a snapshot takes at the worst
+	// moment: a stream's part is read whole, by a buffer that doubles, and then copied.
+	loadCost = 3
+)
+
+// Memory is a node's one budget, its --max-memory. The streams' tables come
+// first, and what they leave is for work: ingests, queries, splits and restores.
+type Memory struct {
+	max          int64
+	tables, work atomic.Int64
+	// turn is held by the large claim that is next, so that later ones cannot starve it.
+	turn chan struct{}
 }
 
-// MemoryWatch keeps the streams' tables within a node's memory.
-//
-// New streams are admitted while all of them, filled with ordinary keys, would fit
-// in two fifths of it. Long keys and splits can make them hold more, so ingest
-// stops when they really hold half. The other half is needed because a table that
-// grows or is saved is held twice for a while.
-//
-// Any node may send events to this node's replicas, so a node that is full tells
-// the others, and all refuse ingest.
-type MemoryWatch struct {
-	cfg  MemoryConfig
-	held atomic.Int64
-	// elsewhere is the other node that last said it was full.
-	elsewhere atomic.Pointer[fullNode]
+// NewMemory returns a budget of that many bytes.
+func NewMemory(limit int64) *Memory { return &Memory{max: limit, turn: make(chan struct{}, 1)} }
+
+// Max is the whole budget.
+func (m *Memory) Max() int64 { return m.max }
+
+// Tables is what the tables held when they were last weighed.
+func (m *Memory) Tables() int64 { return m.tables.Load() }
+
+// Work is what the work under way holds.
+func (m *Memory) Work() int64 { return m.work.Load() }
+
+// Small is the size up to which a claim does not queue behind larger ones.
+func (m *Memory) Small() int64 { return m.max / 32 }
+
+// room is what all work may hold. It is never nothing, or a node that has lost
+// its neighbours and taken their shards could not even answer.
+func (m *Memory) room() int64 { return max(m.max-m.Tables(), m.max/4) }
+
+// Largest is the most that one claim can get now. It leaves some room for small work.
+func (m *Memory) Largest() int64 { return m.room() - m.max/16 }
+
+// addWithin adds to a counter, unless that would take it over limit.
+func addWithin(counter *atomic.Int64, more, limit int64) bool {
+	for {
+		held := counter.Load()
+		if more > 0 && held+more > limit {
+			return false
+		}
+		if counter.CompareAndSwap(held, held+more) {
+			return true
+		}
+	}
 }
 
-type fullNode struct {
-	addr  string
-	until time.Time
+func (m *Memory) busy() error {
+	return Refuse("work_memory", rpc.Overloaded,
+		"this node's streams hold %v of its --max-memory of %v, and the rest is in use by queries, ingests or splits; try again in a moment, ask for fewer rows, or raise that",
+		bytesize.Size(m.Tables()), bytesize.Size(m.max))
 }
 
-// memoryNotice carries the address of a node that is full.
-var memoryNotice = rpc.Method[string, struct{}]{Name: "memory.full"}
-
-// NewMemoryWatch returns a watch, which hears the other nodes at once.
-func NewMemoryWatch(cfg MemoryConfig) *MemoryWatch {
-	w := &MemoryWatch{cfg: cfg}
-	memoryNotice.Handle(cfg.Endpoint, func(_ context.Context, addr *string) (*struct{}, error) {
-		w.elsewhere.Store(&fullNode{*addr, time.Now().Add(noticeLasts)})
-		return &struct{}{}, nil
-	})
-	return w
+// Claim is the memory of one piece of work. It is for one goroutine at a time.
+type Claim struct {
+	memory *Memory
+	bytes  int64
 }
 
-// Reservable is the most that streams may be admitted for.
-func (w *MemoryWatch) Reservable() int64 { return w.cfg.MaxMemory / 5 * 2 }
+// NewClaim returns a claim of nothing, which the caller must Release.
+func (m *Memory) NewClaim() *Claim { return &Claim{memory: m} }
 
-// Limit is what the tables may hold before ingest stops.
-func (w *MemoryWatch) Limit() int64 { return w.cfg.MaxMemory / 2 }
-
-// Held is what the tables held when they were last weighed.
-func (w *MemoryWatch) Held() int64 { return w.held.Load() }
-
-// AdmitStream says whether a stream that needs so many bytes fits beside the others.
-// They are floats because a product of sizes may pass any integer.
-func (w *MemoryWatch) AdmitStream(needs, reserved float64) error {
-	if reserved = max(reserved, float64(w.Held())); reserved+needs <= float64(w.Reservable()) {
+// Wait makes the claim that many bytes, or Largest if that is less. It first gives
+// back what the claim holds, so that no two claims can wait for each other.
+func (c *Claim) Wait(ctx context.Context, bytes int64) error {
+	c.Release()
+	m := c.memory
+	if bytes <= m.Small() && addWithin(&m.work, bytes, m.room()) {
+		c.bytes = bytes
 		return nil
 	}
-	size := func(bytes float64) bytesize.Size { return bytesize.Size(min(bytes, 1<<62)) }
-	return Refuse("stream_memory", rpc.NoSpace,
-		"the stream may need %v on one node, where other streams may need %v, and streams get %v, two fifths of --max-memory; "+
-			"give it a larger --epsilon, drop a stream, or start the nodes with --max-memory %v or more",
-		size(needs), size(reserved), bytesize.Size(w.Reservable()), size(2.75*(reserved+needs)))
-}
-
-// Check is nil unless some node's tables are too large to be given more.
-func (w *MemoryWatch) Check() error {
-	where := "this node"
-	if w.Held() <= w.Limit() {
-		n := w.elsewhere.Load()
-		if n == nil || time.Now().After(n.until) {
+	ctx, cancel := context.WithTimeout(ctx, claimTimeout)
+	defer cancel()
+	limit := m.room
+	if bytes > m.Small() {
+		select {
+		case m.turn <- struct{}{}:
+			defer func() { <-m.turn }()
+		case <-ctx.Done():
+			return m.busy()
+		}
+		limit = m.Largest
+	}
+	for {
+		most := limit()
+		if addWithin(&m.work, min(bytes, most), most) {
+			c.bytes = min(bytes, most)
 			return nil
 		}
-		where = "the node at " + n.addr
-	}
-	return Refuse("memory", rpc.Unavailable, "the streams on %s hold over half of its --max-memory; drop a stream, add a node or raise that", where)
-}
-
-// Run weighs the tables until ctx ends, which keeps that work off the requests' path.
-func (w *MemoryWatch) Run(ctx context.Context) {
-	var wasFull bool
-	var told time.Time
-	for ticks := time.Tick(weighEvery); ; {
-		w.held.Store(w.weigh())
-		full := w.Held() > w.Limit()
-		if full && !wasFull {
-			w.cfg.Logger.Warn("refusing ingest", "error", w.Check())
-		} else if wasFull && !full {
-			w.cfg.Logger.Info("the streams fit in memory again")
-		}
-		if wasFull = full; full && time.Since(told) >= repeatEvery {
-			told = time.Now()
-			w.notify(ctx)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticks:
+		if !sleep.For(ctx, claimPoll) {
+			return m.busy()
 		}
 	}
 }
 
-func (w *MemoryWatch) weigh() (size int64) {
-	for _, own := range w.cfg.Replicas.Running() {
-		if own.Shard != nil {
-			size += own.Shard.Size()
-		}
-	}
-	return size
+// Set makes the claim that many bytes whether they fit or not. It is for memory
+// that is already in use.
+func (c *Claim) Set(bytes int64) {
+	c.memory.work.Add(bytes - c.bytes)
+	c.bytes = bytes
 }
 
-func (w *MemoryWatch) notify(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, repeatEvery)
+// Release gives all of the claim back.
+func (c *Claim) Release() { c.Set(0) }
+
+// Insist is for work that cannot be refused. It waits a moment for room, and
+// then takes the memory anyway, so that other work waits instead.
+func (m *Memory) Insist(bytes int64) (release func()) {
+	ctx, cancel := context.WithTimeout(context.Background(), insistTimeout)
 	defer cancel()
-	var wg sync.WaitGroup
-	for _, member := range w.cfg.View.State().Nodes {
-		if member.ID != w.cfg.Self.ID {
-			wg.Go(func() { _, _ = memoryNotice.Call(ctx, w.cfg.Endpoint, member.ID, &w.cfg.Self.Addr) }) // It is repeated.
-		}
-	}
-	wg.Wait()
+	c := m.NewClaim()
+	_ = c.Wait(ctx, bytes) // The work goes ahead either way.
+	c.Set(bytes)
+	return c.Release
+}
+
+// Loading returns a reader of a snapshot that claims memory as it is read. It never waits.
+func (m *Memory) Loading(snapshot io.Reader) (_ io.Reader, release func()) {
+	l := &loading{snapshot, m.NewClaim()}
+	return l, l.claim.Release
+}
+
+type loading struct {
+	r     io.Reader
+	claim *Claim
+}
+
+func (l *loading) Read(p []byte) (int, error) {
+	n, err := l.r.Read(p)
+	// The cap is for a state that spills to scratch files, which can be of any size.
+	l.claim.Set(min(l.claim.bytes+loadCost*int64(n), l.claim.memory.Largest()))
+	return n, err
 }

@@ -30,6 +30,8 @@ type Config struct {
 	Now       func() time.Time
 	Scratch   sketches.Scratch
 	Space     *admission.DiskWatch
+	Memory    *admission.Memory
+	Tables    *admission.MemoryWatch
 }
 
 // Keeper takes and restores backups. Its errors carry an rpc.Code.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/hhcluster/hhcluster/internal/base/bytesize"
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/wire/archive"
@@ -18,6 +19,7 @@ type upload struct {
 	*archive.Index
 	file    sketches.File
 	scratch sketches.Scratch
+	memory  *admission.Memory
 }
 
 // reserveWriter fails a write that would use up the disk's reserve.
@@ -33,8 +35,9 @@ func (w reserveWriter) Write(p []byte) (int, error) {
 	return w.Writer.Write(p)
 }
 
-// receive stores r in u.file, and proves that all of it can be restored.
-func (u *upload) receive(r io.Reader, space *admission.DiskWatch) (err error) {
+// receive stores r in u.file, and proves that all of it can be restored, with shards that
+// hold at most room together.
+func (u *upload) receive(r io.Reader, space *admission.DiskWatch, room int64) (err error) {
 	if u.Index, err = archive.Verify(io.TeeReader(r, reserveWriter{io.NewOffsetWriter(u.file, 0), space})); err != nil {
 		return err
 	}
@@ -46,21 +49,34 @@ func (u *upload) receive(r io.Reader, space *admission.DiskWatch) (err error) {
 			return fmt.Errorf("this release cannot run stream %q of the backup, which %.40q wrote: %w", s.Name, u.Release, err)
 		}
 	}
+	var size int64
 	for _, part := range u.Shards {
-		s, err := u.load(part)
+		s, free, err := u.load(part)
 		if err != nil {
 			return err
 		}
-		s.Close()
+		size += s.Size()
+		free()
+	}
+	if size > room {
+		return admission.Refuse("stream_memory", rpc.NoSpace,
+			"the backup's streams hold %v, and this cluster has room for %v; add nodes, or start them with a larger --max-memory", bytesize.Size(size), bytesize.Size(room))
 	}
 	return nil
 }
 
-func (u *upload) load(part archive.Shard) (*shard.Shard, error) {
+// load reads one shard of the backup into memory, which free gives back.
+func (u *upload) load(part archive.Shard) (_ *shard.Shard, free func(), _ error) {
 	s := shard.Empty()
 	s.UseScratch(u.scratch)
-	if err := s.Load(part.Open(u.file)); err != nil {
-		return nil, fmt.Errorf("slots %d to %d of the backup: %w", part.Slots.Start, part.Slots.End, err)
+	r, release := u.memory.Loading(part.Open(u.file))
+	free = func() {
+		s.Close()
+		release()
+	}
+	if err := s.Load(r); err != nil {
+		free()
+		return nil, nil, fmt.Errorf("slots %d to %d of the backup: %w", part.Slots.Start, part.Slots.End, err)
 	}
 	held, agrees := s.Catalog().Held, s.Slots() == part.Slots
 	for _, stream := range u.Streams {
@@ -68,8 +84,8 @@ func (u *upload) load(part archive.Shard) (*shard.Shard, error) {
 		agrees = agrees && (!ok || config == stream.Config)
 	}
 	if !agrees {
-		s.Close()
-		return nil, rpc.Errorf(rpc.Invalid, "%w: a shard contradicts the manifest", archive.ErrDamaged)
+		free()
+		return nil, nil, rpc.Errorf(rpc.Invalid, "%w: a shard contradicts the manifest", archive.ErrDamaged)
 	}
-	return s, nil
+	return s, free, nil
 }

@@ -29,8 +29,8 @@ func (k *Keeper) Restore(ctx context.Context, r io.Reader, request uint64) (*arc
 		return nil, err
 	}
 	defer file.Close()
-	u := &upload{file: file, scratch: k.cfg.Scratch}
-	if err := u.receive(r, k.cfg.Space); err != nil {
+	u := &upload{file: file, scratch: k.cfg.Scratch, memory: k.cfg.Memory}
+	if err := u.receive(r, k.cfg.Space, k.cfg.Tables.RestoreRoom(ctx)); err != nil {
 		code := rpc.CodeOf(err)
 		if code == rpc.Internal && !errors.Is(err, sketches.ErrScratch) {
 			code = rpc.Invalid
@@ -96,7 +96,7 @@ func (k *Keeper) fill(ctx context.Context, u *upload, attempt meta.Restore) erro
 		end.Streams = append(end.Streams, &meta.Stream{Name: s.Name, ID: attempt.Base + s.ID, Origin: cmp.Or(s.Origin, s.ID), Config: s.Config, Created: s.Created})
 	}
 	for _, part := range u.Shards {
-		from, err := u.load(part)
+		from, free, err := u.load(part)
 		if err != nil {
 			return err
 		}
@@ -108,7 +108,7 @@ func (k *Keeper) fill(ctx context.Context, u *upload, attempt meta.Restore) erro
 			}
 			return false, err
 		})
-		if from.Close(); err != nil {
+		if free(); err != nil {
 			return err
 		}
 	}

@@ -29,6 +29,7 @@ type Config struct {
 	Upgrader  *upgrade.Upgrader
 	Book      *peers.Book
 	Space     *admission.DiskWatch
+	Memory    *admission.MemoryWatch
 	// Alive reports whether gossip thinks that a node runs.
 	Alive func(rpc.NodeID) bool
 	// RemoveAfter is how long a node may be silent before its replicas are rebuilt

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cluster/health"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
@@ -66,16 +67,32 @@ func (c *Controller) overdue(t *meta.Topology, reports health.Reports, now time.
 // An operator's order is stored in the metadata before these return. The
 // cluster then carries it out, whatever becomes of the caller.
 
-// Scale orders splits until there are that many shards.
-func (c *Controller) Scale(ctx context.Context, shards int) error {
-	// A sealed shard answers nothing until its children are on disk, so start no
-	// split that a full disk would stall.
-	if err := c.Space.Check(); err != nil {
-		return err
-	}
+// Scale orders splits, or another number of replicas, and says what that costs.
+func (c *Controller) Scale(ctx context.Context, order client.ScaleOrder) (cost client.ScaleCost, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*stepTimeout)
 	defer cancel()
-	return c.Directory.Update(ctx, func(t *meta.Topology) error { return placement.Scale(t, shards) })
+	err = c.Directory.Update(ctx, func(t *meta.Topology) (err error) {
+		next := t.Clone()
+		if order.Shards != 0 {
+			err = placement.Scale(next, order.Shards)
+		}
+		if err == nil && order.Replicas != 0 {
+			err = placement.Replicate(next, c.Surveyor.GatherAll(ctx, t), order.Replicas)
+		}
+		// A sealed shard answers nothing until its children are on disk, so start no
+		// split that a full disk would stall. Fewer replicas free space.
+		if err == nil && (order.Shards != 0 || next.Copies > t.Copies) {
+			err = c.Space.Check()
+		}
+		if err == nil {
+			cost, err = c.Memory.AdmitScale(ctx, t, next)
+		}
+		if err == nil && !order.DryRun {
+			*t = *next
+		}
+		return err
+	})
+	return cost, err
 }
 
 // Drain orders a running node, named by id or address, to be emptied and retired.

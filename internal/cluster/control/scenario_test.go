@@ -36,6 +36,7 @@ var update = flag.Bool("update", false, "write what happened into the scripts in
 //	write GROUP ENTRIES
 //	wait DURATION                         move the clock; --remove-after is 10m
 //	drain NODE, remove NODE, scale N      as in hhctl
+//	replicas N                            as hhctl scale --replicas
 func TestScenarios(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.txt")
 	if err != nil || len(paths) == 0 {
@@ -144,6 +145,8 @@ func (m *model) do(command string) {
 		_, refusal = placement.Remove(m.top, m.reports(), words[1])
 	case "scale":
 		refusal = placement.Scale(m.top, number(1))
+	case "replicas":
+		refusal = placement.Replicate(m.top, m.reports(), number(1))
 	default:
 		m.t.Fatalf("unknown command %q", command)
 	}
@@ -162,8 +165,10 @@ func TestRandomScenarios(t *testing.T) {
 			m := newModel(t, 3+r.IntN(3), 1+r.IntN(4), 1+r.IntN(3))
 			for range 30 {
 				command := fmt.Sprint("join n", len(m.nodes)+1)
-				switch n := m.nodes[r.IntN(len(m.nodes))]; r.IntN(10) {
+				switch n := m.nodes[r.IntN(len(m.nodes))]; r.IntN(11) {
 				case 0:
+				case 10:
+					command = fmt.Sprint("replicas ", 1+r.IntN(4))
 				case 1:
 					command = fmt.Sprint("scale ", len(m.top.Shards)+1)
 				case 2:

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
@@ -40,12 +41,12 @@ type Config struct {
 	Router    *router.Router
 	// Now is the cluster's time, which dates the shards' writes too; time.Now by default.
 	Now func() time.Time
-	// Admit, if set, says whether a new stream's memory fits beside the others'.
-	Admit func(needs, reserved float64) error
-	// MaxMemory is the node's --max-memory, by which each stream gets a quota of
-	// batch ids. IDQuota, if set, is that quota instead, for each shard and kind of id.
-	MaxMemory int64
-	IDQuota   int
+	// Memory is the budget that queries draw on. Its size also gives each stream a quota
+	// of batch ids. IDQuota, if set, is that quota instead, for each shard and kind of id.
+	Memory  *admission.Memory
+	IDQuota int
+	// Admit, if set, says whether there is room for a new stream that takes so much at first.
+	Admit func(needs float64) error
 	// Require, if set, refuses what the cluster's feature level does not allow yet.
 	Require func(ctx context.Context, level version.Level, what string) error
 }
@@ -62,8 +63,6 @@ type Coordinator struct {
 	// readingSlow is the same for slow streams, whose queries may hold their places
 	// for seconds.
 	readingSlow chan struct{}
-	// creating is held while a stream is admitted and made.
-	creating chan struct{}
 	// fenced is how many dropped streams every shard is known to refuse.
 	fenced atomic.Uint64
 
@@ -83,10 +82,10 @@ func New(cfg Config) *Coordinator {
 		numbers:     newSequencer(),
 		reading:     make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
 		readingSlow: make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
-		creating:    make(chan struct{}, 1),
 		streams:     map[uint64]*Stream{},
 	}
 	readShards.Handle(cfg.Endpoint, c.serveRead)
+	weighStreams.Handle(cfg.Endpoint, c.serveWeigh)
 	return c
 }
 

@@ -48,7 +48,7 @@ func TestSummedTableEqualsOneProcess(t *testing.T) {
 	for i, c := range r.nodes {
 		s, err := c.Find(r.Context(), "s", false)
 		must(t, err)
-		got, _, err := c.gather(r.Context(), s, sketches.Query{}, false)
+		got, _, err := c.gather(r.Context(), s, sketches.Query{}, false, c.cfg.Memory.NewClaim())
 		if err != nil || len(want.Cells) == 0 || !slices.Equal(got.Cells, want.Cells) || got.Total != want.Total {
 			t.Errorf("node %d: %d cells and total %d (%v) differ from %d and %d", i, len(got.Cells), got.Total, err, len(want.Cells), want.Total)
 		}

@@ -91,35 +91,19 @@ func (c *Coordinator) create(ctx context.Context, name string, config sketches.C
 	if err := c.Require(ctx, upgrade.StreamNeeds(config), "this kind of stream"); err != nil {
 		return s, false, err
 	}
+	if c.cfg.Admit != nil {
+		if err := c.cfg.Admit(firstSize(config, before)); err != nil {
+			return s, false, err
+		}
+	}
 	if err := c.fence(ctx, before); err != nil {
 		return s, false, rpc.Errorf(rpc.CodeOf(err), "stream %q cannot be created until every shard knows which streams were dropped: %w", name, err)
 	}
-	if s, created, err = c.createIfRoom(ctx, name, config); err != nil {
+	if s, created, err = c.cfg.Directory.CreateStream(ctx, name, config); err != nil {
 		return s, false, err
 	}
 	// Another node may have made and dropped a stream of this name meanwhile.
 	return s, created, c.fence(ctx, c.cfg.Directory.State())
-}
-
-// createIfRoom makes a stream if there is memory for it. A node makes one at a
-// time, or each of a burst would be promised the same free memory.
-func (c *Coordinator) createIfRoom(ctx context.Context, name string, config sketches.Config) (meta.Stream, bool, error) {
-	select {
-	case c.creating <- struct{}{}:
-		defer func() { <-c.creating }()
-	case <-ctx.Done():
-		return meta.Stream{}, false, rpc.Errorf(rpc.Unavailable, "other streams are still being made; try again in a moment")
-	}
-	state := c.cfg.Directory.State()
-	if s, ok := state.Stream(name); ok {
-		return s, false, nil
-	}
-	if c.cfg.Admit != nil {
-		if err := c.cfg.Admit(maxSize(config, mostShards(state)), Reserved(state)); err != nil {
-			return meta.Stream{}, false, err
-		}
-	}
-	return c.cfg.Directory.CreateStream(ctx, name, config)
 }
 
 // Drop deletes a stream. Once it returns, no shard takes or answers for it. An

@@ -44,7 +44,9 @@ func (c *Coordinator) admitHeavy(ctx context.Context, l *Load) (release func(), 
 }
 
 func (c *Coordinator) checkTotal(ctx context.Context, l *Load) error {
-	p, _, err := c.gather(ctx, l.stream, sketches.Query{K: 1}, false)
+	claim := c.cfg.Memory.NewClaim()
+	defer claim.Release()
+	p, _, err := c.gather(ctx, l.stream, sketches.Query{K: 1}, false, claim)
 	if err != nil {
 		return err
 	}

@@ -49,14 +49,6 @@ func (p placement) holders(shards []meta.Shard) []meta.Shard {
 	return nil
 }
 
-// mostHolders is how many of a node's shards can hold some of the stream.
-func (p placement) mostHolders(shards int) int {
-	if p.kind == whole {
-		return min(shards, 1)
-	}
-	return shards
-}
-
 // takes reports whether a holder with those slots gets a part of b.
 func (p placement) takes(slots sketches.Range, b *sketches.Batch) bool {
 	if p.kind != byKey {

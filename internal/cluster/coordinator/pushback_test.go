@@ -101,7 +101,7 @@ func TestMiningHoldsUpOnlyItsOwnStream(t *testing.T) {
 		must(t, l.Flush())
 		_, err := r.nodes[0].Send(r.Context(), l)
 		must(t, err)
-		if a, err := r.nodes[0].Query(r.Context(), other, sketches.Query{}, false); err != nil || a.Total != 100*(i+1) {
+		if a, err := r.nodes[0].Query(r.Context(), other, sketches.Query{}, false, r.nodes[0].cfg.Memory.NewClaim()); err != nil || a.Total != 100*(i+1) {
 			t.Fatalf("the other stream has %d events, %v", a.Total, err)
 		}
 	}

@@ -10,10 +10,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/router"
 	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -21,12 +23,12 @@ import (
 
 // Query answers with every batch that was acknowledged before the call. q must
 // pass its Check for the stream. A shard that cannot be reached is an error,
-// unless allowPartial.
-func (c *Coordinator) Query(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool) (merge.Answer, error) {
+// unless allowPartial. The answer's memory is left in claim.
+func (c *Coordinator) Query(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool, claim *admission.Claim) (merge.Answer, error) {
 	if err := c.Require(ctx, upgrade.QueryNeeds(q), "this kind of query"); err != nil {
 		return merge.Answer{}, err
 	}
-	p, missing, err := c.gather(ctx, s, q, allowPartial)
+	p, missing, err := c.gather(ctx, s, q, allowPartial, claim)
 	if err != nil {
 		return merge.Answer{}, err
 	}
@@ -46,11 +48,15 @@ type gathering struct {
 	coordinator *Coordinator
 	stream      *Stream
 	query       sketches.Query
-	cancel      context.CancelFunc
+	// room is what each node's rows may take.
+	room   int64
+	cancel context.CancelFunc
 
 	mu      sync.Mutex
 	parts   []sketches.Partial
 	missing []uint64
+	// needs is the room that some node lacked, which ends this try.
+	needs int64
 	// cause is why some shard is missing; err ends the whole query.
 	cause, err error
 }
@@ -64,15 +70,10 @@ func (s *Stream) readTimeout() time.Duration {
 	return readTimeout
 }
 
-func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool) (_ sketches.Partial, missing []uint64, _ error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	g := &gathering{coordinator: c, stream: s, query: q, cancel: cancel}
-	// The witness has a timeout of its own, so that it is not lost with a shard that is down.
-	for _, shards := range s.placement.readOrder(c.cfg.Directory.State().Shards) {
-		ctx, cancel := context.WithTimeout(ctx, s.readTimeout())
-		g.ask(ctx, shards, 0)
-		cancel()
+func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool, claim *admission.Claim) (_ sketches.Partial, missing []uint64, _ error) {
+	g, err := c.askWithinMemory(ctx, s, q, claim)
+	if err != nil {
+		return sketches.Partial{}, nil, err
 	}
 	slices.Sort(g.missing)
 	switch {
@@ -92,7 +93,46 @@ func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, a
 	if err == nil && len(g.missing) == 0 && !s.nearLimit.Load() {
 		s.noteTotal(p.Total)
 	}
+	claim.Set(sizeOfRows(p.Rows) + 8*int64(len(p.Cells)))
 	return p, g.missing, err
+}
+
+// askWithinMemory asks every shard, as often as it takes to give the rows enough room.
+func (c *Coordinator) askWithinMemory(ctx context.Context, s *Stream, q sketches.Query, claim *admission.Claim) (*gathering, error) {
+	var own []raftlog.GroupID
+	shards, copies := s.placement.holders(c.cfg.Directory.State().Shards), map[rpc.NodeID]int64{}
+	for _, holder := range shards {
+		if node := c.cfg.Router.Guess(holder.ID); node == c.cfg.Endpoint.Node() {
+			own, copies[node] = append(own, holder.ID), 1
+		} else {
+			copies[node] = replyCopies
+		}
+	}
+	var rooms int64
+	for _, n := range copies {
+		rooms += n
+	}
+	room := c.cfg.Memory.Small() / 2 / max(rooms, 1)
+	room = min(room, mostFromShard(q, room)*int64(max(len(shards), 1)))
+	for {
+		if err := claim.Wait(ctx, rooms*room+c.readCost(s.ID, s.algorithm, q, own)); err != nil {
+			return nil, err
+		}
+		asking, cancel := context.WithCancel(ctx)
+		g := &gathering{coordinator: c, stream: s, query: q, room: room, cancel: cancel}
+		// The witness has a timeout of its own, so that it is not lost with a shard that is down.
+		for _, shards := range s.placement.readOrder(c.cfg.Directory.State().Shards) {
+			ctx, cancel := context.WithTimeout(asking, s.readTimeout())
+			g.ask(ctx, shards, 0)
+			cancel()
+		}
+		if cancel(); g.needs == 0 {
+			return g, nil
+		}
+		if room = g.needs; max(rooms, 1)*room > c.cfg.Memory.Largest() {
+			return nil, c.tooLarge(rooms * room)
+		}
+	}
 }
 
 // ask makes one call to each node that seems to lead some of the shards. Each
@@ -121,13 +161,16 @@ func (g *gathering) ask(ctx context.Context, shards []meta.Shard, attempt int) {
 
 // askNode returns the shards that the node did not answer for.
 func (g *gathering) askNode(ctx context.Context, node rpc.NodeID, shards []meta.Shard) (again []meta.Shard) {
-	reply, err := g.coordinator.read(ctx, node, g.stream, g.query, shards)
+	reply, err := g.coordinator.read(ctx, node, g.stream, g.query, shards, g.room)
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	router := g.coordinator.cfg.Router
 	switch code := rpc.CodeOf(err); {
 	case err == nil && reply.Dropped:
 		g.fail(shard.ErrDropped)
+	case err == nil && reply.Needs > 0:
+		g.needs = max(g.needs, reply.Needs)
+		g.cancel()
 	case err == nil:
 		g.parts = append(g.parts, reply.Partial)
 		for _, s := range shards {

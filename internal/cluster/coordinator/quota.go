@@ -53,7 +53,7 @@ func (cfg *Config) quotaIn(state *meta.State) *quota {
 	if cfg.IDQuota > 0 {
 		return &quota{state, cfg.IDQuota, cfg.IDQuota}
 	}
-	each := cfg.MaxMemory / int64(max(1, mostShards(state)))
+	each := cfg.Memory.Max() / int64(max(1, mostShards(state)))
 	return &quota{state, int(max(1, each/memoryPerName)), int(max(1, each/memoryPerSession))}
 }
 

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 )
@@ -11,7 +12,7 @@ import (
 func TestQuotasFollowMemoryAndLevel(t *testing.T) {
 	state := meta.Initial(peers.Peer{ID: "a"}, 8, 1)
 	// This is the default --max-memory of a machine with 4 GiB.
-	cfg := Config{MaxMemory: 3 << 30}
+	cfg := Config{Memory: admission.NewMemory(3 << 30)}
 	if q := cfg.quotaIn(state); q.names < 5_000_000 || q.sessions < 100_000 {
 		t.Errorf("%d names and %d sessions", q.names, q.sessions)
 	}

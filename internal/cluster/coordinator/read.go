@@ -1,11 +1,14 @@
 package coordinator
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
+	"slices"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
 	"github.com/hhcluster/hhcluster/merge"
@@ -13,6 +16,7 @@ import (
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
 const (
@@ -30,6 +34,8 @@ type readRequest struct {
 	Config sketches.Config
 	Query  sketches.Query
 	Shards []raftlog.GroupID
+	// Room is what the reply's rows may take. It needs feature level 2.
+	Room int64
 }
 
 type readReply struct {
@@ -39,6 +45,8 @@ type readReply struct {
 	Cells   []byte
 	Misses  []miss
 	Dropped bool
+	// Needs, in place of all else, is about how much Room the rows would take.
+	Needs int64
 }
 
 // A node that ignored a field would answer another question than was asked.
@@ -52,15 +60,18 @@ type miss struct {
 }
 
 // read asks one node for its share of a query.
-func (c *Coordinator) read(ctx context.Context, node rpc.NodeID, s *Stream, q sketches.Query, shards []meta.Shard) (*readReply, error) {
+func (c *Coordinator) read(ctx context.Context, node rpc.NodeID, s *Stream, q sketches.Query, shards []meta.Shard, room int64) (*readReply, error) {
 	ids := make([]raftlog.GroupID, len(shards))
 	for i := range shards {
 		ids[i] = shards[i].ID
 	}
 	if node == c.cfg.Endpoint.Node() {
-		return c.readLocal(ctx, s.definition, q, ids)
+		return c.readLocal(ctx, s.definition, s.algorithm, q, ids, room)
 	}
-	reply, err := readShards.Call(ctx, c.cfg.Endpoint, node, &readRequest{Stream: s.ID, Config: s.Config, Query: q, Shards: ids})
+	if c.cfg.Directory.State().Level < version.Release2 {
+		room = 0
+	}
+	reply, err := readShards.Call(ctx, c.cfg.Endpoint, node, &readRequest{Stream: s.ID, Config: s.Config, Query: q, Shards: ids, Room: room})
 	if err != nil {
 		return nil, err
 	}
@@ -73,16 +84,30 @@ func (c *Coordinator) serveRead(ctx context.Context, req *readRequest) (*readRep
 	if err != nil {
 		return nil, err
 	}
-	reply, err := c.readLocal(ctx, definition, req.Query, req.Shards)
+	algorithm, _, err := catalog.Resolve(req.Config)
 	if err != nil {
 		return nil, err
+	}
+	most := c.cfg.Memory.Largest() / replyCopies
+	// The caller may have far more memory than this node.
+	room := min(cmp.Or(req.Room, most), most, mostFromShard(req.Query, most)*int64(len(req.Shards)))
+	claim := c.cfg.Memory.NewClaim()
+	if err := claim.Wait(ctx, replyCopies*room+c.readCost(req.Stream, algorithm, req.Query, req.Shards)); err != nil {
+		return nil, err
+	}
+	defer context.AfterFunc(ctx, claim.Release) // The call's context ends once the reply is encoded.
+	reply, err := c.readLocal(ctx, definition, algorithm, req.Query, req.Shards, room)
+	if err != nil {
+		return nil, err
+	} else if reply.Needs > 0 && (req.Room == 0 || room < req.Room) {
+		return nil, c.tooLarge(replyCopies * reply.Needs)
 	}
 	reply.Cells, reply.Partial.Cells = packCells(reply.Partial.Cells), nil
 	return reply, nil
 }
 
 // readLocal answers for those of the shards that this node leads.
-func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, q sketches.Query, ids []raftlog.GroupID) (*readReply, error) {
+func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, a sketches.Algorithm, q sketches.Query, ids []raftlog.GroupID, room int64) (*readReply, error) {
 	reply := &readReply{}
 	led := c.confirm(ctx, ids, reply)
 	reading := c.reading
@@ -97,7 +122,9 @@ func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, q sket
 	}
 	q.Now = c.cfg.Now().UnixMilli()
 	var parts []sketches.Partial
-	for _, own := range led {
+	var size int64
+	keep := keepsOnly(a, q)
+	for i, own := range led {
 		p, err := own.Shard.Query(d, q)
 		switch {
 		case errors.Is(err, shard.ErrDropped):
@@ -108,11 +135,23 @@ func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, q sket
 		case err != nil:
 			return nil, err
 		}
-		if parts = append(parts, p); len(parts) > joinEvery {
+		parts, size = append(parts, p), size+sizeOfRows(p.Rows)
+		if len(parts) > joinEvery || size > min(trimFrom, room) && keep > 0 || size > room {
 			if parts[0], err = merge.Partials(parts...); err != nil {
 				return nil, err
 			}
-			parts = parts[:1]
+			if parts = slices.Delete(parts, 1, len(parts)); keep > 0 {
+				trim(&parts[0], keep)
+				size = sizeOfRows(parts[0].Rows)
+			}
+		}
+		if size > room {
+			// The shards that are still to be read are taken to be like these.
+			needs := size / int64(i+1) * int64(len(led))
+			if rows := len(parts[0].Rows); keep > 0 && float64(needs)/float64(size) > float64(keep)/float64(rows) {
+				needs = size / int64(rows) * int64(keep)
+			}
+			return &readReply{Needs: max(needs, size) / 8 * 9}, nil
 		}
 	}
 	var err error

@@ -9,6 +9,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/test/stalecluster"
 	"github.com/hhcluster/hhcluster/merge"
@@ -34,7 +35,7 @@ func newRig(t *testing.T) *rig {
 	t.Parallel()
 	r := &rig{Cluster: stalecluster.Start(t), t: t}
 	for _, n := range r.Nodes {
-		r.nodes = append(r.nodes, New(Config{Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router, MaxMemory: 1 << 30}))
+		r.nodes = append(r.nodes, New(Config{Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router, Memory: admission.NewMemory(1 << 30)}))
 	}
 	return r
 }
@@ -89,7 +90,9 @@ func (r *rig) query(node int, q sketches.Query, allowPartial bool) (merge.Answer
 	if err != nil {
 		return merge.Answer{}, err
 	}
-	return r.nodes[node].Query(r.Context(), s, q, allowPartial)
+	claim := r.nodes[node].cfg.Memory.NewClaim()
+	defer claim.Release()
+	return r.nodes[node].Query(r.Context(), s, q, allowPartial, claim)
 }
 
 func (r *rig) ingest(node int, req *write) {

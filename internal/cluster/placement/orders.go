@@ -28,6 +28,31 @@ func Scale(t *meta.Topology, shards int) error {
 	return nil
 }
 
+// MaxReplicas is the most replicas that a shard can have.
+const MaxReplicas = 9
+
+// Replicate notes in t that each shard is to have that many replicas.
+func Replicate(t *meta.Topology, reports health.Reports, replicas int) error {
+	if replicas < 1 || replicas > MaxReplicas {
+		return rpc.Errorf(rpc.Invalid, "a shard cannot have %d replicas; give 1 to %d", replicas, MaxReplicas)
+	}
+	nodes := 0
+	for _, n := range t.Nodes {
+		if n.Role != meta.Active {
+			continue
+		}
+		// The plan could keep the replicas on a silent node, or wait for new ones there.
+		if nodes++; reports[n.ID] == nil && replicas != t.Copies {
+			return rpc.Errorf(rpc.Conflict, "node %s does not answer, so the number of replicas cannot change; start it, or give it up with hhctl remove %[1]s", n.ID)
+		}
+	}
+	if replicas > nodes {
+		return rpc.Errorf(rpc.Conflict, "%d replicas need as many nodes, and the cluster has %d; first start more with --join", replicas, nodes)
+	}
+	t.Copies = replicas
+	return nil
+}
+
 // Drain notes in t that a running node is to leave. name is its id or address.
 func Drain(t *meta.Topology, reports health.Reports, name string) (peers.Peer, error) {
 	n, err := find(t, name, func(id rpc.NodeID) bool { return reports[id] != nil })

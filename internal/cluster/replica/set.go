@@ -37,6 +37,8 @@ type Set struct {
 	disk sketches.Scratch
 	// workers is shared by the shards.
 	workers shard.Workers
+	// budget may be nil.
+	budget Budget
 
 	// change is held while a replica is made or destroyed, so that lookups
 	// do not wait for the disk.
@@ -177,7 +179,7 @@ func (s *Set) open(id raftlog.GroupID) (*Replica, error) {
 		r.Shard = shard.Empty()
 		r.Shard.UseScratch(s.disk)
 		r.Shard.UseWorkers(&s.workers)
-		machine = r.Shard
+		machine = s.machine(r.Shard)
 	}
 	var err error
 	if r.Group, err = s.host.Open(id, machine); err != nil {
@@ -220,7 +222,7 @@ func (s *Set) FoundShard(id raftlog.GroupID, state *shard.Shard, founders []rpc.
 func (s *Set) found(id raftlog.GroupID, state *shard.Shard, founders []rpc.NodeID) error {
 	state.UseScratch(s.disk)
 	state.UseWorkers(&s.workers)
-	g, err := s.host.Found(id, state, founders)
+	g, err := s.host.Found(id, s.machine(state), founders)
 	if err != nil {
 		state.Close()
 		return err
@@ -239,6 +241,7 @@ func (s *Set) FoundChild(parent *shard.Shard, child meta.Shard) error {
 	if slices.Contains(s.IDs(), child.ID) || !s.view.State().IsPendingChild(child.ID) {
 		return nil
 	}
+	defer s.reserveChild(parent)()
 	state, err := parent.Child(child.Slots)
 	if err == nil {
 		err = s.found(child.ID, state, child.Place.Replicas)

@@ -43,7 +43,7 @@ func bindGuard(f *pflag.FlagSet, c *server.Config) {
 	f.StringSliceVar(&c.Hosts, "allow-host", nil, "further host `names` by which callers without a token may address this node")
 	f.BoolVar(&c.Insecure, "insecure", false, "listen beyond loopback without a secret, and without tokens serve anyone")
 
-	sizeFlag(f, &c.MaxMemory, "max-memory", "the memory to stay within; streams get 2/5 (default: 3/4 of the container's or machine's)")
+	sizeFlag(f, &c.MaxMemory, "max-memory", "the memory to stay within; one stream gets at most half (default: 3/4 of the container's or machine's)")
 	sizeFlag(f, &c.MaxInflight, "max-inflight", "the memory for ingests under way (default: 8 times --max-body, within 1/4 of --max-memory)")
 	sizeFlag(f, &c.MaxBody, "max-body", "the largest request body, after decompression")
 	sizeFlag(f, &c.MaxAnswer, "max-answer", "the largest answer to a query")

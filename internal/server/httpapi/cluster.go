@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -43,25 +44,42 @@ func (s *server) scrape() handler {
 
 // Operator stores an operator's orders, which the cluster then carries out.
 type Operator interface {
-	Scale(ctx context.Context, shards int) error
+	Scale(ctx context.Context, order client.ScaleOrder) (client.ScaleCost, error)
 	Drain(ctx context.Context, node string) (peers.Peer, error)
 	Remove(ctx context.Context, node string) (peers.Peer, error)
 }
 
 func (s *server) scale(w http.ResponseWriter, r *http.Request) error {
-	values, err := parameters(r, "shards")
+	values, err := parameters(r, "shards", "replicas", "dry_run")
 	if err != nil {
 		return err
 	}
-	shards, err := strconv.Atoi(values.Get("shards"))
-	if err != nil {
-		return rpc.Errorf(rpc.Invalid, "shards is %.80q; give the number of shards to have, as in /v1/scale?shards=16", values.Get("shards"))
+	number := func(name, example string) (int, error) {
+		n, err := strconv.Atoi(values.Get(name))
+		if err != nil || n == 0 {
+			return 0, rpc.Errorf(rpc.Invalid, "%s is %.80q; give the number of %[1]s to have, as in /v1/scale?%[1]s=%[3]s", name, values.Get(name), example)
+		}
+		return n, nil
 	}
-	if err := s.cluster.Scale(r.Context(), shards); err != nil {
+	var order client.ScaleOrder
+	order.DryRun, err = flag(values, "dry_run")
+	if err == nil && values.Has("replicas") {
+		order.Replicas, err = number("replicas", "3")
+	}
+	if err == nil && (values.Has("shards") || order.Replicas == 0) {
+		order.Shards, err = number("shards", "16")
+	}
+	if err != nil {
 		return err
+	}
+	cost, err := s.cluster.Scale(r.Context(), order)
+	if err != nil {
+		return err
+	} else if order.DryRun {
+		return writeJSON(w, http.StatusOK, cost)
 	}
 	s.logger.Info("took an order", "order", r.URL.RequestURI(), "by", r.RemoteAddr)
-	return writeJSON(w, http.StatusAccepted, map[string]int{"shards": shards})
+	return writeJSON(w, http.StatusAccepted, cost)
 }
 
 // dismiss makes a handler of an order for a node to leave.

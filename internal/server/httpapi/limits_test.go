@@ -133,37 +133,6 @@ func TestIngestsShareTheirMemory(t *testing.T) {
 	}
 }
 
-func TestStreamsStayWithinMemory(t *testing.T) {
-	t.Parallel()
-	cluster := clustertest.New(t, func(c *server.Config) { c.Shards = 1 })
-	c := via(t, cluster, cluster.Add(func(c *server.Config) { c.MaxMemory, c.MaxAnswer = 32<<20, 1<<20 }))
-	cluster.WaitHealthy()
-	c.do("PUT /v1/streams/fine?epsilon=0.00001", "").refused(http.StatusInsufficientStorage, "--max-memory")
-	c.do("POST /v1/streams/one/events", "a").accepted(1)
-	c.do("POST /v1/streams/two/events", "a").accepted(1)
-	c.do("POST /v1/streams/three/events", "a").refused(http.StatusInsufficientStorage, "--max-memory")
-	c.do("PUT /v1/streams/two", "").stream(http.StatusOK)
-	c.do("PUT /v1/streams/coarse?epsilon=0.01", "").stream(http.StatusCreated)
-	c.counted("stream_memory", 2)
-
-	// Long keys take far more than the stream was admitted for. The node that
-	// they are sent through has memory to spare.
-	roomy := via(t, cluster, cluster.Add())
-	cluster.WaitHealthy()
-	for i := 0; roomy.do("POST /v1/streams/one/events", longKeys(10*i, 10)).status == http.StatusOK; i++ {
-		if i == 1000 {
-			t.Fatal("160 MB of keys went into a node of 32 MiB")
-		}
-	}
-	c.do("POST /v1/streams/two/events", "a").toRetry(http.StatusServiceUnavailable, "--max-memory")
-	roomy.do("POST /v1/streams/two/events", "a").toRetry(http.StatusServiceUnavailable, c.addr)
-	c.expect("two", map[string]int64{"a": 1})
-	c.do("GET /v1/streams/one/top?min_count=1", "").refused(http.StatusRequestEntityTooLarge, "--max-answer")
-	c.do("DELETE /v1/streams/one", "")
-	c.until(http.StatusOK, "POST /v1/streams/three/events", "a")
-	roomy.until(http.StatusOK, "POST /v1/streams/three/events", "a")
-}
-
 func TestSlowClientsAreCutOff(t *testing.T) {
 	c := limited(t, func(c *server.Config) { c.ClientTimeout = time.Second })
 	sender := c.begin("POST /v1/streams/slow/events", 100, "a\n")

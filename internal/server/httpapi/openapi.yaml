@@ -247,20 +247,24 @@ paths:
   /v1/scale:
     post:
       operationId: scale
-      summary: Split shards until there are this many
+      summary: Split shards, or change the number of replicas
+      description: Give shards, replicas or both. An order that the nodes lack the memory for gets 507.
       x-scope: admin
       parameters:
-        - {name: shards, in: query, required: true, schema: {type: integer, minimum: 1}}
+        - {name: shards, in: query, schema: {type: integer, minimum: 1}}
+        - {name: replicas, in: query, schema: {type: integer, minimum: 1, maximum: 9}}
+        - {name: dry_run, in: query, description: Only work out the cost, schema: {type: boolean}}
       responses:
+        "200":
+          description: What the order would cost
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/ScaleCost"}
         "202":
           description: The order is stored; the status shows it being carried out
           content:
             application/json:
-              schema:
-                type: object
-                required: [shards]
-                properties:
-                  shards: {type: integer}
+              schema: {$ref: "#/components/schemas/ScaleCost"}
         default: {$ref: "#/components/responses/Error"}
 
   /v1/nodes/{node}/drain:
@@ -473,6 +477,20 @@ components:
             id: {type: integer, format: int64, description: Never used twice}
             created: {type: string, format: date-time}
             feature_level: {type: integer, description: "The cluster's, which tells a client which kinds of batch it may send"}
+            bytes: {type: integer, format: int64, description: "The memory that it holds now, summed over one replica of each shard"}
+
+    ScaleCost:
+      type: object
+      description: An estimate from what the streams hold now. Memory is in bytes, on the fullest node.
+      required: [shards]
+      properties:
+        shards: {type: integer}
+        replicas: {type: integer}
+        memory_now: {type: integer, format: int64}
+        memory_after: {type: integer, format: int64}
+        memory_peak: {type: integer, format: int64, description: While shards are being copied}
+        max_memory: {type: integer, format: int64, description: The least --max-memory of any node}
+        copy_bytes: {type: integer, format: int64, description: What new replicas take over the network}
 
     Receipt:
       type: object

@@ -44,7 +44,7 @@ func (s *server) answer(w http.ResponseWriter, r *http.Request, name string, val
 		return err
 	}
 	defer release()
-	return writeJSON(w, http.StatusOK, answer)
+	return writeAnswer(w, answer)
 }
 
 func (s *server) rules(w http.ResponseWriter, r *http.Request) error {

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/service/ingest"
 	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -93,12 +95,59 @@ func writeJSON[T any](w http.ResponseWriter, status int, v T) error {
 		return err
 	}
 	body = append(body, '\n')
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+	beginJSON(w, status)
+	_, _ = w.Write(body) // It fails only if the client has gone.
+	return nil
+}
+
+func beginJSON(w http.ResponseWriter, status int) {
 	h := w.Header()
 	h.Set("Content-Type", "application/json")
-	h.Set("Content-Length", strconv.Itoa(len(body)))
 	// Replies hold users' text, which a browser must not take for a page.
 	h.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	_, _ = w.Write(body) // It fails only if the client has gone.
+}
+
+// answerPiece is about how much of an answer is encoded at a time.
+const answerPiece = 256 << 10
+
+// firstPiece is how many of the items make one piece.
+func firstPiece(items []merge.Item) (n int) {
+	for size := 0; n < len(items) && size < answerPiece; n++ {
+		size += 80 + len(items[n].Key)
+	}
+	return n
+}
+
+// writeAnswer is writeJSON, but sends a large answer piece by piece: encoded whole,
+// it would be held several times over.
+func writeAnswer(w http.ResponseWriter, a merge.Answer) error {
+	items := a.Items
+	if firstPiece(items) == len(items) {
+		return writeJSON(w, http.StatusOK, a)
+	}
+	a.Items = nil
+	frame, err := json.Marshal(a)
+	if err != nil {
+		return err
+	}
+	// No string can hold these bytes, since its quotes are escaped.
+	const opening = `"items":[`
+	at := bytes.Index(frame, []byte(opening)) + len(opening)
+	beginJSON(w, http.StatusOK)
+	_, err = w.Write(frame[:at])
+	var piece bytes.Buffer
+	for err == nil && len(items) > 0 {
+		n := firstPiece(items)
+		piece.Reset()
+		_ = json.NewEncoder(&piece).Encode(items[:n]) // Strings and integers always encode.
+		list := bytes.TrimSuffix(piece.Bytes()[1:], []byte("]\n"))
+		if items = items[n:]; len(items) > 0 {
+			list = append(list, ',')
+		}
+		_, err = w.Write(list)
+	}
+	_, _ = w.Write(append(frame[at:], '\n')) // Writes fail only if the client has gone.
 	return nil
 }

@@ -19,8 +19,11 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
-func (s *server) describe(d meta.Stream) client.Stream {
-	return client.Stream{Name: d.Name, ID: d.ID, Config: d.Config, Created: time.UnixMilli(d.Created).UTC(), FeatureLevel: s.coordinator.Level().Number()}
+func (s *server) describe(d meta.Stream, sizes map[uint64]int64) client.Stream {
+	return client.Stream{
+		Name: d.Name, ID: d.ID, Config: d.Config, Created: time.UnixMilli(d.Created).UTC(),
+		FeatureLevel: s.coordinator.Level().Number(), Bytes: sizes[d.ID],
+	}
 }
 
 func (s *server) listStreams(w http.ResponseWriter, r *http.Request) error {
@@ -31,9 +34,9 @@ func (s *server) listStreams(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	list := make([]client.Stream, len(streams))
+	list, sizes := make([]client.Stream, len(streams)), s.coordinator.Sizes(r.Context(), 0)
 	for i, stream := range streams {
-		list[i] = s.describe(*stream)
+		list[i] = s.describe(*stream, sizes)
 	}
 	return writeJSON(w, http.StatusOK, map[string][]client.Stream{"streams": list})
 }
@@ -47,7 +50,7 @@ func (s *server) getStream(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, http.StatusOK, s.describe(stream.Stream))
+	return writeJSON(w, http.StatusOK, s.describe(stream.Stream, s.coordinator.Sizes(r.Context(), stream.ID)))
 }
 
 func (s *server) putStream(w http.ResponseWriter, r *http.Request) error {
@@ -64,9 +67,9 @@ func (s *server) putStream(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if created {
-		return writeJSON(w, http.StatusCreated, s.describe(stream))
+		return writeJSON(w, http.StatusCreated, s.describe(stream, nil))
 	}
-	return writeJSON(w, http.StatusOK, s.describe(stream))
+	return writeJSON(w, http.StatusOK, s.describe(stream, s.coordinator.Sizes(r.Context(), stream.ID)))
 }
 
 func (s *server) dropStream(w http.ResponseWriter, r *http.Request) error {

@@ -31,6 +31,7 @@ type Config struct {
 	Coordinator *coordinator.Coordinator
 	Limits      admission.Settings
 	Memory      *admission.MemoryWatch
+	Budget      *admission.Memory
 	Disk        *admission.DiskWatch
 	Metrics     *metrics.Metrics
 }
@@ -47,7 +48,7 @@ type Service struct {
 func New(cfg Config) *Service {
 	s := &Service{
 		cfg:     cfg,
-		bodies:  &bodies{limit: cfg.Limits.MaxBody, budget: admission.Budget{Limit: cfg.Limits.MaxInflight}},
+		bodies:  &bodies{limit: cfg.Limits.MaxBody, budget: admission.Budget{Limit: cfg.Limits.MaxInflight, Within: cfg.Budget}},
 		parsing: admission.NewQueue(4*runtime.GOMAXPROCS(0), "parsing", "large or compressed bodies", "GOMAXPROCS"),
 	}
 	cfg.Metrics.Gauge("inflight_bytes", "What the ingests under way hold.", s.bodies.budget.Held)
@@ -89,7 +90,7 @@ func (r *Request) mayCreate() bool { return !r.IsBatch && !r.Options.Delete && r
 // any may have been counted.
 func (s *Service) Ingest(ctx context.Context, r *Request) (_ wire.Receipt, err error) {
 	defer func() { err = s.cfg.Metrics.CountRefusal(err) }()
-	if err := s.cfg.Memory.Check(); err != nil {
+	if err := s.cfg.Memory.Check(r.Stream); err != nil {
 		return wire.Receipt{}, uncounted(err)
 	}
 	// The body is kept whole so that it can be parsed again for another stream,
@@ -105,6 +106,9 @@ func (s *Service) Ingest(ctx context.Context, r *Request) (_ wire.Receipt, err e
 	}
 	for fresh := false; ; fresh = true {
 		load, err := w.load(ctx, fresh)
+		if err == nil {
+			err = s.cfg.Memory.Check(r.Stream) // It may have filled while the body was read.
+		}
 		if err != nil {
 			return wire.Receipt{}, uncounted(err)
 		}

@@ -42,12 +42,13 @@ func newRig(t *testing.T) *rig {
 	limits := admission.Defaults().Complete()
 	limits.MaxBody = maxBody
 	for _, n := range r.Nodes {
-		c := coordinator.New(coordinator.Config{MaxMemory: 1 << 30, Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router})
-		memory := admission.NewMemoryWatch(admission.MemoryConfig{MaxMemory: limits.MaxMemory, Endpoint: n.Endpoint})
+		budget := admission.NewMemory(limits.MaxMemory)
+		c := coordinator.New(coordinator.Config{Endpoint: n.Endpoint, Host: n.Host, Replicas: n.Replicas, Directory: n.Directory, Router: n.Router, Memory: budget})
+		memory := admission.NewMemoryWatch(admission.MemoryConfig{Memory: budget, Endpoint: n.Endpoint})
 		m := metrics.New()
 		r.nodes = append(r.nodes, node{
-			c, ingest.New(ingest.Config{Coordinator: c, Limits: limits, Memory: memory, Metrics: m}),
-			query.New(query.Config{Coordinator: c, Limits: limits, Metrics: m}), m,
+			c, ingest.New(ingest.Config{Coordinator: c, Limits: limits, Memory: memory, Budget: budget, Metrics: m}),
+			query.New(query.Config{Coordinator: c, Limits: limits, Memory: budget, Metrics: m}), m,
 		})
 	}
 	return r

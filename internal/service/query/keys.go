@@ -57,7 +57,9 @@ func (s *Service) explainEmpty(ctx context.Context, t Target, stream *coordinato
 		return
 	}
 	q.K, q.Support, q.MinCount = 1, sketches.Share{}, 0
-	if top, _, err := s.ask(ctx, t, q); err == nil && len(top.Items) > 0 && len(top.Items[0].Parts) > 0 {
+	claim := s.cfg.Memory.NewClaim()
+	defer claim.Release()
+	if top, _, err := s.ask(ctx, t, q, claim); err == nil && len(top.Items) > 0 && len(top.Items[0].Parts) > 0 {
 		a.Warnings = append(a.Warnings, "no key has that share of the total; if this stream counts --subsets or --cube, "+
 			"its total is a number of subsets, not of records, so give the threshold as a count with --min-count")
 	}

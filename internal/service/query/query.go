@@ -25,6 +25,7 @@ import (
 type Config struct {
 	Coordinator *coordinator.Coordinator
 	Limits      admission.Settings
+	Memory      *admission.Memory
 	Metrics     *metrics.Metrics
 	// MetricsTop has, by stream, how many top keys each scrape of the metrics shows.
 	MetricsTop map[string]int
@@ -62,7 +63,9 @@ func New(cfg Config) *Service {
 	}}
 	// A scrape has been admitted as a report, so its queries do not queue again.
 	cfg.Metrics.WatchTop(cfg.MetricsTop, func(ctx context.Context, stream string, q sketches.Query) (merge.Answer, error) {
-		answer, _, err := s.ask(ctx, Target{Stream: stream}, q)
+		claim := cfg.Memory.NewClaim()
+		defer claim.Release()
+		answer, _, err := s.ask(ctx, Target{Stream: stream}, q, claim)
 		return answer, err
 	})
 	return s
@@ -77,8 +80,8 @@ type Target struct {
 
 // Keys gives a stream's heaviest keys, or the counts of those that q names.
 func (s *Service) Keys(ctx context.Context, t Target, q sketches.Query) (_ merge.Answer, release func(), _ error) {
-	return run(ctx, s, costOf(q), func() (merge.Answer, error) {
-		answer, stream, err := s.ask(ctx, t, q)
+	return run(ctx, s, costOf(q), func(claim *admission.Claim) (merge.Answer, error) {
+		answer, stream, err := s.ask(ctx, t, q, claim)
 		if err != nil {
 			return answer, err
 		}
@@ -100,8 +103,8 @@ func costOf(q sketches.Query) cost {
 // Rules draws association rules from a stream of baskets. It is always large,
 // since it needs every frequent set, however few rules are asked for.
 func (s *Service) Rules(ctx context.Context, t Target, q merge.RuleQuery) (_ merge.Rules, release func(), _ error) {
-	return run(ctx, s, large, func() (merge.Rules, error) {
-		answer, stream, err := s.ask(ctx, t, q.Itemsets())
+	return run(ctx, s, large, func(claim *admission.Claim) (merge.Rules, error) {
+		answer, stream, err := s.ask(ctx, t, q.Itemsets(), claim)
 		if err != nil {
 			return merge.Rules{}, err
 		}
@@ -127,17 +130,22 @@ func (s *Service) admit(ctx context.Context, c cost) (release func(), _ error) {
 }
 
 // run admits work of that cost and does it. Answer is whatever the work gives.
-func run[Answer any](ctx context.Context, s *Service, c cost, work func() (Answer, error)) (answer Answer, release func(), err error) {
-	leave, err := s.admit(ctx, c)
+func run[Answer any](ctx context.Context, s *Service, c cost, work func(*admission.Claim) (Answer, error)) (answer Answer, release func(), err error) {
+	leaveQueue, err := s.admit(ctx, c)
 	if err != nil {
 		return answer, nil, err
+	}
+	claim := s.cfg.Memory.NewClaim()
+	leave := func() {
+		claim.Release()
+		leaveQueue()
 	}
 	defer func() {
 		if release == nil { // The work failed or panicked.
 			leave()
 		}
 	}()
-	if answer, err = work(); err != nil {
+	if answer, err = work(claim); err != nil {
 		return answer, nil, s.cfg.Metrics.CountRefusal(err)
 	}
 	return answer, leave, nil
@@ -145,7 +153,7 @@ func run[Answer any](ctx context.Context, s *Service, c cost, work func() (Answe
 
 // ask answers q, and returns the stream that answered. It first tries the definition
 // that this node already knows, so that a query need not wait for the metadata.
-func (s *Service) ask(ctx context.Context, t Target, q sketches.Query) (merge.Answer, *coordinator.Stream, error) {
+func (s *Service) ask(ctx context.Context, t Target, q sketches.Query, claim *admission.Claim) (merge.Answer, *coordinator.Stream, error) {
 	for fresh := false; ; fresh = true {
 		stream, err := s.cfg.Coordinator.Find(ctx, t.Stream, fresh)
 		if err != nil {
@@ -157,7 +165,7 @@ func (s *Service) ask(ctx context.Context, t Target, q sketches.Query) (merge.An
 			return merge.Answer{}, nil, rpc.Errorf(rpc.Invalid, "%w", err)
 		}
 		wider, added := withTuples(q, stream)
-		if answer, err := s.cfg.Coordinator.Query(ctx, stream, wider, t.AllowPartial); !errors.Is(err, shard.ErrDropped) {
+		if answer, err := s.cfg.Coordinator.Query(ctx, stream, wider, t.AllowPartial, claim); !errors.Is(err, shard.ErrDropped) {
 			answer.Items = withoutAbsent(answer.Items, added)
 			return answer, stream, err
 		}

@@ -124,6 +124,24 @@ func TestSplitTo256Shards(t *testing.T) {
 	wantRefusal(t, nodes[0], "split but not joined", "scale", "--shards", "8")
 }
 
+func TestTheNumberOfReplicasChangesLive(t *testing.T) {
+	t.Parallel()
+	nodes := start(t, 3, "--shards", "3", "--replicas", "1")
+	wantRefusal(t, nodes[0], "--join", "scale", "--replicas", "4")
+	underLoad(t, nodes, func() {
+		for _, replicas := range []int{3, 2, 1, 2} {
+			ctl(t, nodes[1], nil, "scale", "--replicas", fmt.Sprint(replicas))
+			for _, n := range clustertest.WaitHealthy(t, addrs(nodes...)...).Nodes {
+				if n.Replicas != replicas {
+					t.Errorf("with %d replicas of 3 shards, node %s has %d", replicas, n.ID, n.Replicas)
+				}
+			}
+		}
+		ctl(t, nodes[0], nil, "scale", "--replicas", "3")
+		nodes[0].Kill() // The new replicas must be whole, and carry on without it.
+	})
+}
+
 func TestJoinDrainAndRemove(t *testing.T) {
 	t.Parallel()
 	nodes := start(t, 3, "--shards", "5")

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -38,8 +39,15 @@ func TestBackupRestoresIntoAnyShape(t *testing.T) {
 	must(t, gone.DropStream(t.Context(), "lossy"))
 	from := connect(t, source.Addrs()).create().fill(2)
 	answers, path := from.check(2), from.backup()
-	definitions, err := from.Streams(t.Context())
-	must(t, err)
+	// What a table holds in memory depends on how it grew.
+	definitionsOf := func(streams []client.Stream, err error) []client.Stream {
+		must(t, err)
+		for i := range streams {
+			streams[i].Bytes = 0
+		}
+		return streams
+	}
+	definitions := definitionsOf(from.Streams(t.Context()))
 	source.StopAll()
 
 	t.Run("fewer shards", func(t *testing.T) {
@@ -47,8 +55,8 @@ func TestBackupRestoresIntoAnyShape(t *testing.T) {
 		if got := to.check(2); !reflect.DeepEqual(got, answers) {
 			t.Errorf("the answers are\n%+v\nwant\n%+v", got, answers)
 		}
-		if got, err := to.Streams(t.Context()); err != nil || !reflect.DeepEqual(got, definitions) {
-			t.Errorf("the streams are %+v, %v; want %+v", got, err, definitions)
+		if got := definitionsOf(to.Streams(t.Context())); !reflect.DeepEqual(got, definitions) {
+			t.Errorf("the streams are %+v; want %+v", got, definitions)
 		}
 		_, err := to.Restore(t.Context(), path)
 		wantError(t, err, "restored here already")

@@ -2,6 +2,7 @@ package table
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -87,6 +88,10 @@ func (t *Table) Narrow(r sketches.Range) {
 		}
 	}
 	t.compact(kept)
+	// Each child of a split would otherwise keep the memory of its whole parent.
+	t.entries, t.arena = slices.Clone(t.entries), append(make([]byte, 0, len(t.arena)+stride), t.arena...)
+	t.index = Index{}
+	t.reindex(kept)
 }
 
 // compact keeps the first n entries and closes the gaps between their keys.

@@ -1,0 +1,85 @@
+package coordinator
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/hhcluster/hhcluster/internal/base/bytesize"
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
+	"github.com/hhcluster/hhcluster/raftlog"
+	"github.com/hhcluster/hhcluster/rpc"
+	"github.com/hhcluster/hhcluster/sketches"
+)
+
+// Nobody knows how large an answer is until the shards have been read. So a query
+// gives each node some room for its rows, and claims the memory for that. A node whose
+// rows do not fit says how much they need, and the query waits for so much and
+// starts again. Nearly all queries fit the first time.
+
+const (
+	// rowOverhead is what a row takes beside its key, on its way into an answer.
+	rowOverhead = 200
+	largestRow  = sketches.MaxKeyLen + rowOverhead
+	// replyCopies is how often a reply between nodes is held: as rows, and encoded.
+	replyCopies = 2
+	// trimFrom is the size of rows from which sorting them, to drop some, pays.
+	trimFrom = 1 << 20
+)
+
+func sizeOfRows(rows []sketches.Row) (size int64) {
+	for i := range rows {
+		size += int64(len(rows[i].Key) + rowOverhead)
+	}
+	return size
+}
+
+// mostFromShard is the most that one shard's rows can take, up to limit.
+func mostFromShard(q sketches.Query, limit int64) int64 {
+	if rows := int64(cmp.Or(len(q.Keys), q.Limit())); rows > 0 && rows < limit/largestRow {
+		return rows * largestRow
+	}
+	return limit
+}
+
+// readCost is what reading those shards takes on this node, beside the rows that are kept.
+func (c *Coordinator) readCost(stream uint64, a sketches.Algorithm, q sketches.Query, shards []raftlog.GroupID) int64 {
+	var largest, held int64
+	for _, id := range shards {
+		if own, ok := c.cfg.Replicas.Get(id); ok && own.Shard != nil {
+			largest, held = max(largest, own.Shard.StreamSize(stream)), held+1
+		}
+	}
+	if a.Finish != nil || a.Shape == sketches.Baskets {
+		return largest * min(held, joinEvery+1) // These copy their tables, whatever is asked.
+	}
+	return mostFromShard(q, largest)
+}
+
+// keepsOnly is how many of the heaviest rows decide the answer, or zero if any row may.
+func keepsOnly(a sketches.Algorithm, q sketches.Query) int {
+	if a.Finish != nil || q.HasThreshold() || len(q.Keys) > 0 {
+		return 0
+	}
+	return q.Limit()
+}
+
+// trim drops all but the first n rows, ranked as merge.Finish ranks them.
+func trim(p *sketches.Partial, n int) {
+	if len(p.Rows) <= n {
+		return
+	}
+	slices.SortFunc(p.Rows, func(x, y sketches.Row) int {
+		return cmp.Or(cmp.Compare(y.Count, x.Count), strings.Compare(x.Key, y.Key))
+	})
+	for _, r := range p.Rows[n:] {
+		p.Unlisted = max(p.Unlisted, r.Upper)
+	}
+	p.Rows = slices.Delete(p.Rows, n, len(p.Rows))
+}
+
+func (c *Coordinator) tooLarge(needs int64) error {
+	return admission.Refuse("answer", rpc.TooLarge,
+		"the answer needs about %v of memory, and the streams leave %v of a node's --max-memory for it; ask for fewer rows with -k (k=), or raise that",
+		bytesize.Size(needs), bytesize.Size(c.cfg.Memory.Largest()))
+}
