@@ -95,7 +95,7 @@ func (t *tape) free() {
 	}
 	for _, m := range t.marks {
 		if m.later != nil {
-			<-m.written
+			<-m.written //nolint:errcheck // only the wait matters here
 			m.later.free()
 		}
 	}
