@@ -35,6 +35,7 @@ func TestWhatStandsBeforeTheAddress(t *testing.T) {
 		{name: "unknown prefixes", flags: "field=ip", text: "[pod/a/b] " + logLine + "2026-03-03 10:00:00 10.0.0.9 INFO " + logLine, want: "198.18.0.1|198.18.0.1"},
 		{name: "a user who looks like a client", flags: "field=ip", text: with("192.0.2.1 - 10.0.0.1 - x"), want: "192.0.2.1"},
 		{name: "no address", flags: "field=ip", text: logLine + with("10:00:00 - -"), want: "198.18.0.1", warning: `line 2: the ip "10:00:00" is neither an address nor a host name`},
+		{name: "numbers that are no address", flags: "field=ip", text: with("1.2.3.256 - -") + with("1..2.3 - -") + with("0.2.1 - -") + with("200 - -"), failure: "(4 skipped)"},
 		{name: "grep's prefix", flags: "field=ip", text: "a.log:" + logLine, failure: "neither an address"},
 		{name: "an address that is not wanted", flags: "field=status", text: with("- - -"), want: "200"},
 	})
@@ -80,6 +81,7 @@ func TestLogFormats(t *testing.T) {
 		{name: "W3C", flags: "field=ip,path,cs-uri-stem,status", text: w3cHead + w3cRow, want: "192.0.2.1,/a?b=1,/a,200"},
 		{name: "W3C by number", flags: "field=5", text: w3cHead + w3cRow + w3cHead + w3cRow, want: "192.0.2.1|192.0.2.1"},
 		{name: "other columns", flags: "field=c-ip", text: w3cHead + w3cRow + "#Fields: c-ip x\n::1\ta b\n" + w3cHead + w3cRow, want: "192.0.2.1|::1|192.0.2.1"},
+		{name: "quotes within quotes", flags: "field=b", text: "#Fields: a b\n" + `"x ""y"" z" 1`, want: "1"},
 		{name: "moved cells", flags: "field=c-ip", text: w3cHead + w3cRow + "x " + w3cRow, want: "192.0.2.1", warning: "line 4: this does not have one cell for each name"},
 		{name: "no names", flags: "format=w3c field=ip", text: w3cRow, failure: "#Fields:"},
 		{name: "Zeek", flags: "field=id.orig_h,path,2", text: zeekHead + "1.5\t::1\t\"/a b\n#close\tx\n", want: `::1,"""/a b",::1`},

@@ -56,7 +56,7 @@ const (
 
 // kindOf tells addresses and host names, with or without a port, from what else
 // may stand in their place: a time, a number, a path or a dash. It runs for every
-// line, so it checks an address's characters and marks, and not its numbers.
+// line, so of an IPv6 address, which may end in a port, it checks only the marks.
 func kindOf(word []byte) clientKind {
 	const longest = 255
 	if len(word) == 0 || len(word) > longest {
@@ -70,11 +70,11 @@ func kindOf(word []byte) clientKind {
 	kinds &= 0xff
 	switch dots, colons := marks&0xff, marks>>8; {
 	case kinds == digitByte|dotByte:
-		if dots == 3 && word[0] != '.' && word[len(word)-1] != '.' {
+		if dots == 3 && areOctets(word) {
 			return address
 		}
 	case colons >= 2 && kinds&(letterByte|dashByte|otherByte) == 0:
-		if (dots == 0 || dots == 3) && colons <= 8 && (colons >= 6 || bytes.Contains(word, []byte("::"))) {
+		if (dots == 0 || dots == 3) && colons <= 8 && (colons+dots/3 >= 7 || hasGap(word)) {
 			return address
 		}
 	case kinds&(colonByte|otherByte) == 0:
@@ -85,6 +85,35 @@ func kindOf(word []byte) clientKind {
 		return kindOfDecorated(word)
 	}
 	return noClient
+}
+
+// areOctets reports whether each number between the dots of a word fits a byte.
+func areOctets(word []byte) bool {
+	n := -1
+	for _, b := range word {
+		if b != '.' {
+			n = max(n, 0)*10 + int(b-'0')
+		} else if n >= 0 {
+			n = -1
+		} else {
+			return false
+		}
+		if n > 255 {
+			return false
+		}
+	}
+	return n >= 0
+}
+
+// hasGap reports whether a word has two colons in a row. On a word this short, a
+// loop is faster than bytes.Contains.
+func hasGap(word []byte) bool {
+	for i := 1; i < len(word); i++ {
+		if word[i] == ':' && word[i-1] == ':' {
+			return true
+		}
+	}
+	return false
 }
 
 // kindOfDecorated is kindOf for a word with a port, brackets or a zone.

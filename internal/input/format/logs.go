@@ -274,6 +274,9 @@ func splitQuoted(cells []record.Span, text []byte, line record.Span, n int) []re
 		if text[at] == '"' {
 			closing = closingQuote(text, at+1)
 			for closing >= 0 && closing+1 < len(text) && text[closing+1] != ' ' {
+				if text[closing+1] == '"' { // W3C doubles a quote within quotes.
+					closing++
+				}
 				closing = closingQuote(text, closing+1)
 			}
 		}

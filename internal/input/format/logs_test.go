@@ -52,8 +52,16 @@ func fuzzLog(f *testing.F, format, names string, seeds ...string) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if values := parseAll(t, Options{Name: format}, names, text); len(values) == 0 && slices.Contains(seeds, text) {
+		values := parseAll(t, Options{Name: format}, names, text)
+		if !slices.Contains(seeds, text) {
+			return
+		}
+		if len(values) == 0 {
 			t.Fatalf("%q gives no value", text)
+		}
+		// Below a sound line, as a crash or a rotation leaves them.
+		for at := range len(text) {
+			parseAll(t, Options{Name: format}, names, strings.Join([]string{text, text[:at], text[at:], text[:at] + text[at+1:]}, "\n"))
 		}
 	})
 }
