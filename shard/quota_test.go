@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"runtime"
 	"testing"
@@ -53,6 +54,9 @@ func TestIDsCountInTheSizeUntilADropOrADayFreesThem(t *testing.T) {
 		both, live := s.Size(), []uint64{1, 3}
 		if both < 2000*16 || !s.NeedsRetain(3, live) {
 			t.Fatalf("%s: %d bytes; a drop is needed: %v", kind, both, s.NeedsRetain(3, live))
+		}
+		if got := maps.Collect(s.IDSizes()); !maps.Equal(got, map[uint64]int64{2: both / 2, 3: both / 2}) {
+			t.Errorf("%s: the streams' ids hold %v of %d bytes", kind, got, both)
 		}
 		if expect(t, s, 0, RetainCommand(3, live), nil); s.Size() != both/2 {
 			t.Errorf("%s: %d bytes of %d are left after a drop", kind, s.Size(), both)

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"iter"
 	"maps"
 	"slices"
 	"sync/atomic"
@@ -20,6 +21,19 @@ type streamMemory struct {
 	nameQuota, sessionQuota int
 	// size is about how many bytes all this holds. It can be read without writer.
 	size atomic.Int64
+}
+
+// IDSizes is StreamSizes for the part of Size that each stream's batch ids hold.
+func (s *Shard) IDSizes() iter.Seq2[uint64, int64] {
+	return func(yield func(uint64, int64) bool) {
+		s.mu.RLock()
+		defer s.mu.RUnlock()
+		for id, ids := range s.byStream {
+			if !yield(id, ids.size.Load()) {
+				return
+			}
+		}
+	}
 }
 
 // idsOf returns a stream's ids, which it makes if need be.

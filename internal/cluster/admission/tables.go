@@ -253,6 +253,9 @@ func (w *MemoryWatch) weigh() (_ *shortage, tables int) {
 			for id, size := range own.Shard.StreamSizes() {
 				s.Over[id] += size
 			}
+			for id, size := range own.Shard.IDSizes() {
+				s.Over[id] += size
+			}
 		}
 		maps.DeleteFunc(s.Over, func(_ uint64, size int64) bool { return size <= s.Share })
 	}
