@@ -25,6 +25,9 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	if err := q.Check(c); err != nil {
 		return Answer{}, err
 	}
+	if p.Unsettled {
+		return Answer{}, ErrUnsettled
+	}
 	p.Rows, p.Warnings = slices.Clone(p.Rows), append([]string{}, p.Warnings...)
 	if algorithm.Finish != nil {
 		if err := algorithm.Finish(c, q, &p); err != nil {

@@ -3,7 +3,6 @@
 package merge
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -32,7 +31,8 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		} else {
 			all.Total = add(&all, all.Total, p.Total)
 		}
-		all.Window, all.Leeway = cmp.Or(all.Window, p.Window), max(all.Leeway, p.Leeway)
+		joinSpans(&all, &p)
+		all.Leeway = max(all.Leeway, p.Leeway)
 		all.Rows = append(all.Rows, p.Rows...)
 		all.Unlisted = max(all.Unlisted, p.Unlisted)
 		all.Risk += p.Risk

@@ -110,7 +110,7 @@ func (s *Shard) write(c *command, reply *[]byte) error {
 		}
 		return err
 	}
-	s.misses.add(c.id, b.Missed)
+	s.misses.add(c.id, b, st.Definition)
 	*reply = missedReply(b.Missed)
 	if !known {
 		s.mu.Lock()

@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"slices"
 	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -161,7 +160,7 @@ func (m *memory) size() int64 {
 
 // clone copies m, which is a shard's with the slots from, for one with the slots to.
 func (m *memory) clone(from, to sketches.Range) memory {
-	twin := memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(to), misses: slices.Clone(m.misses)}
+	twin := memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(to), misses: m.misses.within(to)}
 	for stream, ids := range m.byStream {
 		child := ids.child(to.Len(), from.Len(), m.clock.age)
 		child.jobs = ids.jobs.within(to)

@@ -18,6 +18,17 @@ type misses []miss
 type miss struct {
 	id BatchID
 	sketches.Missed
+	// home is 1 plus a slot of the part's keys, if the window is cut by key. Only that
+	// slot's owner keeps the miss after a split, since the sender adds up all replies.
+	home uint64
+}
+
+// spare is a field that the kind of id leaves at zero, and in which home is saved.
+func (id *BatchID) spare() *uint64 {
+	if id.Name.Hash == [16]byte{} {
+		return &id.Name.Digest
+	}
+	return &id.Sequence.Seq
 }
 
 // identity is the part of id that every try has in common.
@@ -28,10 +39,20 @@ func identity(id BatchID) BatchID {
 	return BatchID{Sequence: Sequence{Session: id.Sequence.Session, Seq: id.Sequence.Seq}}
 }
 
-func (m *misses) add(id BatchID, missed sketches.Missed) {
-	if missed != (sketches.Missed{}) {
-		*m = append((*m)[max(0, len(*m)+1-maxMisses):], miss{identity(id), missed})
+func (m *misses) add(id BatchID, b *sketches.Batch, d *Definition) {
+	if b.Missed == (sketches.Missed{}) {
+		return
 	}
+	next := miss{id: identity(id), Missed: b.Missed}
+	if d.config.Spread {
+		next.home = 1 + uint64(sketches.SlotOf(b.Hashes[0]))
+	}
+	*m = append((*m)[max(0, len(*m)+1-maxMisses):], next)
+}
+
+// within is the misses that a child with those slots answers for.
+func (m misses) within(slots sketches.Range) misses {
+	return slices.DeleteFunc(slices.Clone(m), func(x miss) bool { return x.home != 0 && !slots.Has(int(x.home-1)) })
 }
 
 // find returns what the window missed of a batch that was applied before.
@@ -48,7 +69,8 @@ func (m misses) find(id BatchID) sketches.Missed {
 func (m misses) save(e *encoder) {
 	e.uint(uint64(len(m)))
 	for i := range m {
-		id := &m[i].id
+		id := m[i].id
+		*id.spare() = m[i].home
 		e.raw(id.Name.Hash[:])
 		for _, v := range []uint64{id.Name.Digest, id.Sequence.Session, id.Sequence.Seq, uint64(m[i].Late), uint64(m[i].Future)} {
 			e.uint(v)
@@ -61,7 +83,9 @@ func (m *misses) load(d *decoder) {
 		var id BatchID
 		d.raw(id.Name.Hash[:])
 		id.Name.Digest, id.Sequence.Session, id.Sequence.Seq = d.uint(), d.uint(), d.uint()
-		*m = append(*m, miss{id, sketches.Missed{Late: d.int(), Future: d.int()}})
+		home := *id.spare()
+		*id.spare() = 0
+		*m = append(*m, miss{id, sketches.Missed{Late: d.int(), Future: d.int()}, home})
 	}
 }
 

@@ -44,4 +44,9 @@ type Config struct {
 	Memory int64 `json:"memory,omitempty"`
 	// MaxSize is the most items in an itemset.
 	MaxSize int `json:"max_size,omitempty"`
+
+	// Spread cuts a time window by key, like any other stream, and aligns its panes
+	// with the clock. It is no setting: a cluster turns it on for each new time window
+	// that all its nodes can run so, and senders need not know of it.
+	Spread bool `json:"-"`
 }

@@ -20,8 +20,13 @@ type Query struct {
 	// Last asks for only the latest part of a window.
 	Last Window
 	// Now is the wall clock in Unix milliseconds, by which a time window slides
-	// between writes. It is not sent: whoever asks the synopsis sets it.
+	// between writes. Whoever asks the synopses sets it.
 	Now int64
+	// End, if set, makes a time window that is cut by key end no earlier than that,
+	// and begin on an edge that all its shards have. See merge.Settle.
+	End *int64
+	// Ticket is the same in all rounds of one query, for whoever keeps Partial.Again.
+	Ticket uint64
 }
 
 // HasThreshold reports whether q asks for every key over a threshold.
@@ -57,6 +62,15 @@ type Partial struct {
 	// exactly: it is from Total to Total plus Leeway.
 	Window *Extent
 	Leeway int64
+	// Unsettled means that the parts joined here are for different spans, so that
+	// nothing holds but Window.To, the latest of their ends.
+	Unsettled bool
+	// Forgot, if not zero, is the end of an earlier replay that reached into the span,
+	// and whose events were dropped. All shards must have the same.
+	Forgot int64
+	// Again is set in a shard's answer to a Query.End. It answers for a later End from
+	// the window as it was, whatever has been written since.
+	Again func(end int64) (Partial, error) `msgpack:"-"`
 	// Rows holds, in any order, every key of those slots that may belong in
 	// the whole answer; for Query.Keys, each key that lies in those slots.
 	Rows []Row

@@ -3,6 +3,7 @@ package sketches
 import (
 	"errors"
 	"io"
+	"time"
 )
 
 // Errors that callers tell apart. They come wrapped, with the details.
@@ -96,8 +97,11 @@ type Algorithm struct {
 	Slow bool
 	// Anchor is empty for a stream that is spread over the shards by key.
 	// Otherwise it is one slot, and the shard that owns that slot takes every
-	// batch whole and answers for all slots. The catalog sets it for a window.
+	// batch whole and answers for all slots. The catalog sets it for a window
+	// that is not Config.Spread.
 	Anchor Range
+	// Sliding is the length of a time window that is cut by key. The catalog sets it.
+	Sliding time.Duration
 	// Takes lists the settings that the algorithm accepts besides algorithm and
 	// seed, by their JSON names. The catalog refuses the others.
 	Takes []string

@@ -52,7 +52,10 @@ func Resolve(c sketches.Config) (sketches.Algorithm, sketches.Config, error) {
 		if err != nil {
 			return sketches.Algorithm{}, sketches.Config{}, err
 		}
-		if !c.Window.IsZero() {
+		if c.Spread = c.Spread && c.Window.Duration > 0; c.Spread {
+			// Only the tables of frequent are sized by their share of the slots.
+			a.Sliding, a.SharesMemory = c.Window.Duration, a.Shape == sketches.Bounded && !a.Deletes
+		} else if !c.Window.IsZero() {
 			a.Anchor = sliding.Anchor(c)
 		}
 		return a, c, nil

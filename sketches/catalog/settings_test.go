@@ -20,6 +20,9 @@ func TestEveryFieldIsASetting(t *testing.T) {
 	var set sketches.Config
 	settings := catalog.Settings()
 	for i, field := range reflect.VisibleFields(reflect.TypeOf(full)) {
+		if field.Tag.Get("json") == "-" {
+			continue
+		}
 		s := settings[i]
 		if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != s.Name {
 			t.Fatalf("field %s has the setting %s", name, s.Name)

@@ -10,6 +10,9 @@ import (
 // Cut encodes one part of b for each range, or nil for a range that saw no
 // event. The ranges are sorted and disjoint; slots outside them are left out.
 // b comes from Flush or Decode. The parts share no memory with it.
+//
+// For a time window that is cut by key, every range gets a part, and b.Arrival
+// should be the wall clock.
 func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]byte {
 	if a.Shape == sketches.Baskets {
 		return cutBaskets(b, ranges)
@@ -21,7 +24,12 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 		}
 		return parts
 	}
-	order, starts := byRange(b, ranges)
+	owner := ownersOf(b, ranges)
+	order, starts := byRange(b, &owner, len(ranges))
+	var timed []sketches.Context
+	if a.Sliding > 0 && b.Count > 0 {
+		timed = contexts(a, b, &owner, len(ranges))
+	}
 	most := 0
 	for i := range ranges {
 		most = max(most, starts[i+1]-starts[i])
@@ -30,12 +38,17 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 	part.Whole, part.Data, part.Keys = b.Whole, b.Data, make([]sketches.Span, 0, most)
 	for i, r := range ranges {
 		part.Totals = b.Totals[totalsFrom(b, r.Start):totalsFrom(b, r.End)]
-		if len(part.Totals) == 0 {
+		switch {
+		case timed != nil:
+			if part.Floor, part.Context = b.Floor, timed[i]; len(part.Totals) == 0 {
+				part.Floor, part.Whole = 0, 0
+			}
+		case len(part.Totals) == 0:
 			continue
 		}
 		// The cells must be counted once. Going with one slot, they are, even when a
 		// split comes between two tries.
-		if part.Cells = nil; r.Has(b.Totals[0].Slot) {
+		if part.Cells = nil; len(b.Totals) > 0 && r.Has(b.Totals[0].Slot) {
 			part.Cells = b.Cells
 		}
 		entries := order[starts[i]:starts[i+1]]
@@ -52,11 +65,16 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 // Weigh sets the Whole of a batch whose algorithm can size its tables by that. Cut
 // passes it on to the parts, which release 1 then cannot read.
 func Weigh(a sketches.Algorithm, b *sketches.Batch) {
-	if b.Whole = 0; a.Shape == sketches.Bounded && !a.Deletes && a.Anchor.Len() == 0 {
-		for _, t := range b.Totals {
-			b.Whole += t.Weight
-		}
+	if b.Whole = 0; a.Shape == sketches.Bounded && !a.Deletes && a.Anchor.Len() == 0 && a.Sliding == 0 {
+		b.Whole = weight(b)
 	}
+}
+
+func weight(b *sketches.Batch) (sum int64) {
+	for _, t := range b.Totals {
+		sum += t.Weight
+	}
+	return sum
 }
 
 func encode(part *sketches.Batch) []byte {
@@ -67,11 +85,13 @@ func encode(part *sketches.Batch) []byte {
 	return data
 }
 
-// byRange sorts b's entries by range, and otherwise keeps their order: those
-// of range i are order[starts[i]:starts[i+1]].
-func byRange(b *sketches.Batch, ranges []sketches.Range) (order []uint32, starts []int) {
-	// Only slots with a total hold entries. The last owner stands for no range.
-	var owner [sketches.Slots]uint16
+// owners has the index of each slot's range, or the number of ranges for none.
+type owners [sketches.Slots]uint16
+
+func (o *owners) of(hash uint64) int { return int(o[sketches.SlotOf(hash)]) }
+
+// ownersOf fills in only the slots with a total, since no others hold entries.
+func ownersOf(b *sketches.Batch, ranges []sketches.Range) (owner owners) {
 	i := 0
 	for _, t := range b.Totals {
 		for i < len(ranges) && ranges[i].End <= t.Slot {
@@ -82,17 +102,23 @@ func byRange(b *sketches.Batch, ranges []sketches.Range) (order []uint32, starts
 			owner[t.Slot] = uint16(i)
 		}
 	}
+	return owner
+}
+
+// byRange sorts b's entries by range, and otherwise keeps their order: those
+// of range i are order[starts[i]:starts[i+1]].
+func byRange(b *sketches.Batch, owner *owners, ranges int) (order []uint32, starts []int) {
 	// A counting sort. Filling order moves each start down one place.
-	starts = make([]int, len(ranges)+3)
+	starts = make([]int, ranges+3)
 	for _, hash := range b.Hashes {
-		starts[owner[sketches.SlotOf(hash)]+2]++
+		starts[owner.of(hash)+2]++
 	}
 	for i := 1; i < len(starts); i++ {
 		starts[i] += starts[i-1]
 	}
 	order = make([]uint32, len(b.Hashes))
 	for entry, hash := range b.Hashes {
-		next := &starts[owner[sketches.SlotOf(hash)]+1]
+		next := &starts[owner.of(hash)+1]
 		order[*next] = uint32(entry)
 		*next++
 	}

@@ -43,7 +43,7 @@ func Algorithm() sketches.Algorithm {
 		MaxSize:    maxSize,
 	}
 	a.New = func(c sketches.Config, home sketches.Home) sketches.Synopsis {
-		return window.New(a, c, home, func() window.State { return &state{plan: planOf(c), seed: c.Seed} })
+		return window.New(a, c, home, func(sketches.Range) window.State { return &state{plan: planOf(c), seed: c.Seed} })
 	}
 	return a
 }
@@ -249,7 +249,7 @@ func (s *state) Detach(q sketches.Query) func() (sketches.Partial, error) {
 		t.Overhang = from - s.open[i-1].from
 	}
 	s.count(&t.Table, from, s.head)
-	p := t.Answer(q, s.seed)
+	p := t.Answer(q, s.seed, sketches.AllSlots())
 	p.Window = &sketches.Extent{From: from, To: s.head}
 	return func() (sketches.Partial, error) { return p, nil }
 }

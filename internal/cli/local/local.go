@@ -51,6 +51,7 @@ func New(c sketches.Config) (*Counter, error) {
 }
 
 func newCounter(c sketches.Config, cores int) (*Counter, error) {
+	c.Spread = true // A time window then has the same edges as on a cluster.
 	algorithm, c, err := catalog.Resolve(c)
 	if err != nil {
 		return nil, err

@@ -29,7 +29,7 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 		return rpc.Errorf(rpc.Conflict, "a restore into this cluster has not finished, so it has nothing to back up; run hhctl restore again")
 	}
 	for _, s := range before.Streams {
-		w.Level = max(w.Level, upgrade.StreamNeeds(s.Config))
+		w.Level = max(w.Level, upgrade.ClientNeeds(s.Config))
 	}
 	if len(before.Streams) > meta.MaxStreams(version.Release1) {
 		w.Level = max(w.Level, version.Release2)

@@ -65,6 +65,7 @@ type Coordinator struct {
 	readingSlow chan struct{}
 	// fenced is how many dropped streams every shard is known to refuse.
 	fenced atomic.Uint64
+	views  heldViews
 
 	mu      sync.RWMutex
 	streams map[uint64]*Stream

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"math/rand/v2"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/upgrade"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -36,7 +37,7 @@ func (c *Coordinator) Create(ctx context.Context, name string, config sketches.C
 	if config.Seed == 0 {
 		want.Seed = s.Config.Seed
 	}
-	if s.Config != want {
+	if want.Spread = s.Config.Spread; s.Config != want {
 		existing, _ := json.Marshal(s.Config)
 		return s, false, rpc.Errorf(rpc.Conflict,
 			"stream %q exists with another definition, %s; choose another name, or first delete it with hhctl drop %s", name, existing, name)
@@ -88,6 +89,7 @@ func (c *Coordinator) create(ctx context.Context, name string, config sketches.C
 	if s, ok := before.Stream(name); ok {
 		return s, false, nil
 	}
+	config.Spread = config.Window.Duration > 0 && before.Level > version.Release1
 	if err := c.Require(ctx, upgrade.StreamNeeds(config), "this kind of stream"); err != nil {
 		return s, false, err
 	}

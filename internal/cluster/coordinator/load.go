@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/zeebo/xxh3"
 
@@ -24,6 +25,7 @@ type Load struct {
 	id      RequestID
 	shards  []meta.Shard
 	level   version.Level
+	now     func() time.Time
 	builder *edge.Builder
 	// While shares is set, the events wait in held to join other requests' in one batch.
 	shares bool
@@ -36,6 +38,8 @@ type Load struct {
 	// shape is a hash of where the batches end and what they weigh. It is kept
 	// only if the request has a name.
 	shape uint64
+	// proof is what the batches add to the stream's liveness, once they have arrived.
+	proof int64
 	needs version.Level
 }
 
@@ -43,7 +47,7 @@ type Load struct {
 func (c *Coordinator) NewLoad(s *Stream, id RequestID) *Load {
 	shares := id.isZero() && s.placement.sharesBatches() && !s.nearLimit.Load()
 	state := c.cfg.Directory.State()
-	return &Load{stream: s, id: id, shards: state.Shards, level: state.Level, shares: shares}
+	return &Load{stream: s, id: id, shards: state.Shards, level: state.Level, now: c.cfg.Now, shares: shares}
 }
 
 // MoveTo hands a Draft's load to the stream that CreateDraft returned. It reports
@@ -145,7 +149,14 @@ func (l *Load) addBatch(b *sketches.Batch) error {
 	if l.level > version.Release1 {
 		edge.Weigh(l.stream.algorithm, b)
 	}
-	l.batches = append(l.batches, l.stream.cut(b, l.shards))
+	all := false
+	if l.stream.placement.kind == sliding {
+		b.Arrival = l.now().UnixMilli()
+		if all = !l.stream.liveness.known(b.Arrival); all {
+			l.proof += edge.Proof(l.stream.algorithm, b)
+		}
+	}
+	l.batches = append(l.batches, l.stream.cut(b, l.shards, all))
 	return nil
 }
 

@@ -21,7 +21,9 @@ type placementKind uint8
 const (
 	// byKey gives each shard the keys of its slots.
 	byKey placementKind = iota
-	// whole keeps all keys on one shard, as a window needs.
+	// sliding is byKey for a time window, whose shards must also move together: see liveness.
+	sliding
+	// whole keeps all keys on one shard, as a count window or one of release 1 needs.
 	whole
 	// everyShard gives each shard a part of every batch, as baskets need: even a
 	// shard that owns none of a batch's items must learn how many baskets it had.
@@ -32,6 +34,8 @@ func placementOf(a sketches.Algorithm) placement {
 	switch {
 	case a.Anchor.Len() > 0:
 		return placement{kind: whole, anchor: a.Anchor.Start}
+	case a.Sliding > 0:
+		return placement{kind: sliding}
 	case a.Shape == sketches.Baskets:
 		return placement{kind: everyShard}
 	}
@@ -49,19 +53,19 @@ func (p placement) holders(shards []meta.Shard) []meta.Shard {
 	return nil
 }
 
-// takes reports whether a holder with those slots gets a part of b.
-func (p placement) takes(slots sketches.Range, b *sketches.Batch) bool {
-	if p.kind != byKey {
-		return true
-	}
+// toAll reports whether every holder gets a part of each batch, whatever its keys.
+func (p placement) toAll() bool { return p.kind == whole || p.kind == everyShard }
+
+// hasKeys reports whether b has any events in those slots.
+func hasKeys(b *sketches.Batch, slots sketches.Range) bool {
 	i, _ := slices.BinarySearchFunc(b.Totals, slots.Start, func(t sketches.SlotTotal, slot int) int { return t.Slot - slot })
 	return i < len(b.Totals) && slots.Has(b.Totals[i].Slot)
 }
 
 // sharesBatches reports whether several requests may travel as one batch, which
-// gives them all one outcome. A window's outcome says which records were late,
-// and that could not be traced back to each request. Baskets go alone as well.
-func (p placement) sharesBatches() bool { return p.kind == byKey }
+// gives them all one outcome. A count window keeps each request's order, and baskets
+// go alone as well.
+func (p placement) sharesBatches() bool { return p.kind == byKey || p.kind == sliding }
 
 // piece is one shard's part of a batch.
 type piece struct {
@@ -69,13 +73,15 @@ type piece struct {
 	part []byte
 }
 
-// cut returns a piece for each of those shards that takes a part of b.
-func (s *Stream) cut(b *sketches.Batch, shards []meta.Shard) []piece {
+// cut returns a piece for each of those shards that takes a part of b. If all is
+// set, a time window's shards each take one.
+func (s *Stream) cut(b *sketches.Batch, shards []meta.Shard, all bool) []piece {
+	all = all && s.placement.kind == sliding || s.placement.toAll()
 	shards = s.placement.holders(shards)
 	pieces := make([]piece, 0, min(len(shards), len(b.Totals)))
 	ranges := make([]sketches.Range, 0, cap(pieces))
 	for i := range shards {
-		if slots := shards[i].Slots; s.placement.takes(slots, b) {
+		if slots := shards[i].Slots; all || hasKeys(b, slots) {
 			pieces, ranges = append(pieces, piece{to: shards[i]}), append(ranges, slots)
 		}
 	}

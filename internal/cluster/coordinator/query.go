@@ -70,8 +70,9 @@ func (s *Stream) readTimeout() time.Duration {
 	return readTimeout
 }
 
-func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool, claim *admission.Claim) (_ sketches.Partial, missing []uint64, _ error) {
-	g, err := c.askWithinMemory(ctx, s, q, claim)
+// round asks each shard once, but for those that an earlier round has waited for in vain.
+func (c *Coordinator) round(ctx context.Context, s *Stream, q sketches.Query, allowPartial bool, claim *admission.Claim, lost []uint64) (_ sketches.Partial, missing []uint64, _ error) {
+	g, err := c.askWithinMemory(ctx, s, q, claim, lost)
 	if err != nil {
 		return sketches.Partial{}, nil, err
 	}
@@ -90,7 +91,7 @@ func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, a
 			"no leader answered for %s%s; see hhctl status, or ask for the rest with --allow-partial (allow_partial=true)", shardList(g.missing), why)
 	}
 	p, err := merge.Partials(g.parts...)
-	if err == nil && len(g.missing) == 0 && !s.nearLimit.Load() {
+	if err == nil && len(g.missing) == 0 && !p.Unsettled && !s.nearLimit.Load() {
 		s.noteTotal(p.Total)
 	}
 	claim.Set(sizeOfRows(p.Rows) + 8*int64(len(p.Cells)))
@@ -98,7 +99,7 @@ func (c *Coordinator) gather(ctx context.Context, s *Stream, q sketches.Query, a
 }
 
 // askWithinMemory asks every shard, as often as it takes to give the rows enough room.
-func (c *Coordinator) askWithinMemory(ctx context.Context, s *Stream, q sketches.Query, claim *admission.Claim) (*gathering, error) {
+func (c *Coordinator) askWithinMemory(ctx context.Context, s *Stream, q sketches.Query, claim *admission.Claim, lost []uint64) (*gathering, error) {
 	var own []raftlog.GroupID
 	shards, copies := s.placement.holders(c.cfg.Directory.State().Shards), map[rpc.NodeID]int64{}
 	for _, holder := range shards {
@@ -119,9 +120,10 @@ func (c *Coordinator) askWithinMemory(ctx context.Context, s *Stream, q sketches
 			return nil, err
 		}
 		asking, cancel := context.WithCancel(ctx)
-		g := &gathering{coordinator: c, stream: s, query: q, room: room, cancel: cancel}
+		g := &gathering{coordinator: c, stream: s, query: q, room: room, cancel: cancel, missing: slices.Clone(lost)}
+		asked := slices.DeleteFunc(slices.Clone(c.cfg.Directory.State().Shards), func(s meta.Shard) bool { return slices.Contains(lost, uint64(s.ID)) })
 		// The witness has a timeout of its own, so that it is not lost with a shard that is down.
-		for _, shards := range s.placement.readOrder(c.cfg.Directory.State().Shards) {
+		for _, shards := range s.placement.readOrder(asked) {
 			ctx, cancel := context.WithTimeout(asking, s.readTimeout())
 			g.ask(ctx, shards, 0)
 			cancel()

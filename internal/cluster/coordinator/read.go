@@ -120,12 +120,14 @@ func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, a sket
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	q.Now = c.cfg.Now().UnixMilli()
+	if q.Now == 0 {
+		q.Now = c.cfg.Now().UnixMilli()
+	}
 	var parts []sketches.Partial
 	var size int64
 	keep := keepsOnly(a, q)
 	for i, own := range led {
-		p, err := own.Shard.Query(d, q)
+		p, err := c.queryShard(own, d, q)
 		switch {
 		case errors.Is(err, shard.ErrDropped):
 			return &readReply{Dropped: true}, nil

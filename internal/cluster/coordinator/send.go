@@ -48,6 +48,9 @@ func (c *Coordinator) Send(ctx context.Context, l *Load) (Result, error) {
 			return Result{}, d.explain(c.noteRefusal(l.stream, err))
 		}
 	}
+	if l.proof > 0 {
+		l.stream.liveness.proof.Add(l.proof)
+	}
 	return Result{l.events, sketches.Missed{Late: d.late.Load(), Future: d.future.Load()}}, nil
 }
 
@@ -142,7 +145,7 @@ func (d *delivery) sendToChildren(ctx context.Context, id shard.BatchID, p piece
 		if err := b.Decode(p.part, d.stream.Config.Seed); err != nil {
 			return err
 		}
-		pieces = d.stream.cut(&b, children)
+		pieces = d.stream.cut(&b, children, true)
 	}
 	return d.sendPieces(ctx, id, pieces, children)
 }

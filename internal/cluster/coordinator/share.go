@@ -50,7 +50,8 @@ type sharedBatch struct {
 }
 
 // hold keeps e for a shared batch, unless that makes the request too large.
-// Weighted events go alone, so that no request is refused for another's weights.
+// Weighted events go alone, so that no request is refused for another's weights. So
+// do a window's dated events, since each request must hear which of its own were late.
 func (l *Load) hold(e *sketches.Events) bool {
 	if l.held == nil {
 		if l.held, _ = l.stream.sharing.spares.Get().(*sketches.Events); l.held == nil {
@@ -58,7 +59,7 @@ func (l *Load) hold(e *sketches.Events) bool {
 		}
 	}
 	h := l.held
-	if len(e.Weights) > 0 || h.Len()+e.Len() > maxSharedEvents || len(h.Data)+len(e.Data) > maxSharedBytes {
+	if len(e.Weights) > 0 || len(e.Clocks) > 0 && l.stream.placement.kind == sliding || h.Len()+e.Len() > maxSharedEvents || len(h.Data)+len(e.Data) > maxSharedBytes {
 		return false
 	}
 	first, shift := h.Len(), uint32(len(h.Data))
@@ -88,7 +89,7 @@ func (c *Coordinator) sendShared(ctx context.Context, l *Load) error {
 	b, before, opens := s.open, s.sent, s.open == nil
 	alone := time.Now().Before(s.aloneUntil)
 	if opens = opens || alone; opens {
-		b = &sharedBatch{load: Load{stream: l.stream, shards: l.shards, level: l.level}, done: make(chan struct{})}
+		b = &sharedBatch{load: Load{stream: l.stream, shards: l.shards, level: l.level, now: l.now}, done: make(chan struct{})}
 	}
 	if err := l.moveHeld(&b.load); err != nil {
 		s.mu.Unlock()

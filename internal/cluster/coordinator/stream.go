@@ -22,6 +22,7 @@ type Stream struct {
 	builders   sync.Pool
 	sharing    sharing
 	pushback   pushback
+	liveness   liveness
 	// nearLimit is set once the total has been seen close to overflowing.
 	nearLimit atomic.Bool
 	// heavy is a lock, held while a heavy load is checked against the total and sent.

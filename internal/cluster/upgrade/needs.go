@@ -12,7 +12,7 @@ import (
 // new algorithm or field needs the current level without anyone remembering to
 // say so. Each release adds its own list here once it is out.
 
-// StreamNeeds is the level that a stream of that completed definition needs.
+// StreamNeeds is the level that a cluster needs for a stream of that completed definition.
 func StreamNeeds(c sketches.Config) version.Level {
 	known := sketches.Config{
 		Epsilon: c.Epsilon, Confidence: c.Confidence, Seed: c.Seed,
@@ -30,6 +30,13 @@ func StreamNeeds(c sketches.Config) version.Level {
 		return version.Release1
 	}
 	return version.Current
+}
+
+// ClientNeeds is the level that a client needs to build the stream's batches, or to
+// pass on its backup. Where the stream lies is the cluster's affair.
+func ClientNeeds(c sketches.Config) version.Level {
+	c.Spread = false
+	return StreamNeeds(c)
 }
 
 // QueryNeeds is the level that a query needs.

@@ -19,6 +19,10 @@ func TestWhatReleaseOneDoesNotListNeedsTheCurrentLevel(t *testing.T) {
 			t.Errorf("%+v needs level %d, want %d", config, got.Number(), want.Number())
 		}
 	}
+	spread := sketches.Config{Algorithm: "frequent", Window: sketches.Window{Duration: time.Hour}, Spread: true}
+	if StreamNeeds(spread) != version.Current || ClientNeeds(spread) != version.Release1 {
+		t.Error("a window that is cut by key should need a new cluster, and take old clients")
+	}
 	q := sketches.Query{K: 1, Support: sketches.Share{Num: 1, Den: 2}, MinCount: 1, Keys: []string{"a"}, Last: sketches.Window{Events: 1}, Now: 1}
 	if QueryNeeds(q) != version.Release1 {
 		t.Errorf("%+v needs more than release 1", q)

@@ -233,7 +233,7 @@ func (w *write) parse(ctx context.Context, stream *coordinator.Stream, load *coo
 	if w.request.IsBatch {
 		// An older client drops the settings that it does not know, and builds its
 		// batches for another kind of stream than this.
-		if w.request.Level < upgrade.StreamNeeds(stream.Config) {
+		if w.request.Level < upgrade.ClientNeeds(stream.Config) {
 			return rpc.Errorf(rpc.Invalid, "this client is older than the kind of stream %q, and would miscount; upgrade hhctl or the Go client, or post the records themselves", stream.Name)
 		}
 		if err := load.AddEncoded(w.body.data); err != nil {

@@ -162,14 +162,16 @@ func (c *cluster) split(i int) {
 
 // partial joins the shards' answers by way of three nodes.
 func (c *cluster) partial(q sketches.Query) sketches.Partial {
-	var nodes [3]sketches.Partial
-	for i, s := range c.shards {
-		p, err := s.follower.Query(q)
-		must(c.t, err)
-		nodes[i%3], err = merge.Partials(nodes[i%3], p)
-		must(c.t, err)
-	}
-	all, err := merge.Partials(nodes[:]...)
+	all, err := merge.Settle(q, func(q sketches.Query) (sketches.Partial, error) {
+		var nodes [3]sketches.Partial
+		for i, s := range c.shards {
+			p, err := s.follower.Query(q)
+			must(c.t, err)
+			nodes[i%3], err = merge.Partials(nodes[i%3], p)
+			must(c.t, err)
+		}
+		return merge.Partials(nodes[:]...)
+	})
 	must(c.t, err)
 	return all
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -41,8 +42,7 @@ func eachWindow(t *testing.T, config sketches.Config, test func(w *windowed, eve
 	}
 }
 
-// send delivers events as one batch, which may be dated, and then perhaps
-// restarts or splits the window's shard.
+// send delivers events as one batch, which may be dated.
 func (w *windowed) send(events []event, dates []int64) {
 	block := sketches.Events{Clocks: dates}
 	for i, e := range events {
@@ -61,22 +61,52 @@ func (w *windowed) send(events []event, dates []int64) {
 	clear(block.Data)
 	batch := w.builder.Flush()
 	must(w.t, edge.Check(w.algorithm, w.config, batch))
+	if missed := w.deliver(batch); missed != (sketches.Missed{}) {
+		w.t.Fatalf("the window missed %+v", missed)
+	}
+}
+
+// deliver cuts a batch and applies its parts. Now and then a shard has been restarted,
+// or has been split so that its part must be cut again.
+func (w *windowed) deliver(batch *sketches.Batch) (missed sketches.Missed) {
+	batch.Arrival = w.wall
 	parts := edge.Cut(w.algorithm, batch, w.ranges)
-	home := slices.IndexFunc(parts, func(part []byte) bool { return part != nil })
-	for _, replica := range []sketches.Synopsis{w.shards[home].leader, w.shards[home].follower} {
-		batch := w.decode(parts[home])
-		batch.Arrival = w.wall
-		must(w.t, replica.Apply(batch))
-		if clear(batch.Data); batch.Missed != (sketches.Missed{}) {
-			w.t.Fatalf("the window missed %+v", batch.Missed)
+	for i := len(parts) - 1; i >= 0; i-- {
+		if parts[i] == nil {
+			continue
+		}
+		pieces := parts[i : i+1]
+		switch chance := w.random.IntN(12 * len(parts)); {
+		case chance == 0:
+			w.restart(i)
+		case chance == 1 && w.ranges[i].Len() > 1:
+			w.split(i)
+			pieces = edge.Cut(w.algorithm, w.decode(parts[i]), w.ranges[i:i+2])
+		}
+		for j, piece := range pieces {
+			if piece != nil {
+				missed = missed.Plus(w.apply(i+j, piece))
+			}
 		}
 	}
-	switch w.random.IntN(12) {
-	case 0:
-		w.restart(home)
-	case 1:
-		w.split(home)
+	return missed
+}
+
+// apply gives a part to both replicas of a shard. If the window is cut by key, their
+// leader's clock is a little off.
+func (w *windowed) apply(i int, part []byte) (missed sketches.Missed) {
+	arrival := w.wall
+	if w.config.Spread {
+		arrival += w.random.Int64N(800) - 400
 	}
+	for _, replica := range []sketches.Synopsis{w.shards[i].leader, w.shards[i].follower} {
+		batch := w.decode(part)
+		batch.Arrival = arrival
+		must(w.t, replica.Apply(batch))
+		clear(batch.Data)
+		missed = batch.Missed
+	}
+	return missed
 }
 
 // askLast holds the answers for a part of the window to an exact count of the
@@ -163,10 +193,11 @@ func TestCountWindows(t *testing.T) {
 
 func TestTimeWindows(t *testing.T) {
 	const length = 600_000
-	for _, algorithm := range []string{"frequent", "hcount"} {
-		config := sketches.Config{Algorithm: algorithm, Window: sketches.Window{Duration: length * time.Millisecond}}
+	for _, name := range []string{"frequent", "hcount", "frequent, whole", "hcount, whole"} {
+		algorithm, _, whole := strings.Cut(name, ",")
+		config := sketches.Config{Algorithm: algorithm, Window: sketches.Window{Duration: length * time.Millisecond}, Spread: !whole}
 		for clock, lag := range map[string]int64{"arrival": -1, "live": 0, "replay": 1000 * length} {
-			t.Run(algorithm+"/"+clock, func(t *testing.T) {
+			t.Run(name+"/"+clock, func(t *testing.T) {
 				eachWindow(t, config, func(w *windowed, events []event) {
 					for len(events) > 0 {
 						n := min(len(events), 1+int(w.upTo(600)))

@@ -2,20 +2,15 @@ package panes
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
+	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
 
 // Times are in Unix milliseconds.
 const (
-	// maxAhead is how far past the wall clock an event's time is believed.
-	maxAhead = 5 * 60 * 1000
-	// maxPause is the longest step back of the wall clock that a window waits out.
-	maxPause = 1000
-	// Times outside the years 1000 to 9999 are mistakes, and could not be printed.
-	minTime, maxTime = -30610224000000, 253402300799999
+	minTime, maxTime = window.MinTime, window.MaxTime
 
 	// These stand in place of the time of an event that is not to be counted.
 	late, future, setAside = maxTime + 1, maxTime + 2, maxTime + 3
@@ -36,6 +31,8 @@ const (
 type clock struct {
 	length  int64
 	offline bool
+	// spread means that the window is cut by key, and other shards run this clock too.
+	spread bool
 
 	mode mode
 	// head is the end of the window as of the last write, and written the wall
@@ -43,7 +40,10 @@ type clock struct {
 	head, written int64
 	// aside is an event dated so far ahead that it would have emptied the window.
 	// Its time may be a mistake, so it waits until a second event confirms it.
+	// On a shard that does not own its key, it has only a time.
 	aside *event
+	// forgot is the head of the last replay that was dropped for another, if spread.
+	forgot int64
 }
 
 type event struct {
@@ -53,7 +53,36 @@ type event struct {
 
 // horizon is the time up to which events are forgotten. An answer may reach a
 // part of a pane further back than the window.
-func (c *clock) horizon() int64 { return c.head - c.length - c.length/fineness }
+func (c *clock) horizon() int64 { return c.head - c.length - c.length/window.Fineness }
+
+// pause is the longest step back of the wall clock that the window waits out. Where
+// several nodes' clocks meet, a difference between them must not pass for a step.
+func (c *clock) pause() int64 {
+	const least = 1000
+	if c.spread {
+		return min(max(least, c.length/50), window.MaxAhead)
+	}
+	return least
+}
+
+// wallOf is the wall clock for a batch: the time that all its parts share, unless
+// this part was long on its way or its sender's clock is wrong.
+func (c *clock) wallOf(b *sketches.Batch) int64 {
+	wall := min(max(b.Arrival, 0), maxTime)
+	if off := b.Sent - wall; b.Sent > 0 && b.Sent <= maxTime && wall > 0 && max(off, -off) <= c.pause()/2 {
+		return b.Sent
+	}
+	return wall
+}
+
+// now is the time of an event that counts as of the wall clock. Shards' heads differ,
+// so a spread window goes by its head only to keep the event well inside.
+func (c *clock) now(wall int64) int64 {
+	if c.spread && c.mode == live {
+		return max(wall, c.head-c.length/4)
+	}
+	return max(wall, c.head)
+}
 
 // idle reports whether a replay has had no event for a whole window.
 func (c *clock) idle(wall int64) bool { return !c.offline && wall != 0 && wall-c.written >= c.length }
@@ -77,7 +106,7 @@ func (c *clock) tick(wall int64) (step int64) {
 	c.written = min(c.written, wall)
 	switch {
 	case c.mode != live || wall == 0:
-	case wall < c.head-maxPause:
+	case wall < c.head-c.pause():
 		step, c.head = wall-c.head, wall
 	default:
 		c.head = max(c.head, wall)
@@ -102,6 +131,9 @@ func (c *clock) save(w *codec.Writer) {
 		w.Int(c.aside.weight)
 		w.Int(c.aside.time)
 	}
+	if c.spread {
+		w.Int(c.forgot)
+	}
 }
 
 func (c *clock) load(r *codec.Reader) {
@@ -112,6 +144,9 @@ func (c *clock) load(r *codec.Reader) {
 	c.mode, c.head, c.written = mode(saved), loadTime(r), loadTime(r)
 	if r.Bool() {
 		c.aside = &event{bytes.Clone(r.Bytes(sketches.MaxKeyLen)), r.Int(), loadTime(r)}
+	}
+	if c.spread {
+		c.forgot = loadTime(r)
 	}
 }
 
@@ -125,7 +160,8 @@ func loadTime(r *codec.Reader) int64 {
 }
 
 // dating is the clock's verdict on a batch of dated events. The event that was
-// set aside before counts as one more entry, after the batch's own.
+// set aside before counts as one more entry, after the batch's own, and all marks as
+// another after that.
 type dating struct {
 	*clock
 	batch *sketches.Batch
@@ -138,37 +174,65 @@ type dating struct {
 	earlier     *event
 	// restart means that the panes belong to a replay that is over.
 	restart bool
+	// left is how many entries and marks are still to come.
+	left int
 }
 
 // date runs the clock over a batch, in order.
 func (c *clock) date(b *sketches.Batch, wall int64) *dating {
 	n := b.Len()
-	d := &dating{clock: c, batch: b, wall: wall, times: make([]int64, n+1), waiting: -1}
-	if c.mode == replay && c.idle(wall) && slices.Max(b.Clocks) <= c.head-c.length {
+	d := &dating{clock: c, batch: b, wall: wall, times: make([]int64, n+2), waiting: -1, left: n + len(b.Marks)}
+	if c.mode == replay && c.idle(wall) && d.allOlder() {
+		if c.spread {
+			c.forgot = c.head
+		}
 		c.mode, c.aside, d.restart = unset, nil, true
 	}
 	if d.times[n], d.earlier = setAside, c.aside; c.aside != nil {
 		d.waiting, d.waitingTime = n, c.aside.time
 	}
-	for i, time := range b.Clocks {
-		d.take(i, time)
+	for i, m := range b.Timeline() {
+		if d.left--; i < 0 {
+			i = n + 1
+		}
+		d.take(i, m.Time, m.Several)
 	}
 	switch i := d.waiting; {
 	case i < 0:
 		c.aside = nil
 	case i < n:
 		c.aside = &event{bytes.Clone(b.Key(i)), b.Weight(i), d.waitingTime}
+	case i > n:
+		c.aside = &event{time: d.waitingTime}
 	}
 	return d
 }
 
-func (d *dating) take(i int, time int64) {
-	if time > maxTime || d.wall != 0 && time > d.wall+maxAhead {
+// allOlder reports whether the whole batch is older than the window. Future events
+// have no say in a spread one, since only their own shards hear of them.
+func (d *dating) allOlder() bool {
+	older := false
+	for _, m := range d.batch.Timeline() {
+		if m.Time <= d.head-d.length {
+			older = older || m.Time >= minTime || !d.spread
+		} else if !d.spread || !d.future(m.Time) {
+			return false
+		}
+	}
+	return older
+}
+
+func (d *dating) future(time int64) bool {
+	return time > maxTime || d.wall != 0 && time > d.wall+window.MaxAhead
+}
+
+func (d *dating) take(i int, time int64, several bool) {
+	if d.future(time) {
 		d.times[i] = future
 		return
 	}
 	if d.mode == live || !d.offline && d.wall != 0 {
-		time = min(time, max(d.wall, d.head))
+		time = min(time, d.now(d.wall))
 	}
 	if d.times[i] = time; time < minTime || d.mode != unset && time <= d.head-d.length {
 		d.times[i] = late
@@ -176,9 +240,9 @@ func (d *dating) take(i int, time int64) {
 	}
 	switch {
 	case d.mode == live:
-	case d.mode == replay && time < d.head+d.length, d.batch.Repeats[i] > 1:
+	case d.mode == replay && time < d.head+d.length, several:
 		d.advance(time)
-	case d.recent(time) && d.blank(i):
+	case d.recent(time) && d.blank():
 		d.advance(time)
 	default:
 		d.leap(i, time)
@@ -189,11 +253,11 @@ func (d *dating) take(i int, time int64) {
 // recent reports whether a time lies in the window that ends at the wall clock.
 func (d *dating) recent(time int64) bool { return !d.offline && d.wall != 0 && time > d.wall-d.length }
 
-// blank reports whether entry i finds nothing to empty: a replay that is over,
+// blank reports whether an event finds nothing to empty: a replay that is over,
 // no event at all, or a single one that no further entry can bear out.
-func (d *dating) blank(i int) bool {
+func (d *dating) blank() bool {
 	if d.mode == unset {
-		return d.waiting < 0 || i == d.batch.Len()-1
+		return d.waiting < 0 || d.left == 0
 	}
 	return d.idle(d.wall)
 }

@@ -160,7 +160,7 @@ func (c *counted) Detach(q sketches.Query) func() (sketches.Partial, error) {
 				t.Total += s.weight
 			}
 		}
-		p := t.Answer(q, seed)
+		p := t.Answer(q, seed, sketches.AllSlots())
 		if p.Window = &span; t.Leeway > 0 {
 			p.Warnings = append(p.Warnings, fmt.Sprintf("these events have unequal weights, and their total may be up to %d more than shown; the keys' bounds hold", t.Leeway))
 		}

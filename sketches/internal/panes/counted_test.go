@@ -16,7 +16,7 @@ import (
 func smallBlocks(t testing.TB, length int64) (*rig, *counted) {
 	r := newRig(t, Frequent(), sketches.Config{Epsilon: 0.1, Window: sketches.Window{Events: length}}, false)
 	var c *counted
-	r.window = window.New(r.algorithm, r.config, r.home, func() window.State {
+	r.window = window.New(r.algorithm, r.config, r.home, func(sketches.Range) window.State {
 		c = newCounted(r.config)
 		c.block = 2 * c.capacity
 		return c

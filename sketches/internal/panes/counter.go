@@ -2,6 +2,7 @@ package panes
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
@@ -11,50 +12,109 @@ import (
 // counter is the algorithm inside the panes of a time window. It is immutable.
 type counter interface {
 	deletes() bool
+	// room is how many entries a pane may have before it is worth a fold.
+	room() int
+	// add puts in a batch whose events have no times.
+	add(p *pane, b *sketches.Batch)
 	// fold adds up a pane's entries and brings it down to paneSize. It writes
-	// into none of the pane's bytes, which a query may be reading. t is an empty
-	// table to work in.
-	fold(p *pane, t *table.Table)
+	// into none of the pane's bytes, which a query may be reading.
+	fold(p *pane, w *workspace)
 	paneSize() int64
 	answer(panes []pane, q sketches.Query) (sketches.Partial, error)
 	// check says what is wrong with a loaded pane, if anything.
 	check(p *pane) error
+	// within is the counter for some of the slots, and narrow gives a pane's part in
+	// those, but for its entries.
+	within(r sketches.Range) counter
+	narrow(p *pane, r sketches.Range) (pane, error)
 }
+
+// workspace is empty between folds.
+type workspace struct {
+	table   table.Table
+	dropped table.Tally
+}
+
+// shares is how many times its share of a pane's counters a shard keeps.
+const shares = 1.5
 
 // tables makes each pane a Misra-Gries table. Floors add up as weights do, so
 // any panes together keep theirs within ε of their weight.
 type tables struct {
-	seed     uint64
-	capacity int
+	config sketches.Config
+	slots  sketches.Range
+	share  table.Share
 }
 
-func newTables(c sketches.Config) tables { return tables{c.Seed, table.Capacity(c.Epsilon)} }
+func newTables(c sketches.Config, slots sketches.Range) counter {
+	share := table.NewShare(c.Epsilon, slots, shares)
+	share.Gently = true
+	return tables{c, slots, share}
+}
 
 func (tables) deletes() bool { return false }
 
-func (c tables) paneSize() int64 { return perEntry * int64(c.capacity) * 3 / 2 }
+func (c tables) room() int { return c.share.Aim }
 
-func (c tables) fold(p *pane, t *table.Table) {
-	t.Unpack(&p.entries, c.seed)
-	t.Trim(c.capacity)
+func (c tables) paneSize() int64 { return perEntry * int64(c.share.Capacity) * 3 / 2 }
+
+func (c tables) add(p *pane, b *sketches.Batch) {
+	if p.entries.AddBatch(b); !c.config.Spread || b.Floor == 0 {
+		return
+	}
+	dropped := p.droppedIn(c.slots.Len())
+	for _, t := range b.Totals {
+		dropped[t.Slot-c.slots.Start] += t.Weight
+	}
+	for i, hash := range b.Hashes {
+		dropped[sketches.SlotOf(hash)-c.slots.Start] -= b.Weight(i)
+	}
+}
+
+func (c tables) fold(p *pane, w *workspace) {
+	t := &w.table
+	t.Unpack(&p.entries, c.config.Seed)
+	if t.Thin(c.share, p.volume, &w.dropped); c.config.Spread && t.Floor > 0 {
+		w.dropped.MoveTo(p.droppedIn(c.slots.Len()), c.slots)
+	}
 	p.entries = t.Pack()
 }
 
 func (c tables) answer(panes []pane, q sketches.Query) (sketches.Partial, error) {
 	// With room for many panes' keys, merging them seldom adds an error.
-	room := max(4*c.capacity, 1<<17)
+	room := max(4*c.share.Capacity, 1<<17)
 	var t window.Tally
 	for i := range panes {
 		t.Trim(room)
-		t.Unpack(&panes[i].entries, c.seed)
+		t.Unpack(&panes[i].entries, c.config.Seed)
 		t.Total += panes[i].total
 	}
-	return t.Answer(q, c.seed), nil
+	return t.Answer(q, c.config.Seed, c.slots), nil
 }
 
-func (tables) check(p *pane) error {
-	if len(p.grids) > 0 || p.total != p.volume {
+func (c tables) check(p *pane) error {
+	if len(p.grids) > 0 || !c.config.Spread && p.total != p.volume {
 		return errors.New("a pane of frequent has a sketch or a deletion")
 	}
+	var total int64
+	p.entries.Each(func(_ []byte, weight, _ int64) { total += weight })
+	for _, weight := range p.dropped {
+		total = window.Sum(total, weight)
+	}
+	if c.config.Spread && (total < 0 || total != p.total || len(p.dropped) != 0 && len(p.dropped) != c.slots.Len()) {
+		return errors.New("a pane's keys and slots do not add up to its total")
+	}
 	return nil
+}
+
+func (c tables) within(r sketches.Range) counter { return newTables(c.config, r) }
+
+func (c tables) narrow(p *pane, r sketches.Range) (part pane, _ error) {
+	if len(p.dropped) > 0 {
+		part.dropped = slices.Clone(p.dropped[r.Start-c.slots.Start : r.End-c.slots.Start])
+	}
+	for _, weight := range part.dropped {
+		part.total += weight
+	}
+	return part, nil
 }

@@ -14,14 +14,19 @@ import (
 type grids struct {
 	// config is the stream's, without its window.
 	config sketches.Config
+	slots  sketches.Range
 	// capacity is the most exact sums that a fold leaves.
 	capacity int
 }
 
-func newGrids(c sketches.Config) grids {
-	c.Window = sketches.Window{}
-	return grids{c, table.Capacity(c.Epsilon)}
+func newGrids(c sketches.Config, slots sketches.Range) counter {
+	c.Window, c.Spread = sketches.Window{}, false
+	return grids{c, slots, table.Capacity(c.Epsilon)}
 }
+
+func (g grids) room() int { return g.capacity }
+
+func (grids) add(p *pane, b *sketches.Batch) { p.entries.AddBatch(b) }
 
 func (grids) deletes() bool { return true }
 
@@ -29,7 +34,8 @@ func (g grids) paneSize() int64 {
 	return perEntry*int64(g.capacity)*3/2 + hcount.Algorithm().MaxSize(g.config)/5
 }
 
-func (g grids) fold(p *pane, sums *table.Table) {
+func (g grids) fold(p *pane, w *workspace) {
+	sums := &w.table
 	sums.Unpack(&p.entries, g.config.Seed)
 	if sums.Len() <= g.capacity && len(p.grids) <= 1 {
 		p.entries = sums.Pack()
@@ -70,16 +76,45 @@ func (g grids) answer(panes []pane, q sketches.Query) (sketches.Partial, error) 
 }
 
 func (g grids) check(p *pane) error {
-	if p.entries.Floor > 0 {
+	if p.entries.Floor > 0 || len(p.dropped) > 0 {
 		return errors.New("a pane of hcount has a floor")
 	}
 	_, err := g.merge(p.grids)
 	return err
 }
 
+func (g grids) within(r sketches.Range) counter { return newGrids(g.config, r) }
+
+func (g grids) narrow(p *pane, r sketches.Range) (pane, error) {
+	if len(p.grids) == 0 {
+		return pane{}, nil
+	}
+	sketch, err := g.merge(p.grids)
+	if err == nil {
+		err = sketch.Narrow(r)
+	}
+	if err != nil {
+		return pane{}, err
+	}
+	var saved bytes.Buffer
+	if err := sketch.Save(&saved); err != nil {
+		return pane{}, err
+	}
+	answer, err := sketch.Query(sketches.Query{K: 1})
+	return pane{total: answer.Total, grids: [][]byte{bytes.Clone(saved.Bytes())}}, err
+}
+
+func (g grids) empty() (*hcount.Synopsis, error) {
+	sketch, ok := hcount.Algorithm().New(g.config, sketches.Home{Slots: g.slots}).(*hcount.Synopsis)
+	if !ok {
+		return nil, errors.New("a window takes no integer keys")
+	}
+	return sketch, nil
+}
+
 // merge returns one sketch of all the saved ones.
 func (g grids) merge(saved [][]byte) (*hcount.Synopsis, error) {
-	all, err := hcount.New(g.config)
+	all, err := g.empty()
 	for i := 0; i < len(saved) && err == nil; i++ {
 		var next *hcount.Synopsis
 		if next, err = g.load(saved[i]); i == 0 {
@@ -92,7 +127,7 @@ func (g grids) merge(saved [][]byte) (*hcount.Synopsis, error) {
 }
 
 func (g grids) load(saved []byte) (*hcount.Synopsis, error) {
-	sketch, err := hcount.New(g.config)
+	sketch, err := g.empty()
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,12 @@
 //
 // A time window follows the wall clock that the caller gives it, in
 // Batch.Arrival and Query.Now, or else the times of its events.
+//
+// A time window that is cut by key has a row of panes on each shard. Each shard
+// runs the same clock, over its own events and the marks that stand for the
+// others'. Its panes keep to the cells of window.Cell, so that all can begin an
+// answer at the same edge. A window of release 1 differs in little else: it has all
+// slots, and its cells are powers of two.
 package panes
 
 import (
@@ -31,16 +37,16 @@ const (
 
 // Frequent is frequent, which here also takes a window of either kind.
 func Frequent() sketches.Algorithm {
-	return over(frequent.Algorithm(), func(c sketches.Config) counter { return newTables(c) })
+	return over(frequent.Algorithm(), newTables)
 }
 
 // HCount is hcount, which here also takes a time window.
 func HCount() sketches.Algorithm {
-	return over(hcount.Algorithm(), func(c sketches.Config) counter { return newGrids(c) })
+	return over(hcount.Algorithm(), newGrids)
 }
 
 // over returns an algorithm that is plain itself unless its Config has a window.
-func over(plain sketches.Algorithm, newCounter func(sketches.Config) counter) sketches.Algorithm {
+func over(plain sketches.Algorithm, newCounter func(sketches.Config, sketches.Range) counter) sketches.Algorithm {
 	a := plain
 	a.Takes = append(slices.Clone(plain.Takes), "window")
 	a.MaxSize = func(c sketches.Config) int64 {
@@ -48,7 +54,7 @@ func over(plain sketches.Algorithm, newCounter func(sketches.Config) counter) sk
 		case c.Window.Events > 0:
 			return newCounted(c).maxSize()
 		case c.Window.Duration > 0:
-			return maxPanes(c.Window.Duration)*(perPane+newCounter(c).paneSize()) + plain.MaxSize(c)
+			return maxPanes(c)*(perPane+newCounter(c, sketches.AllSlots()).paneSize()) + plain.MaxSize(c)
 		}
 		return plain.MaxSize(c)
 	}
@@ -60,14 +66,17 @@ func over(plain sketches.Algorithm, newCounter func(sketches.Config) counter) sk
 		if err != nil {
 			return c, err
 		}
-		return c, window.Fits(c, a.MaxSize)
+		// A definition is judged alike wherever it is placed, and so by every release.
+		whole := c
+		whole.Spread = false
+		return c, window.Fits(whole, a.MaxSize)
 	}
 	a.New = func(c sketches.Config, home sketches.Home) sketches.Synopsis {
 		switch {
 		case c.Window.Events > 0:
-			return window.New(a, c, home, func() window.State { return newCounted(c) })
+			return window.New(a, c, home, func(sketches.Range) window.State { return newCounted(c) })
 		case c.Window.Duration > 0:
-			return window.New(a, c, home, func() window.State { return newTimed(c, home, newCounter(c)) })
+			return window.New(a, c, home, func(slots sketches.Range) window.State { return newTimed(c, home, newCounter(c, slots)) })
 		}
 		return plain.New(c, home)
 	}

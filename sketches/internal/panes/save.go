@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 
+	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
@@ -13,7 +14,7 @@ const mostPanes = 1 << 16
 
 func (t *timed) Size() (size int64) {
 	for _, p := range t.panes {
-		size += perPane + p.entries.Size()
+		size += perPane + p.entries.Size() + 8*int64(cap(p.dropped))
 		for _, grid := range p.grids {
 			size += int64(cap(grid))
 		}
@@ -35,6 +36,12 @@ func (t *timed) Save(w *codec.Writer) {
 		for _, grid := range p.grids {
 			w.Bytes(grid)
 		}
+		if t.clock.spread {
+			w.Len(len(p.dropped))
+			for _, weight := range p.dropped {
+				w.Count(weight)
+			}
+		}
 	}
 }
 
@@ -48,7 +55,13 @@ func (t *timed) Load(r *codec.Reader) {
 		for range r.Len(mostPanes) {
 			p.grids = append(p.grids, bytes.Clone(r.Bytes(math.MaxInt)))
 		}
-		if p.first <= before || p.last < p.first || p.last > t.clock.head || p.total > p.volume || p.total < -p.volume || folded > int64(p.entries.Len()) {
+		if t.clock.spread {
+			p.dropped = make([]int64, r.Len(sketches.Slots))
+			for slot := range p.dropped {
+				p.dropped[slot] = r.Count()
+			}
+		}
+		if p.first <= before || p.last < p.first || t.clock.spread && !t.fits(p.first, p.last) || p.last > t.clock.head || p.total > p.volume || p.total < -p.volume || folded > int64(p.entries.Len()) {
 			r.Failf("a pane is out of order or contradicts itself")
 		} else if err := t.counter.check(p); err != nil {
 			r.Failf("%v", err)

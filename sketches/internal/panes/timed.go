@@ -1,34 +1,32 @@
 package panes
 
 import (
-	"fmt"
 	"math"
 	"math/bits"
 	"slices"
 	"sort"
-	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
 
-// fineness is how many times older than wide a pane must be. An answer moves
-// its start to the nearer edge of a pane, so by at most 1/56 of its span.
-const fineness = 28
-
-// maxPanes bounds the panes of a window: there are so many for each doubling of
-// their age.
-func maxPanes(length time.Duration) int64 {
-	return (fineness + 1) * int64(1+bits.Len64(uint64(length.Milliseconds()/fineness)))
+// maxPanes bounds the panes of a window. With the edges of release 1 there are so
+// many for each doubling of their age.
+func maxPanes(c sketches.Config) int64 {
+	length := c.Window.Duration.Milliseconds()
+	if c.Spread {
+		return window.Cells(length)
+	}
+	return (window.Fineness + 1) * int64(1+bits.Len64(uint64(length/window.Fineness)))
 }
 
-// timed is a time window.
+// timed is a time window, or one shard's part of it.
 type timed struct {
-	clock    clock
-	counter  counter
-	capacity int
-	// panes are disjoint, the oldest first.
+	clock   clock
+	counter counter
+	seed    uint64
+	// panes are disjoint, the oldest first. Each is one millisecond, or fits.
 	panes []*pane
 }
 
@@ -36,25 +34,36 @@ type timed struct {
 type pane struct {
 	// first and last are the times of its oldest and its newest event.
 	first, last int64
-	// total is its net weight, and volume the sum of its weights' magnitudes.
+	// total is its net weight, and volume the sum of its weights' magnitudes. For
+	// frequent, volume includes what other shards are known to hold from first to last.
 	total, volume int64
 	entries       table.Packed
 	// folded is how many entries the last fold left.
 	folded int
 	// grids are saved hCount sketches of the events that are not in entries.
 	grids [][]byte
+	// dropped is empty, or has for each slot the weight that left with light keys, so
+	// that a split can divide total. Queries do not read it.
+	dropped []int64
+}
+
+func (p *pane) droppedIn(slots int) []int64 {
+	if len(p.dropped) == 0 {
+		p.dropped = make([]int64, slots)
+	}
+	return p.dropped
 }
 
 func newTimed(c sketches.Config, home sketches.Home, counter counter) *timed {
-	return &timed{clock: clock{length: c.Window.Duration.Milliseconds(), offline: home.Offline}, counter: counter, capacity: table.Capacity(c.Epsilon)}
+	return &timed{clock: clock{length: c.Window.Duration.Milliseconds(), offline: home.Offline, spread: c.Spread}, counter: counter, seed: c.Seed}
 }
 
 func (t *timed) Apply(b *sketches.Batch) error {
 	// The clock runs on a copy until the batch is known to fit.
-	clock, wall := t.clock, min(max(b.Arrival, 0), maxTime)
+	clock, wall := t.clock, t.clock.wallOf(b)
 	step := clock.tick(wall)
 	var dated *dating
-	if len(b.Clocks) > 0 {
+	if b.Dated() {
 		dated = clock.date(b, wall)
 	} else {
 		clock.goLive(wall)
@@ -65,6 +74,12 @@ func (t *timed) Apply(b *sketches.Batch) error {
 		kept = nil
 	}
 	total, volume := window.Weigh(b)
+	if volume > 0 && dated == nil {
+		volume = max(volume, b.Whole)
+	}
+	for _, s := range b.Others {
+		volume = window.Sum(volume, s.Weight)
+	}
 	if held := window.Sum(t.volume(kept), volume); held < 0 || held == math.MaxInt64 {
 		return window.ErrOverflow()
 	}
@@ -72,14 +87,17 @@ func (t *timed) Apply(b *sketches.Batch) error {
 	aside := t.clock.aside
 	t.clock, t.panes = clock, slices.Delete(t.panes, 0, len(t.panes)-len(kept))
 	for _, p := range t.panes {
-		p.first, p.last = p.first+step, p.last+step
+		// A pane that has moved across an edge counts as of its newest event.
+		if p.first, p.last = p.first+step, p.last+step; step != 0 && clock.spread && !t.fits(p.first, p.last) {
+			p.first = p.last
+		}
 	}
 	if b.Missed = (sketches.Missed{}); dated != nil {
 		b.Missed = t.addDated(dated)
 	} else if volume > 0 {
-		p := t.paneAt(clock.head)
+		p := t.paneAt(clock.now(wall))
 		p.total, p.volume = p.total+total, p.volume+volume
-		p.entries.AddBatch(b)
+		t.counter.add(p, b)
 	}
 	// An event that counts as of now confirms the one that was set aside, if any.
 	if dated == nil && aside != nil && aside.time > clock.horizon() {
@@ -128,6 +146,13 @@ func (t *timed) addDated(d *dating) (missed sketches.Missed) {
 	if time := d.times[b.Len()]; time > horizon && time <= maxTime {
 		t.paneAt(time).add(d.earlier.key, d.earlier.weight)
 	}
+	for _, s := range b.Others {
+		// Events that may have been late, or have moved, vouch for nothing.
+		if t.clock.mode != unset && s.First > t.clock.head-t.clock.length && s.Last <= t.clock.head && (s.First == s.Last || t.fits(s.First, s.Last)) {
+			t.paneAt(s.First) // tidy joins the two, if they differ.
+			t.paneAt(s.Last).volume += s.Weight
+		}
+	}
 	return missed
 }
 
@@ -138,12 +163,15 @@ func (p *pane) add(key []byte, weight int64) {
 	}
 }
 
-// fits reports whether one pane may hold both times. Panes keep to aligned cells
-// of 1, 2, 4 and more milliseconds, so their edges do not depend on how the
-// events were batched.
+// fits reports whether one pane may hold both times. Panes keep to aligned cells,
+// so their edges do not depend on how the events were batched.
 func (t *timed) fits(first, last int64) bool {
+	if t.clock.spread {
+		_, end := window.Cell(first, t.clock.head)
+		return last <= end
+	}
 	cell := int64(1) << min(bits.Len64(uint64(first^last)), 62)
-	return cell <= (t.clock.head-(last|(cell-1)))/fineness
+	return cell <= (t.clock.head-(last|(cell-1)))/window.Fineness
 }
 
 // paneAt finds, stretches or makes the pane for a time.
@@ -174,20 +202,31 @@ func (t *timed) tidy() {
 		n++
 	}
 	t.panes = slices.Delete(t.panes, n, len(t.panes))
-	const few = 32
-	var work table.Table
-	for _, p := range t.panes {
-		size := p.entries.Len()
-		if size <= p.folded+p.folded/2+few && len(p.grids) <= 1 {
-			continue
-		}
-		// A new pane's keys were mostly added up at the edge.
-		if p.folded > 0 || size > t.capacity || len(p.grids) > 1 {
-			t.counter.fold(p, &work)
-			work.Reset()
-		}
-		p.folded = p.entries.Len()
+	few := 32
+	if t.clock.spread {
+		few = min(few, t.counter.room()/4)
 	}
+	var work *workspace
+	for _, p := range t.panes {
+		switch size := p.entries.Len(); {
+		case size <= p.folded+p.folded/2+few && len(p.grids) <= 1:
+		case p.folded == 0 && size <= t.counter.room() && len(p.grids) <= 1:
+			p.folded = size // A new pane's keys were mostly added up at the edge.
+			p.entries.Clip()
+		default:
+			if work == nil {
+				work = new(workspace)
+			}
+			t.fold(p, work)
+		}
+	}
+}
+
+func (t *timed) fold(p *pane, work *workspace) {
+	t.counter.fold(p, work)
+	work.table.Reset()
+	p.entries.Clip()
+	p.folded = p.entries.Len()
 }
 
 func (p *pane) join(later *pane) {
@@ -195,37 +234,33 @@ func (p *pane) join(later *pane) {
 	p.total, p.volume = p.total+later.total, p.volume+later.volume
 	p.entries.Join(&later.entries)
 	p.grids = append(p.grids, later.grids...)
+	for i, weight := range later.dropped {
+		p.droppedIn(len(later.dropped))[i] += weight
+	}
 }
 
-// Detach copies the panes' headers. Their bytes are only ever appended to.
-func (t *timed) Detach(q sketches.Query) func() (sketches.Partial, error) {
-	to := t.clock.end(min(max(q.Now, 0), maxTime))
-	from := to - q.Last.Duration.Milliseconds()
-	var panes []pane
-	for _, p := range t.panes[firstAfter(t.panes, from):] {
-		panes = append(panes, *p)
+// Narrow returns the window of the keys in r. Its panes keep their edges and their volume.
+func (t *timed) Narrow(r sketches.Range) (window.State, error) {
+	has := func(key []byte) bool { return r.Has(sketches.SlotOf(sketches.Hash(key, t.seed))) }
+	narrowed := &timed{clock: t.clock, counter: t.counter.within(r), seed: t.seed}
+	if e := t.clock.aside; e != nil && !has(e.key) {
+		narrowed.clock.aside = &event{time: e.time}
 	}
-	if len(panes) > 0 && panes[0].first <= from {
-		if p := panes[0]; from-p.first < p.last-from {
-			from = p.first - 1
-		} else {
-			from, panes = p.last, panes[1:]
+	var work workspace
+	for _, p := range t.panes {
+		part, err := t.counter.narrow(p, r)
+		if err != nil {
+			return nil, err
 		}
+		part.first, part.last, part.volume, part.entries.Floor = p.first, p.last, p.volume, p.entries.Floor
+		p.entries.Each(func(key []byte, weight, debt int64) {
+			if has(key) {
+				part.total += weight
+				part.entries.Add(key, weight, debt)
+			}
+		})
+		narrowed.fold(&part, &work)
+		narrowed.panes = append(narrowed.panes, &part)
 	}
-	var warnings []string
-	switch e := t.clock.aside; {
-	case e == nil || e.time <= from:
-	case e.time <= to:
-		panes = append(panes, pane{})
-		panes[len(panes)-1].add(e.key, e.weight)
-	default:
-		warnings = append(warnings, fmt.Sprintf("one record, dated %s, lies a whole window after all others; it counts only if a second agrees",
-			time.UnixMilli(e.time).UTC().Format(time.RFC3339)))
-	}
-	counter := t.counter
-	return func() (sketches.Partial, error) {
-		p, err := counter.answer(panes, q)
-		p.Window, p.Warnings = &sketches.Extent{From: from, To: to, Timed: true}, append(p.Warnings, warnings...)
-		return p, err
-	}
+	return narrowed, nil
 }

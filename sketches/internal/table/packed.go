@@ -55,6 +55,13 @@ func (p *Packed) Add(key []byte, weight, debt int64) {
 // Grow makes room for that many more bytes.
 func (p *Packed) Grow(bytes int) { p.data = slices.Grow(p.data, bytes) }
 
+// Clip gives back the room for more entries, unless that is little.
+func (p *Packed) Clip() {
+	if cap(p.data) > len(p.data)+len(p.data)/8+stride {
+		p.data = slices.Clone(p.data)
+	}
+}
+
 // AddBatch appends all of a batch, with its floor.
 func (p *Packed) AddBatch(b *sketches.Batch) {
 	p.Floor += b.Floor

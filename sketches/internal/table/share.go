@@ -13,13 +13,16 @@ type Share struct {
 	// Aim is how many entries it tries to keep within. Capacity is how many it
 	// holds at most, since a purge of that many is always within ε.
 	Aim, Capacity int
-	width         int64
+	// Gently makes an early purge leave up to Aim entries, and not half as many. It
+	// suits a table that is purged only after it has grown by a part of its size.
+	Gently bool
+	width  int64
 }
 
 // NewShare aims at that many times the slots' part of the stream's counters. Keys
 // do not fall evenly, which matters to a very small table, so it gets a few more.
 func NewShare(epsilon float64, slots sketches.Range, times float64) Share {
-	const spare = 8
+	const spare = 4
 	capacity := Capacity(epsilon)
 	part := int(times * float64(capacity) * float64(slots.Len()) / sketches.Slots)
 	return Share{Aim: min(capacity, part+spare), Capacity: capacity, width: Width(epsilon)}
@@ -38,7 +41,11 @@ func (s Share) Outgrown(before, after int) bool {
 // weights that leave go to dropped, unless that is nil.
 func (t *Table) Thin(s Share, known int64, dropped *Tally) {
 	for room := s.Aim; room < min(t.Len(), s.Capacity); room *= 2 {
-		if d := t.ranked(room / 2); t.potential(s.width, d) <= uint64(known) {
+		rank := room / 2
+		if s.Gently {
+			rank = room + 1
+		}
+		if d := t.ranked(rank); t.potential(s.width, d) <= uint64(known) {
 			t.Raise(d, dropped)
 			return
 		}
@@ -72,4 +79,12 @@ func (t *Table) Shrink(n int) {
 	t.entries, t.index = slices.Clone(t.entries), Index{}
 	t.arena = append(make([]byte, 0, len(t.arena)+stride), t.arena...)
 	t.reindex(t.Len())
+}
+
+// MoveTo adds the tally's weights to those of a range of slots, and empties it.
+func (t *Tally) MoveTo(weights []int64, slots sketches.Range) {
+	for i, weight := range t.weights[slots.Start:slots.End] {
+		weights[i] += weight
+	}
+	clear(t.weights[slots.Start:slots.End])
 }

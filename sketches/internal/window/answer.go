@@ -15,8 +15,8 @@ type Tally struct {
 	Overhang int64
 }
 
-// Answer answers q for every slot. A row's count is its lower bound.
-func (t *Tally) Answer(q sketches.Query, seed uint64) sketches.Partial {
+// Answer answers q for those slots. A row's count is its lower bound.
+func (t *Tally) Answer(q sketches.Query, seed uint64, slots sketches.Range) sketches.Partial {
 	most := t.Total + t.Leeway
 	bounds := func(e *table.Entry) (count, lower, upper int64) {
 		lower = max(e.Weight-t.Overhang, 0)
@@ -33,7 +33,7 @@ func (t *Tally) Answer(q sketches.Query, seed uint64) sketches.Partial {
 			unlisted = max(unlisted, upper)
 		}
 	}
-	partial := p.Partial(seed, sketches.AllSlots(), func(key []byte, hash uint64) (count, lower, upper int64) {
+	partial := p.Partial(seed, slots, func(key []byte, hash uint64) (count, lower, upper int64) {
 		if e := t.Find(key, hash); e != nil {
 			return bounds(e)
 		}

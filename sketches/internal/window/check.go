@@ -44,6 +44,11 @@ func CheckWeights(a sketches.Algorithm, weights []int64) error {
 
 // Check reports whether b is a batch that a builder could make for the window.
 func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
+	return check(a, c, b, false)
+}
+
+// check is Check, and for a part allows for the events of the other parts.
+func check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch, part bool) error {
 	if err := CheckWeights(a, b.Weights); err != nil {
 		return err
 	}
@@ -52,13 +57,18 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 	}
 	if _, volume := Weigh(b); volume < 0 {
 		return ErrOverflow()
-	} else if b.Floor < 0 || b.Floor > volume || !fitsWindow(a, c, b) {
+	} else if b.Floor < 0 || b.Floor > max(volume, b.Whole) || !part && b.HasContext() || !fitsWindow(a, c, b, part) {
 		return errors.New("the batch was not built for this window; build it with this stream's settings")
 	}
 	return nil
 }
 
-func fitsWindow(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) bool {
+func within(b *sketches.Batch, slots sketches.Range) bool {
+	return !slices.ContainsFunc(b.Hashes, func(hash uint64) bool { return !slots.Has(sketches.SlotOf(hash)) }) &&
+		!slices.ContainsFunc(b.Totals, func(t sketches.SlotTotal) bool { return !slots.Has(t.Slot) })
+}
+
+func fitsWindow(a sketches.Algorithm, c sketches.Config, b *sketches.Batch, part bool) bool {
 	n := int64(b.Len())
 	for _, column := range [...][]int64{b.Weights, b.Slack, b.Clocks} {
 		if len(column) != 0 && len(column) != b.Len() {
@@ -72,7 +82,7 @@ func fitsWindow(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) bool
 		// Only events that the later ones push out may be left out.
 		return b.Floor == 0 && (n == b.Count || n >= c.Window.Events)
 	case len(b.Clocks) == 0:
-		return b.Floor == 0 || a.Shape == sketches.Bounded
+		return (b.Floor == 0 || a.Shape == sketches.Bounded) && (!b.Dated() || n == 0 && b.Floor == 0)
 	}
 	left := b.Count
 	for _, repeats := range b.Repeats {
@@ -81,7 +91,7 @@ func fitsWindow(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) bool
 		}
 		left -= repeats
 	}
-	return b.Floor == 0 && left == 0
+	return b.Floor == 0 && (left == 0 || part)
 }
 
 // Weigh gives a batch's net weight, and the sum of the magnitudes of all its

@@ -1,7 +1,8 @@
 // Package window holds what the sliding windows share.
 //
-// A windowed stream is not cut by key. It lives whole with the owner of one
-// slot, its anchor, whose log puts its events in one order under one clock.
+// A time window whose Config is Spread is cut by key. Any other window lives whole
+// with the owner of one slot, its anchor, whose log puts its events in one order
+// under one clock.
 package window
 
 import (
@@ -13,8 +14,6 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
 	"github.com/hhcluster/hhcluster/sketches/internal/totals"
 )
-
-const version = 1
 
 // State is a whole window.
 type State interface {
@@ -28,6 +27,12 @@ type State interface {
 	Load(r *codec.Reader)
 }
 
+// Divisible is the State of a window that is cut by key.
+type Divisible interface {
+	// Narrow returns the part for some of the slots, and leaves the State as it was.
+	Narrow(r sketches.Range) (State, error)
+}
+
 // Anchor is the slot whose owner holds a windowed stream. A cluster draws each
 // stream's seed, so the streams spread over its shards.
 func Anchor(c sketches.Config) sketches.Range {
@@ -35,21 +40,37 @@ func Anchor(c sketches.Config) sketches.Range {
 	return sketches.Range{Start: slot, End: slot + 1}
 }
 
-// New returns an empty window for a. Away from its anchor it stays empty, and
-// answers for no slot.
-func New(a sketches.Algorithm, c sketches.Config, home sketches.Home, empty func() State) sketches.Synopsis {
+// New returns an empty window for a. One that has an anchor stays empty away from
+// it, and answers for no slot. empty is given the slots whose keys the State takes.
+func New(a sketches.Algorithm, c sketches.Config, home sketches.Home, empty func(sketches.Range) State) sketches.Synopsis {
 	s := &synopsis{algorithm: a, config: c, slots: home.Slots, empty: empty}
-	if s.slots.Has(Anchor(c).Start) {
-		s.state = empty()
+	if c.Spread || s.slots.Has(Anchor(c).Start) {
+		s.state = empty(s.keys())
 	}
 	return s
+}
+
+// keys is the slots whose keys the state holds.
+func (s *synopsis) keys() sketches.Range {
+	if s.config.Spread {
+		return s.slots
+	}
+	return sketches.AllSlots()
+}
+
+// version is 2 only for what release 1 must not read.
+func (s *synopsis) version() uint64 {
+	if s.config.Spread {
+		return 2
+	}
+	return 1
 }
 
 type synopsis struct {
 	algorithm sketches.Algorithm
 	config    sketches.Config
 	slots     sketches.Range
-	empty     func() State
+	empty     func(sketches.Range) State
 	state     State // nil away from the anchor
 }
 
@@ -57,8 +78,11 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 	if s.state == nil {
 		return fmt.Errorf("%w: the window lives in slot %d, outside slots %v", sketches.ErrCorrupt, Anchor(s.config).Start, s.slots)
 	}
-	if err := Check(s.algorithm, s.config, b); err != nil {
+	if err := check(s.algorithm, s.config, b, s.config.Spread); err != nil {
 		return err
+	}
+	if s.config.Spread && !within(b, s.slots) {
+		return fmt.Errorf("%w: the batch has a key outside slots %v", sketches.ErrCorrupt, s.slots)
 	}
 	return s.state.Apply(b)
 }
@@ -79,9 +103,16 @@ func (s *synopsis) Narrow(r sketches.Range) error {
 	if err := totals.New(s.slots).Narrow(r); err != nil {
 		return err
 	}
-	if s.slots = r; !r.Has(Anchor(s.config).Start) {
+	if divisible, ok := s.state.(Divisible); ok && s.config.Spread {
+		part, err := divisible.Narrow(r)
+		if err != nil {
+			return err
+		}
+		s.state = part
+	} else if !r.Has(Anchor(s.config).Start) {
 		s.state = nil
 	}
+	s.slots = r
 	return nil
 }
 
@@ -102,7 +133,7 @@ func (s *synopsis) settings() []uint64 {
 }
 
 func (s *synopsis) Save(to io.Writer) error {
-	w := codec.NewWriter(to, s.name(), version)
+	w := codec.NewWriter(to, s.name(), s.version())
 	for _, setting := range s.settings() {
 		w.Uint(setting)
 	}
@@ -113,7 +144,10 @@ func (s *synopsis) Save(to io.Writer) error {
 }
 
 func (s *synopsis) Load(from io.Reader) error {
-	r := codec.NewReader(from, s.name(), version)
+	r := codec.NewReader(from, s.name(), s.version())
+	if r.Version() != s.version() {
+		r.Failf("it is not cut by key")
+	}
 	for _, setting := range s.settings() {
 		if r.Uint() != setting {
 			r.Failf("it has another epsilon, seed, length or slots")
@@ -121,7 +155,7 @@ func (s *synopsis) Load(from io.Reader) error {
 	}
 	var loaded State
 	if s.state != nil {
-		loaded = s.empty()
+		loaded = s.empty(s.keys())
 		loaded.Load(r)
 	}
 	if err := r.Close(); err != nil {
