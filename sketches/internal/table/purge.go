@@ -60,12 +60,19 @@ func (t *Table) ranked(rank int) int64 {
 
 // Raise lifts the floor by d and drops the entries whose upper bound it
 // reaches. Their weights go to dropped, unless that is nil.
-func (t *Table) Raise(d int64, dropped *Tally) {
+func (t *Table) Raise(d int64, dropped *Tally) { t.raise(d, 0, dropped) }
+
+// raise is Raise, but spares up to ties entries that the floor only just reaches.
+func (t *Table) raise(d int64, ties int, dropped *Tally) {
 	t.Floor += d
 	entries, kept := t.entries, 0
 	for i := range entries {
 		e := &entries[i]
-		if e.Surplus() > d {
+		surplus := e.Surplus()
+		if ties > 0 && surplus == d {
+			ties, surplus = ties-1, d+1
+		}
+		if surplus > d {
 			e.Debt += d
 			if kept != i {
 				entries[kept] = *e

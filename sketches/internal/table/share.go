@@ -13,8 +13,8 @@ type Share struct {
 	// Aim is how many entries it tries to keep within. Capacity is how many it
 	// holds at most, since a purge of that many is always within ε.
 	Aim, Capacity int
-	// Gently makes an early purge leave up to Aim entries, and not half as many. It
-	// suits a table that is purged only after it has grown by a part of its size.
+	// Gently makes an early purge leave Aim entries, and not under half as many, even
+	// if the lightest are tied. It suits a table that will take few more keys.
 	Gently bool
 	width  int64
 }
@@ -46,13 +46,27 @@ func (t *Table) Thin(s Share, known int64, dropped *Tally) {
 			rank = room + 1
 		}
 		if d := t.ranked(rank); t.potential(s.width, d) <= uint64(known) {
-			t.Raise(d, dropped)
+			ties := 0
+			if s.Gently {
+				ties = room - t.over(d)
+			}
+			t.raise(d, ties, dropped)
 			return
 		}
 	}
 	if t.Len() > s.Capacity {
 		t.Purge(s.Capacity, dropped)
 	}
+}
+
+// over counts the entries whose surplus is more than d.
+func (t *Table) over(d int64) (n int) {
+	for i := range t.entries {
+		if t.entries[i].Surplus() > d {
+			n++
+		}
+	}
+	return n
 }
 
 // Potential is Φ, and so a weight that the stream has at least.
