@@ -91,15 +91,15 @@ func kindOf(word []byte) clientKind {
 func areOctets(word []byte) bool {
 	n := -1
 	for _, b := range word {
-		if b != '.' {
-			n = max(n, 0)*10 + int(b-'0')
-		} else if n >= 0 {
+		switch {
+		case b != '.':
+			if n = max(n, 0)*10 + int(b-'0'); n > 255 {
+				return false
+			}
+		case n < 0:
+			return false
+		default:
 			n = -1
-		} else {
-			return false
-		}
-		if n > 255 {
-			return false
 		}
 	}
 	return n >= 0

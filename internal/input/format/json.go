@@ -127,22 +127,29 @@ func (j *jsonRecords) add(b *record.Block, whole jsonfield.Value, s *Scratch) {
 		return
 	}
 	b.Records = append(b.Records, text)
-	lacking := false
-	for _, v := range s.json.Values {
-		if v.Kind == jsonfield.String || v.Kind == jsonfield.Scalar {
-			b.Values = append(b.Values, record.Span{Start: v.Start, End: v.End})
-		} else {
-			b.Values, lacking = append(b.Values, jsonValue(b, v)), lacking || v.Kind == jsonfield.Missing
+	for i, v := range s.json.Values {
+		if v.Kind != jsonfield.String && v.Kind != jsonfield.Scalar {
+			j.addUnusual(b, whole, i, s)
+			break
 		}
-	}
-	if lacking && whole.Kind == jsonfield.Nested {
-		j.web().fill(b, text, b.Values[len(b.Values)-len(j.paths):], &s.webJSON)
+		b.Values = append(b.Values, record.Span{Start: v.Start, End: v.End})
 	}
 	if j.contents {
 		if whole.Kind == jsonfield.Escaped {
 			text = b.Rewrite(jsonfield.AppendText(b.Rewritten, b.Text, whole))
 		}
 		b.Contents = append(b.Contents, text)
+	}
+}
+
+// addUnusual adds a record's values from the first that is not in the text as it
+// stands. It is apart from add to keep that loop small.
+func (j *jsonRecords) addUnusual(b *record.Block, whole jsonfield.Value, from int, s *Scratch) {
+	for _, v := range s.json.Values[from:] {
+		b.Values = append(b.Values, jsonValue(b, v))
+	}
+	if values := b.Values[len(b.Values)-len(j.paths):]; whole.Kind == jsonfield.Nested && slices.Contains(values, record.Missing()) {
+		j.web().fill(b, record.Span{Start: whole.Start, End: whole.End}, values, &s.webJSON)
 	}
 }
 

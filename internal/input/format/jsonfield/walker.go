@@ -44,10 +44,12 @@ func (w *Walker) Walk(text []byte) int {
 		}
 		switch b := text[at]; {
 		case w.hidden > 0:
-			w.inString = b == '"'
-			if b == '{' || b == '[' {
+			switch b {
+			case '"':
+				w.inString = true
+			case '{', '[':
 				w.hidden++
-			} else if b == '}' || b == ']' {
+			case '}', ']':
 				if w.hidden--; w.hidden == 0 {
 					return at + 1
 				}
