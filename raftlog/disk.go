@@ -122,7 +122,13 @@ func (w *diskWatch) advance() (was, is DiskStatus) {
 }
 
 func (w *diskWatch) run(ctx context.Context, logger *slog.Logger) {
-	for sleep.For(ctx, w.tick) {
+	// A ticker keeps its pace on a busy machine, where each sleep would run over.
+	for ticks := time.Tick(w.tick); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
 		switch was, is := w.advance(); {
 		case is.Hung > 0 && was.Hung == 0:
 			logger.Error("the disk does not finish a write; other nodes may take over this node's groups", "waited", is.Hung)

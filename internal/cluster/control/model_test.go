@@ -39,10 +39,11 @@ type model struct {
 type modelNode struct {
 	id rpc.NodeID
 	// A slow node answers, but no entries reach its replicas.
-	down, stopping, slow bool
-	disk                 raftlog.DiskStatus
-	replicas             map[raftlog.GroupID]*modelReplica
-	controller           *Controller
+	// The leaders report one that is stalled.
+	down, stopping, slow, stalled bool
+	disk                          raftlog.DiskStatus
+	replicas                      map[raftlog.GroupID]*modelReplica
+	controller                    *Controller
 }
 
 // modelLog is what one log holds.
@@ -218,6 +219,11 @@ func (m *model) status(n *modelNode, g *modelGroup) raftlog.Status {
 	s := raftlog.Status{Copy: r.life, Leading: g.leader == n, LastIndex: r.index, Members: r.members}
 	if g.leader != nil && g.has(n.id) {
 		s.Leader = g.leader.id
+	}
+	for _, member := range r.members {
+		if s.Leading && m.node(member.Node).stalled {
+			s.Stalled = append(s.Stalled, raftlog.Stall{Member: member, For: time.Minute, Cause: "no route to host"})
+		}
 	}
 	return s
 }

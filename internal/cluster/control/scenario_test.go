@@ -29,6 +29,7 @@ var update = flag.Bool("update", false, "write what happened into the scripts in
 //	join NODE, crash NODE, start NODE
 //	resign NODE                           begin a clean stop
 //	slow NODE, fast NODE                  hold back the entries sent to it; release them
+//	stall NODE                            as slow, for long enough that the leaders report it
 //	disk NODE STATE                       hung, recovering, full or sound
 //	ready NODE                            say whether its replicas have caught up
 //	corrupt NODE GROUP                    damage a replica; group 0 is the metadata
@@ -115,8 +116,8 @@ func (m *model) do(command string) {
 		node().down, node().stopping = words[0] == "crash", false
 	case "resign":
 		m.resign(node())
-	case "slow", "fast":
-		node().slow = words[0] == "slow"
+	case "slow", "stall", "fast":
+		node().slow, node().stalled = words[0] != "fast", words[0] == "stall"
 	case "disk":
 		disk, known := map[string]raftlog.DiskStatus{"sound": {}, "hung": {Hung: time.Minute}, "recovering": {Recovering: true}, "full": {Full: true}}[words[2]]
 		m.require(known, "%s: no such state", command)

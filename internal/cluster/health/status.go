@@ -8,6 +8,7 @@ import (
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -99,7 +100,8 @@ func (s *statusBuilder) node(id rpc.NodeID) *client.NodeStatus {
 func (s *statusBuilder) addGroup(g meta.Shard) {
 	leader, name := s.reports.Leader(g.ID), replica.Name(g.ID)
 	shard := client.ShardStatus{ID: uint64(g.ID), Slots: g.Slots, Replicas: []string{}}
-	running, working := 0, 0
+	// A replica may run on a disk that hangs, or on one that works and still take nothing from its leader.
+	running, working, current := 0, 0, 0
 	for _, m := range leader.Members {
 		if !m.Voter {
 			continue
@@ -109,6 +111,9 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 			running++
 			if s.reports[m.Node].Disk.Hung == 0 {
 				working++
+				if !slices.ContainsFunc(leader.Stalled, func(stall raftlog.Stall) bool { return stall.Member == m }) {
+					current++
+				}
 			}
 			shard.Lag = max(shard.Lag, leader.LastIndex-min(own.LastIndex, leader.LastIndex))
 		}
@@ -119,7 +124,7 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 			shard.Replicas = append(shard.Replicas, string(n))
 		}
 	}
-	s.Survives = min(s.Survives, max(0, working-(len(shard.Replicas)/2+1)))
+	s.Survives = min(s.Survives, max(0, current-(len(shard.Replicas)/2+1)))
 	if leader.Leading {
 		shard.Leader = string(leader.Leader)
 	}

@@ -31,6 +31,9 @@ func TestEveryEventCountsOnce(t *testing.T) {
 			for goal := s.total + *faults; s.total < goal && !t.Failed(); {
 				s.round(c)
 			}
+			if t.Failed() {
+				return
+			}
 			slowest = max(slowest, c.slowest)
 			c.settle()
 			c.must(errors.Join(l.finish(), l.check()))

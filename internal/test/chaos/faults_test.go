@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/hhcluster/hhcluster/client"
@@ -61,7 +60,7 @@ func lasting() []fault {
 		{name: "join", strike: join, fits: canGrow},
 		{name: "drain", strike: drain, fits: canShrink},
 		{name: "remove", strike: remove, fits: canShrink},
-		{name: "missed move", strike: missMove},
+		{name: "missed move", strike: missMove, aim: aShardLeader},
 	}
 }
 
@@ -190,34 +189,66 @@ func remove(c *cluster, n *node) func() {
 	return func() {}
 }
 
-// missMove has a node return just as another dies, with replicas that have not heard
-// of a newcomer's vote. The dead one is then removed, or started again.
+// missMove replaces one of a node's two peers in a shard while the node is down. The
+// other peer then dies, and the shard is left to the node and one that it never heard of.
 func missMove(c *cluster, absent *node) func() {
-	others := c.without(absent)
-	absent.Kill()
-	c.awaitMoves(c.add())
-	dead := pick(c, others)
-	dead.Kill()
-	absent.Start()
-	c.requireWrites(c.without(dead))
-	if len(c.nodes) > 4 {
-		return remove(c, dead)
+	var peers []*node
+	for _, replicas := range c.replicas(c.settle()) {
+		if i := slices.Index(replicas, absent); i >= 0 {
+			peers = slices.Delete(replicas, i, i+1)
+		}
 	}
-	dead.Start()
-	c.degraded = true // The absent node may have been given up.
-	return func() {}
-}
-
-// awaitMoves waits until a newcomer has been given all that it can be.
-func (c *cluster) awaitMoves(newcomer *node) {
+	if len(peers) != 2 {
+		c.t.Fatalf("%s shares no shard with two other nodes", absent.Addr)
+	}
+	leaving, dying := peers[0], peers[1]
+	absent.Kill()
+	// With five nodes, each shard keeps three replicas even if the absent one is given up.
+	for len(c.nodes) < 5 {
+		c.add()
+	}
+	witness := func() (client.Status, error) { return clustertest.Status(dying.Addr) }
 	clustertest.Eventually(c.t, func() error {
-		status, err := clustertest.Status(newcomer.Addr)
-		joined := slices.ContainsFunc(status.Nodes, func(n client.NodeStatus) bool { return n.Address == newcomer.Addr && n.State == "alive" })
-		if err == nil && (!joined || slices.ContainsFunc(status.Moves, func(m string) bool { return strings.Contains(m, "copying") })) {
-			err = fmt.Errorf("the newcomer says: problems %q, moves %q", status.Problems, status.Moves)
+		status, err := witness()
+		for _, n := range c.without(absent) {
+			if err == nil && !slices.ContainsFunc(status.Nodes, func(s client.NodeStatus) bool { return s.Address == n.Addr }) {
+				err = fmt.Errorf("%s has not joined", n.Addr)
+			}
 		}
 		return err
 	})
+	end := drain(c, leaving)
+	clustertest.Eventually(c.t, func() error {
+		status, err := witness()
+		if err == nil && slices.Contains(slices.Concat(c.replicas(status)...), leaving) {
+			err = fmt.Errorf("the move has not ended: problems %q, moves %q", status.Problems, status.Moves)
+		}
+		return err
+	})
+	c.drop(leaving)
+	dying.Kill()
+	absent.Start()
+	c.requireWrites(c.without(dying))
+	dying.Start()
+	return end
+}
+
+// replicas lists the nodes of each shard. One that the cluster has dropped is nil.
+func (c *cluster) replicas(status client.Status) (shards [][]*node) {
+	byID := map[string]*node{}
+	for _, s := range status.Nodes {
+		if i := slices.IndexFunc(c.nodes, func(n *node) bool { return n.Addr == s.Address }); i >= 0 {
+			byID[s.ID] = c.nodes[i]
+		}
+	}
+	for _, shard := range status.Shards {
+		var nodes []*node
+		for _, id := range shard.Replicas {
+			nodes = append(nodes, byID[id])
+		}
+		shards = append(shards, nodes)
+	}
+	return shards
 }
 
 func (c *cluster) drop(n *node) { c.nodes = c.without(n) }

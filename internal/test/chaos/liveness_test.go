@@ -47,7 +47,7 @@ func (c *cluster) requireWrites(through []*node) {
 	}
 	wg.Wait()
 	if err := errors.Join(errs...); err != nil {
-		status, _ := clustertest.Status(through[0].Addr) // It is only for the message.
+		status, _ := clustertest.Status(through[len(through)-1].Addr) // It is only for the message.
 		c.t.Fatalf("a majority of each shard is running and connected, but after %v: %v\nthe status has the problems %q and the moves %q", *within, err, status.Problems, status.Moves)
 	}
 	c.slowest = max(c.slowest, time.Since(began))

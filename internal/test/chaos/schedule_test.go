@@ -109,7 +109,7 @@ func (s *schedule) round(c *cluster) {
 	if !ok {
 		return
 	}
-	lasts := time.Duration(c.random.Int64N(int64(4 * time.Second)))
+	lasts := time.Duration(c.random.Int64N(int64(3 * time.Second)))
 	began, end := time.Now(), s.strike(c, f)
 	// A brief fault is not waited out, so that the next one can meet the recovery.
 	brief := lasts < time.Second
@@ -123,7 +123,7 @@ func (s *schedule) round(c *cluster) {
 	}
 	// A node that was away for long may have been given up, and its shards left with two replicas.
 	c.degraded = c.degraded || time.Since(began) > removeAfter-time.Second && f.name != "hung disk"
-	c.wait(500 * time.Millisecond)
+	c.wait(300 * time.Millisecond)
 }
 
 func (c *cluster) wait(most time.Duration) { time.Sleep(time.Duration(c.random.Int64N(int64(most)))) }
