@@ -233,5 +233,6 @@ On disk, in the formats of docs/formats.md:
 	snapstore.go    the snapshot
 	state.go        term, vote and the list of segments
 	files.go        records with checksums, and atomic renames
+	faults.go       slows the syncs, in builds for fault tests only
 */
 package raftlog

@@ -83,6 +83,7 @@ func finishTemp[T any](f *os.File, v *T) error {
 		_, err = f.Write(b)
 	}
 	if err == nil {
+		delaySync()
 		err = errors.Join(f.Sync(), f.Close())
 	}
 	if err != nil {
@@ -111,6 +112,7 @@ func syncDir(dir string) error {
 	if err != nil {
 		return err
 	}
+	delaySync()
 	return errors.Join(d.Sync(), d.Close())
 }
 

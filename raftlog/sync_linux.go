@@ -8,6 +8,7 @@ import (
 
 // syncData makes f's content and length durable, but not its times.
 func syncData(f *os.File) error {
+	delaySync()
 	conn, err := f.SyscallConn()
 	if err != nil {
 		return err

@@ -85,7 +85,7 @@ func (g *Gossip) Alive(id rpc.NodeID) bool {
 	return g.alive[name(p)]
 }
 
-// Run calls on a missing node every second until ctx ends, because memberlist
+// Run calls on a few missing nodes every second until ctx ends, because memberlist
 // never redials a node that it has declared dead.
 func (g *Gossip) Run(ctx context.Context) {
 	ticker := time.NewTicker(time.Second)
@@ -97,9 +97,11 @@ func (g *Gossip) Run(ctx context.Context) {
 				missing = append(missing, peers.GossipAddr(p.Addr))
 			}
 		}
-		if len(missing) > 0 {
+		// A node that was away may know mostly dead ones, and needs a live one to learn of the rest.
+		rand.Shuffle(len(missing), func(i, j int) { missing[i], missing[j] = missing[j], missing[i] })
+		for _, addr := range missing[:min(len(missing), 3)] {
 			// Join cannot be cancelled, and ends by itself within TCPTimeout.
-			go g.list.Join([]string{missing[rand.IntN(len(missing))]}) //nolint:errcheck // The next tick tries again.
+			go g.list.Join([]string{addr}) //nolint:errcheck // The next tick tries again.
 		}
 		select {
 		case <-ctx.Done():

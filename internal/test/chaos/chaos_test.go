@@ -95,9 +95,7 @@ func TestPowerLossFailsABuildWithoutFdatasync(t *testing.T) {
 }
 
 func TestASlowDiskChangesNoLeader(t *testing.T) {
-	if err := lacksStrace(); err != nil {
-		t.Skip(err)
-	} else if !chosen("hung disk") {
+	if !chosen("hung disk") {
 		t.Skip("-kinds leaves out hung disks")
 	}
 	c := newCluster(t, *firstSeed, 3)

@@ -24,8 +24,9 @@ const removeAfter = 6 * time.Second
 
 type node struct {
 	*clustertest.Process
-	host *host
-	disk *disk
+	host          *host
+	disk          *disk
+	syncDelayFile string
 }
 
 // cluster is the nodes that should be members, and a client of them all.
@@ -89,7 +90,7 @@ func addrs(hosts []*host) (list []string) {
 
 // add starts a node. The first has no --join, for good.
 func (c *cluster) add() *node {
-	n := &node{Process: bin.Node(c.t), disk: newDisk(c.t)}
+	n := &node{Process: bin.Node(c.t), disk: newDisk(c.t), syncDelayFile: filepath.Join(c.t.TempDir(), "delay")}
 	n.Dir = filepath.Join(n.disk.dir, "data")
 	c.t.Cleanup(n.discard)
 	c.place(n)
@@ -110,7 +111,12 @@ func (n *node) discard() {
 // place gives a node a host that no node has now.
 func (c *cluster) place(n *node) {
 	n.host = pick(c, c.except(hostsOf(c.nodes)...))
-	n.Addr, n.Under = n.host.addr(), n.host.enter
+	n.Addr, n.Under = n.host.addr(), n.under()
+}
+
+// under is the command that starts the node on its host. More variables may follow it.
+func (n *node) under() []string {
+	return slices.Concat(n.host.enter, []string{"env", "HH_SYNC_DELAY_FILE=" + n.syncDelayFile})
 }
 
 func (c *cluster) except(not ...*host) []*host {

@@ -3,7 +3,6 @@
 package chaos_test
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -11,7 +10,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -170,45 +168,11 @@ func fillDisk(c *cluster, n *node) func() {
 	return free
 }
 
-// traceSyncs makes each sync of a process wait, until the function that it returns is called.
-func traceSyncs(pid int, delay string) (end func(), err error) {
-	cmd := exec.Command("strace", "-f", "-o", os.DevNull, "-e", "trace=fsync,fdatasync", "-e", "inject=fsync,fdatasync:delay_enter="+delay, "-p", strconv.Itoa(pid))
-	stderr, err := cmd.StderrPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
-	if err != nil {
-		return nil, err
-	}
-	end = sync.OnceFunc(func() { _, _ = cmd.Process.Kill(), cmd.Wait() }) // The kernel lets the process go on.
-	lines := bufio.NewReader(stderr)
-	if line, _ := lines.ReadString('\n'); !strings.Contains(line, " attached") {
-		end()
-		return nil, fmt.Errorf("strace says %q", line)
-	}
-	go func() { _, _ = io.Copy(io.Discard, lines) }() // It names each new thread.
-	return end, nil
-}
-
-var lacksStrace = sync.OnceValue(func() error {
-	sleeper := exec.Command("sleep", "infinity")
-	if err := sleeper.Start(); err != nil {
-		return err
-	}
-	defer func() { _, _ = sleeper.Process.Kill(), sleeper.Wait() }()
-	end, err := traceSyncs(sleeper.Process.Pid, "1s")
-	if err != nil {
-		return fmt.Errorf("this machine cannot attach strace to a process: %w", err)
-	}
-	end()
-	return nil
-})
-
+// delaySyncs makes each sync of a node's groups wait, by the hook in raftlog/faults.go.
+// strace could do that to any build, but it slows every other call of the node too.
 func (c *cluster) delaySyncs(n *node, delay string) (end func()) {
-	end, err := traceSyncs(n.Pid(), delay)
-	c.must(err)
-	c.t.Cleanup(end)
-	return end
+	c.must(os.WriteFile(n.syncDelayFile, []byte(delay), 0o600))
+	return func() { c.must(os.Remove(n.syncDelayFile)) }
 }
 
 func aShardLeader(c *cluster) *node {
@@ -231,10 +195,10 @@ func hangDisk(c *cluster, n *node) func() {
 	end := c.delaySyncs(n, "1000s")
 	c.apart = nil
 	return func() {
+		defer end()
 		if !c.degraded {
 			c.requireWrites(c.nodes)
 		}
 		c.requireProblem(n, "its disk hangs")
-		end()
 	}
 }

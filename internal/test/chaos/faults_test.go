@@ -43,7 +43,7 @@ func passing() []fault {
 		{name: "mute", strike: mute, spares: majority},
 		{name: "cut one link", strike: cutLink, spares: majority},
 		{name: "halve", strike: halve},
-		{name: "hung disk", strike: hangDisk, aim: aShardLeader, spares: majority, lacks: lacksStrace},
+		{name: "hung disk", strike: hangDisk, aim: aShardLeader, spares: majority},
 		{name: "full disk", strike: fillDisk},
 		{name: "power loss", strike: cutAllPower, lacks: lacksLoop},
 		{name: "power loss of one", strike: cutPower, spares: majority, lacks: lacksLoop},
@@ -102,12 +102,12 @@ func move(c *cluster, n *node) func() {
 
 // wrongClock restarts a node two days ahead or behind, which is more than the load's window.
 func wrongClock(c *cluster, n *node) func() {
-	restart := func(under ...string) {
+	restart := func(env ...string) {
 		n.Kill()
-		n.Under = slices.Concat(n.host.enter, under)
+		n.Under = append(n.under(), env...)
 		n.Start()
 	}
-	restart("env", "HH_CLOCK_OFFSET="+[]string{"48h", "-48h"}[c.random.IntN(2)])
+	restart("HH_CLOCK_OFFSET=" + []string{"48h", "-48h"}[c.random.IntN(2)])
 	c.apart = nil
 	return func() { restart() }
 }

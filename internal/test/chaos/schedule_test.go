@@ -99,7 +99,12 @@ func (s *schedule) round(c *cluster) {
 	if len(s.passing) == 0 || c.random.IntN(3) == 0 {
 		if f, ok := s.draw(c, s.lasting); ok {
 			c.settle()
-			defer s.strike(c, f)()
+			end := s.strike(c, f)
+			defer func() {
+				if !c.t.Failed() { // It may wait for a health that will never come.
+					end()
+				}
+			}()
 			c.wait(600 * time.Millisecond)
 		} else if len(s.passing) == 0 {
 			c.t.Fatal("none of those kinds fits the cluster any more; add another to -kinds")
