@@ -303,7 +303,7 @@ func (n *node) serve(ctx context.Context) error {
 		Directory: dir, Surveyor: surveyor, Upgrader: upgrader, Logger: n.Logger,
 		Book: &n.book, Alive: gossip.Alive, RemoveAfter: n.RemoveAfter, Space: disk, Memory: memory,
 	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Memory: budget, Admit: memory.AdmitStream, Require: upgrader.Require, IDQuota: n.IDQuota})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Memory: budget, Refused: meters.CountRefusal, Admit: memory.AdmitStream, Require: upgrader.Require, IDQuota: n.IDQuota})
 	surveyor.Watch(coord.Problems)
 	surveyor.Watch(coord.HeldBack)
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.

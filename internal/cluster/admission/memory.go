@@ -2,6 +2,7 @@ package admission
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync/atomic"
 	"time"
@@ -93,13 +94,19 @@ func (c *Claim) Wait(ctx context.Context, bytes int64) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, claimTimeout)
 	defer cancel()
+	gaveUp := func() error {
+		if errors.Is(ctx.Err(), context.Canceled) {
+			return ctx.Err() // The caller has gone, which is no refusal.
+		}
+		return m.busy()
+	}
 	limit := m.room
 	if bytes > m.Small() {
 		select {
 		case m.turn <- struct{}{}:
 			defer func() { <-m.turn }()
 		case <-ctx.Done():
-			return m.busy()
+			return gaveUp()
 		}
 		limit = m.Largest
 	}
@@ -110,7 +117,7 @@ func (c *Claim) Wait(ctx context.Context, bytes int64) error {
 			return nil
 		}
 		if !sleep.For(ctx, claimPoll) {
-			return m.busy()
+			return gaveUp()
 		}
 	}
 }

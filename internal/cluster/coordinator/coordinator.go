@@ -45,6 +45,8 @@ type Config struct {
 	// of batch ids. IDQuota, if set, is that quota instead, for each shard and kind of id.
 	Memory  *admission.Memory
 	IDQuota int
+	// Refused, if set, hears of each read by another node that found no memory.
+	Refused func(error) error
 	// Admit, if set, says whether there is room for a new stream that takes so much at first.
 	Admit func(needs float64) error
 	// Require, if set, refuses what the cluster's feature level does not allow yet.

@@ -93,6 +93,9 @@ func (c *Coordinator) serveRead(ctx context.Context, req *readRequest) (*readRep
 	room := min(cmp.Or(req.Room, most), most, mostFromShard(req.Query, most)*int64(len(req.Shards)))
 	claim := c.cfg.Memory.NewClaim()
 	if err := claim.Wait(ctx, replyCopies*room+c.readCost(req.Stream, algorithm, req.Query, req.Shards)); err != nil {
+		if c.cfg.Refused != nil {
+			err = c.cfg.Refused(err)
+		}
 		return nil, err
 	}
 	defer context.AfterFunc(ctx, claim.Release) // The call's context ends once the reply is encoded.
