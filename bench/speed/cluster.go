@@ -71,20 +71,30 @@ func (c *cluster) ctl(args ...string) (usage, error) {
 // fill ingests a workload, that many times over, into a new stream, and checks
 // the answer. The usage's Output is the verdict.
 func (c *cluster) fill(stream string, w *workload, times int, flags ...string) (usage, error) {
+	return c.fillBy(nil, stream, w, times, flags...)
+}
+
+// fillBy is fill with flags that say how to read the workload.
+func (c *cluster) fillBy(read []string, stream string, w *workload, times int, flags ...string) (usage, error) {
 	if _, err := c.ctl(append([]string{"create", stream}, flags...)...); err != nil {
 		return usage{}, err
 	}
-	u, err := c.ctl(append([]string{"ingest", stream}, slices.Repeat([]string{w.path}, times)...)...)
+	u, err := c.ctl(slices.Concat([]string{"ingest", stream}, read, slices.Repeat([]string{w.path}, times))...)
 	if err != nil {
 		return u, err
 	}
-	top, err := c.ctl("top", stream, "-k", fmt.Sprint(rows), "-o", "json")
-	if err != nil {
-		return u, err
-	}
-	verdict, err := w.judgeAnswer(top.Output, int64(times))
+	verdict, err := c.judge(stream, w, times)
 	u.Output = []byte(verdict)
 	return u, err
+}
+
+// judge checks the top of a stream that has had a workload that many times.
+func (c *cluster) judge(stream string, w *workload, times int) (verdict string, err error) {
+	top, err := c.ctl("top", stream, "-k", fmt.Sprint(rows), "-o", "json")
+	if err != nil {
+		return "", err
+	}
+	return w.judgeAnswer(top.Output, int64(times))
 }
 
 // medianFill is the median of several fills, whose streams it drops again.
