@@ -51,10 +51,17 @@ func newRig(t testing.TB, a sketches.Algorithm, c sketches.Config, offline bool)
 
 func anHour() sketches.Config { return sketches.Config{Window: sketches.Window{Duration: time.Hour}} }
 
-// eachCounter runs test on a window of an hour, for each algorithm.
+func spreadHour() sketches.Config {
+	c := anHour()
+	c.Spread = true
+	return c
+}
+
+// eachCounter runs test on a window of an hour, for each algorithm and both kinds of edges.
 func eachCounter(t *testing.T, test func(r *rig)) {
 	for _, a := range []sketches.Algorithm{Frequent(), HCount()} {
 		t.Run(a.Name, func(t *testing.T) { test(newRig(t, a, anHour(), false)) })
+		t.Run(a.Name+"/spread", func(t *testing.T) { test(newRig(t, a, spreadHour(), false)) })
 	}
 }
 

@@ -270,7 +270,7 @@ func BenchmarkDated(b *testing.B) {
 	e := log(1 << 16)
 	for _, a := range []sketches.Algorithm{Frequent(), HCount()} {
 		b.Run(a.Name, func(b *testing.B) {
-			r := newRig(b, a, anHour(), true)
+			r := newRig(b, a, spreadHour(), true)
 			for b.Loop() {
 				for i := range e.Clocks {
 					e.Clocks[i] += 66 * second
@@ -305,4 +305,32 @@ func BenchmarkArrival(b *testing.B) {
 			}
 		})
 	}
+}
+
+// FuzzSpread feeds a window that is cut by key a part, and a saved state, from anywhere.
+func FuzzSpread(f *testing.F) {
+	seed := newRig(f, Frequent(), spreadHour(), false)
+	seed.take(records{"a", 2, today - minute}, records{"b", 1, today})
+	b := sketches.Batch{Count: 2, Context: sketches.Context{
+		Sent:   today,
+		Marks:  []sketches.Mark{{Time: today - minute, Several: true}},
+		Others: []sketches.Stretch{{First: today - minute, Last: today - minute + 9, Weight: 2}},
+	}}
+	part, err := b.AppendBinary(nil)
+	must(f, err)
+	saved := seed.save()
+	f.Add(part, saved[:len(saved)-4])
+	f.Fuzz(func(t *testing.T, part, state []byte) {
+		r := newRig(t, Frequent(), spreadHour(), false)
+		_ = r.window.Load(bytes.NewReader(sealed(state))) // One that is refused leaves the window empty.
+		var b sketches.Batch
+		if b.Decode(part, 0) == nil {
+			b.Arrival = today
+			_ = r.window.Apply(&b) // So does a part.
+		}
+		r.ask(minute)
+		must(t, r.window.Narrow(sketches.Range{End: sketches.Slots / 2}))
+		r.home.Slots.End = sketches.Slots / 2
+		must(t, r.algorithm.New(r.config, r.home).Load(bytes.NewReader(r.save())))
+	})
 }
