@@ -98,7 +98,8 @@ func (c *Coordinator) serveRead(ctx context.Context, req *readRequest) (*readRep
 		}
 		return nil, err
 	}
-	defer context.AfterFunc(ctx, claim.Release) // The call's context ends once the reply is encoded.
+	// The call's context ends once the reply is encoded.
+	defer func() { context.AfterFunc(ctx, claim.Release) }()
 	reply, err := c.readLocal(ctx, definition, algorithm, req.Query, req.Shards, room)
 	if err != nil {
 		return nil, err

@@ -94,7 +94,7 @@ func (s *State) after(change Change) (*State, error) {
 	}
 	next := *s
 	if err != nil || !next.apply(change.At, &c) {
-		return nil, nil
+		return nil, nil //nolint:nilerr // Every replica skips a malformed command alike.
 	}
 	if err := next.checkLevel(); err != nil {
 		return nil, err
