@@ -14,6 +14,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cli/local"
 	"github.com/hhcluster/hhcluster/internal/cli/source/file"
 	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -36,15 +37,31 @@ type localCount struct {
 }
 
 func (l *localCount) addFileFlags(cmd *cobra.Command) {
-	cmd.Flags().StringArrayVar(&l.files, "file", nil, "count the `file`, plain or compressed; - is stdin; may be repeated")
+	cmd.Flags().StringArrayVar(&l.files, "file", nil, "count the `file`, plain or compressed; - is stdin; more files may follow, as in --file *.csv")
 	cmd.Flags().BoolVar(&l.exact, "exact", false, "give true counts, reading the input again if need be")
+}
+
+// fileOrStreamArgs takes the arguments as more files if --file is given and the first
+// of them is one, as when a shell expands --file *.csv. Otherwise they name a stream.
+func (l *localCount) fileOrStreamArgs(run func(*cobra.Command, []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(l.files) > 0 && len(args) > 0 {
+			if _, err := os.Stat(args[0]); err == nil || args[0] == file.Stdin || wire.CheckStreamName(args[0]) != nil {
+				l.files, args = append(l.files, args...), nil
+			}
+		}
+		if err := streamArgs(0, 1)(cmd, args); err != nil {
+			return err
+		}
+		return run(cmd, args)
+	}
 }
 
 // checkStream refuses the flags that are only for files and pipes.
 func (l *localCount) checkStream(cmd *cobra.Command) error {
 	switch inputFlag, synopsisFlag := firstGiven(cmd, inputGroup), firstGiven(cmd, synopsisGroup); {
 	case len(l.files) > 0:
-		return usagef("give a STREAM or --file, not both; for several files, repeat --file")
+		return usagef("give a STREAM or --file, not both; the files that follow --file must exist")
 	case inputFlag != "":
 		return usagef("--%s says how to read input, and a stream is already counted; use it with --file, a pipe or hhctl ingest", inputFlag)
 	case synopsisFlag != "":

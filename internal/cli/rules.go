@@ -25,8 +25,7 @@ func (a *app) rulesCommand() *cobra.Command {
   hhctl rules carts --support 0.1% -k 20`,
 		Long: `With --file, or with no STREAM and input on stdin, rules needs no cluster, and
 reads each line as a basket of items. A STREAM must count itemsets.`,
-		Args: streamArgs(0, 1),
-		RunE: r.run,
+		RunE: r.fileOrStreamArgs(r.run),
 	}
 	r.addFileFlags(cmd)
 	a.addPartialFlag(cmd)

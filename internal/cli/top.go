@@ -45,8 +45,7 @@ func (a *app) topCommand() *cobra.Command {
   tail -F access.log | hhctl top --field 1 --watch`,
 		Long: `With --file, or with no STREAM and input on stdin, top needs no cluster, and
 takes input and synopsis flags. With neither, it shows the cluster's only stream.`,
-		Args: streamArgs(0, 1),
-		RunE: t.run,
+		RunE: t.fileOrStreamArgs(t.run),
 	}
 	t.addFileFlags(cmd)
 	t.watch.add(cmd)

@@ -33,6 +33,9 @@ func formatSamples() [][2]string {
 		{"field=c-ip", "#Fields: x c-ip\n1 ::1\n#Fields: c-ip\n::2\n"},
 		{"field=u", `{"r":[{"u":1},` + "\n" + `{"u":2}]}` + "\n"},
 		{"format=tsv field=1", "\"a\tb\n\"\tc\n"},
+		{"field=b_c,d", "a   b c   d\n1   x y   \"2\"\n"},
+		{"field=a time=t", " a | t | c\n---+---+---\n x | 46025 | 1:00\n(1 row)\n"},
+		{"format=baskets weight=1", "# x\n\"[1, 'a']\"\n"},
 		{"field=a delimiter=§", "a§b\n1§\"§\"\n"},
 	}
 }

@@ -122,18 +122,28 @@ func readEach(ctx context.Context, src Source, o *Options, s sizes, targets []Ta
 		}
 		return
 	}
-	if r.name, r.hint, r.sizes = src.label(), src.hint(), s; r.hint.json {
+	if r.sizes = s; src.hint().json {
 		r.request.ExpectJSON()
 	}
-	r.layout = r.request.Fixed()
-	r.decoding.Msgpack, r.decoding.MaxRecord = r.hint.msgpack, s.record
+	err := r.readSource(ctx, src, o, targets)
+	if archive, ok := errors.AsType[*decode.ArchiveError](err); ok {
+		r.readArchive(ctx, src, archive, o, targets, results)
+		return
+	}
+	r.conclude(err, results)
+}
+
+// readSource gives r new workers, and returns what run does.
+func (r *reading) readSource(ctx context.Context, src Source, o *Options, targets []Target) error {
+	r.name, r.hint, r.layout = src.label(), src.hint(), r.request.Fixed()
+	r.decoding.Msgpack, r.decoding.MaxRecord = r.hint.msgpack, r.sizes.record
 	if o.Encoding == "" && r.hint.charset != "" {
 		r.decoding.Charset, _ = decode.FindCharset(r.hint.charset) // One that is unknown is no hint.
 	}
 	for i := range targets[0].Sinks {
 		r.workers = append(r.workers, newWorker(ctx, r, targets, i))
 	}
-	r.conclude(r.run(ctx, src, o.Live), results)
+	return r.run(ctx, src, o.Live)
 }
 
 func checkSinks(targets []Target) error {

@@ -193,7 +193,7 @@ func TestUnreadableSources(t *testing.T) {
 		{strings.NewReader(zstdMagic + "the rest is no frame"), "zstd data is damaged", true},
 		{strings.NewReader(zstdMagic + "\x04"), "zstd data is truncated", true},
 		{strings.NewReader(zipped(t, good)), "compressed twice", true},
-		{strings.NewReader("PK\x03\x04rest"), "save it as CSV", true},
+		{strings.NewReader("PK\x03\x04rest"), "zip data is damaged", true},
 		{strings.NewReader("\x92\xd7\x00abc"), "MessagePack data is truncated", true},
 	} {
 		_, err := read(t.Context(), Source{Name: "a\x1bb", Reader: c.reader}, Options{}, tinySizes(), []Sink{discard(), discard()})
@@ -226,7 +226,9 @@ func TestMaxBytes(t *testing.T) {
 type endless struct{}
 
 func (endless) Read(p []byte) (int, error) {
-	clear(p)
+	for i := range p {
+		p[i] = 'x'
+	}
 	return len(p), nil
 }
 
@@ -256,7 +258,10 @@ func TestCostly(t *testing.T) {
 		{"", zipped(t, "a\n"), true},
 		{"", zstdOf("a\n"), true},
 		{"", "P*M\x18\x00\x00\x00\x00" + zstdOf("a\n"), true},
-		{"", "BZh91AY&SY", false}, // It is refused unread.
+		{"", "BZh91AY&SY", true},
+		{"", "PK\x03\x04", true},
+		{"match=a", "a\n", true},
+		{"", "PAR1\x15", false}, // It is refused unread.
 	} {
 		if got := options(t, c.flags).Costly([]byte(c.body)); got != c.want {
 			t.Errorf("%q with %q: got %v, want %v", c.body, c.flags, got, c.want)

@@ -69,7 +69,9 @@ func (r *reading) conclude(readErr error, results []Result) {
 	// A sink's error comes before all others, which it may have caused. What
 	// stopped one target cut the others short, so it is their error too.
 	var sinkErr, strictErr error
+	var failure problem.Note
 	for _, w := range r.workers {
+		failure = problem.Earlier(failure, w.failure)
 		for i := range w.lanes {
 			if err := w.lanes[i].sinkErr; err != nil && (sinkErr == nil || errors.Is(sinkErr, context.Canceled)) {
 				sinkErr = err
@@ -86,6 +88,8 @@ func (r *reading) conclude(readErr error, results []Result) {
 		switch {
 		case sinkErr != nil:
 			results[i].Err = fmt.Errorf("%s: %w", r.name, sinkErr)
+		case failure.Line > 0:
+			results[i].Err = problem.Malformed("%s", failure.In(r.name))
 		case strictErr != nil:
 			results[i].Err = strictErr
 		case readErr != nil:

@@ -28,6 +28,9 @@ type Source struct {
 	// ends, as a request body does. With one sink Read then starts no
 	// goroutine, and never touches Reader after it returns.
 	Direct bool
+
+	// ready means that Reader never waits for a writer.
+	ready bool
 }
 
 // label is the source's name, safe to print.
@@ -108,7 +111,23 @@ func (s Source) inMemory() bool {
 	case *bytes.Reader, *bytes.Buffer, *strings.Reader, *io.SectionReader:
 		return true
 	}
-	return false
+	return s.ready
+}
+
+// whole is all of a source that can be read at any offset, or else nil.
+func (s Source) whole() *io.SectionReader {
+	switch r := s.Reader.(type) {
+	case interface {
+		io.ReaderAt
+		Size() int64
+	}:
+		return io.NewSectionReader(r, 0, r.Size())
+	case *os.File:
+		if info, err := r.Stat(); err == nil && info.Mode().IsRegular() {
+			return io.NewSectionReader(r, 0, info.Size())
+		}
+	}
+	return nil
 }
 
 // head returns the first bytes of the extent, or fewer if they cannot be read;

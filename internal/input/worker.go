@@ -27,6 +27,8 @@ type worker struct {
 	layout *format.Layout
 	// line is how many lines come before the next chunk.
 	line int64
+	// failure is the record at which the format gave up, if it has a line.
+	failure problem.Note
 
 	block   record.Block
 	scratch format.Scratch
@@ -79,6 +81,7 @@ func (w *worker) release() {
 	w.block.Filter, w.block.Done = nil, nil
 	w.block.Reset(nil, 0, 0)
 	w.ctx, w.reading, w.lanes, w.layout, w.line, w.readErr = nil, nil, w.lanes[:0], nil, 0, nil
+	w.failure = problem.Note{}
 	carry := w.cutter.carry[:0]
 	w.cutter = cutter{}
 	w.cutter.carry, w.chunk = carry, chunk{text: w.chunk.text[:0]}
@@ -113,6 +116,9 @@ func (w *worker) handle(c *chunk) bool {
 	}
 	if len(c.text) > 0 {
 		w.line += int64(c.layout.Parse(&w.block, &w.scratch))
+	}
+	if w.failure = w.block.Failure; w.failure.Line > 0 {
+		return false
 	}
 	for i := range w.lanes {
 		if schema != nil && schema.Views[i].Err != nil {

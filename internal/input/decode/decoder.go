@@ -1,11 +1,13 @@
-// Package decode turns the bytes of a source into text. It unpacks gzip and
-// zstd, converts character sets and Fluent Bit's MessagePack, and holds the text
-// to a size limit. It tells these apart by the first bytes, and knows nothing of
-// records.
+// Package decode turns the bytes of a source into text. It undoes compression,
+// opens archives, converts character sets and Fluent Bit's MessagePack, drops
+// padding, and holds the text to a size limit. It tells these apart by the first
+// bytes, and knows nothing of records.
 package decode
 
 import (
 	"bufio"
+	"cmp"
+	"compress/bzip2"
 	"context"
 	"errors"
 	"fmt"
@@ -13,15 +15,27 @@ import (
 	"io/fs"
 
 	"github.com/klauspost/compress/zstd"
+	"github.com/mikelolasagasti/xz"
 	"golang.org/x/text/encoding"
 
 	"github.com/hhcluster/hhcluster/internal/input/decode/fluent"
 	"github.com/hhcluster/hhcluster/internal/input/problem"
 )
 
-// The largest zstd windows: what zstd itself reads without a flag, and for a
-// source of limited size, what HTTP allows a sender (RFC 9659).
-const zstdWindow, smallZstdWindow = 128 << 20, 8 << 20
+// The largest windows of zstd and xz: what zstd itself reads without a flag, and
+// for a source of limited size, what HTTP allows a sender (RFC 9659), which is also
+// what xz writes without a flag.
+const largeWindow, smallWindow = 128 << 20, 8 << 20
+
+// ErrDamaged means that the bytes cannot be unpacked. It is a problem.ErrMalformed.
+var ErrDamaged = fmt.Errorf("damaged: %w", problem.ErrMalformed)
+
+type damagedError string
+
+func (e damagedError) Error() string { return string(e) }
+func (damagedError) Unwrap() error   { return ErrDamaged }
+
+func damaged(format string, args ...any) error { return damagedError(fmt.Sprintf(format, args...)) }
 
 // ErrTooLarge means that the text passed Options.MaxBytes.
 var ErrTooLarge = errors.New("the input is too large")
@@ -39,6 +53,9 @@ type Options struct {
 	// MessagePack.
 	MaxBytes  int64
 	MaxRecord int
+	// Unpacked, if set, counts the text of all the files of an archive, so that
+	// MaxBytes limits them together.
+	Unpacked *int64
 }
 
 // Reader reads the text of a source. It does not touch the source before its
@@ -50,6 +67,8 @@ type Reader struct {
 	raw, unpacked peeker
 	text          io.Reader // nil until the start has been looked at
 	size          int64
+	capped        capped
+	unpadder      unpadder
 }
 
 // Reset points d at a source. Reading fails once ctx has ended.
@@ -60,7 +79,14 @@ func (d *Reader) Reset(ctx context.Context, r io.Reader, o Options) {
 
 // AssumePlain says that the source starts in the middle of plain text, where
 // bytes that look like a magic number are data.
-func (d *Reader) AssumePlain() { d.text = &d.source }
+func (d *Reader) AssumePlain() { d.start(&d.source) }
+
+// start makes d read that text. The limit comes first, so that it counts padding.
+func (d *Reader) start(text io.Reader) {
+	d.capped = capped{text, d.options.MaxBytes, cmp.Or(d.options.Unpacked, &d.size)}
+	d.unpadder = unpadder{r: &d.capped}
+	d.text = &d.unpadder
+}
 
 // Consumed is how many bytes of the source were read since the last call.
 func (d *Reader) Consumed() int64 {
@@ -75,59 +101,93 @@ func (d *Reader) Read(p []byte) (int, error) {
 			return 0, err
 		}
 	}
-	n, err := d.text.Read(p)
-	if d.size += int64(n); d.options.MaxBytes > 0 && d.size > d.options.MaxBytes {
-		return 0, fmt.Errorf("%w: the limit is %d bytes after decompression; send it in smaller parts", ErrTooLarge, d.options.MaxBytes)
+	return d.text.Read(p)
+}
+
+// capped fails once size, to which it adds what is read, passes a positive limit.
+type capped struct {
+	r     io.Reader
+	limit int64
+	size  *int64
+}
+
+func (c *capped) Read(p []byte) (int, error) {
+	n, err := c.r.Read(p)
+	if *c.size += int64(n); c.limit > 0 && *c.size > c.limit {
+		return 0, fmt.Errorf("%w: the limit is %d bytes after decompression; send it in smaller parts", ErrTooLarge, c.limit)
 	}
 	return n, err
 }
 
 func (d *Reader) open() error {
-	start := &d.raw
-	m := start.peek(&d.source)
-	switch m.packing {
-	case gzipped:
-		start = &d.unpacked
-		m = start.peek(d.explained(&gunzip{in: bufio.NewReaderSize(&d.raw, 32<<10)}, "gzip", "check it with gzip -t"))
-	case zstdPacked:
-		window := uint64(zstdWindow)
-		if d.options.MaxBytes > 0 {
-			window = smallZstdWindow
-		}
-		r, err := zstd.NewReader(&d.raw, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(window))
+	content := &d.raw
+	m := content.peek(&d.source)
+	if m.packing.isCompression() {
+		r, err := d.decompress(m.packing)
 		if err != nil {
 			return err
 		}
-		start = &d.unpacked
-		m = start.peek(d.explained(r, "zstd", "check it with zstd -t, and if its window is too large, pipe it through zstd -dc --long=31"))
-	default:
+		content = &d.unpacked
+		m = content.peek(r)
 	}
-	return d.decode(start, m)
+	text, err := d.decode(content, m)
+	if err == nil {
+		d.start(text)
+	}
+	return err
+}
+
+func (d *Reader) decompress(p packing) (io.Reader, error) {
+	window := uint32(largeWindow)
+	if d.options.MaxBytes > 0 {
+		window = smallWindow
+	}
+	if p == zstdPacked {
+		r, err := zstd.NewReader(&d.raw, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(uint64(window)))
+		return d.explained(r, "zstd", "check it with zstd -t, and if its window is too large, pipe it through zstd -dc --long=31"), err
+	}
+	// The buffer also gives EOF apart from the last bytes, without which package xz
+	// would stop after the first of two streams.
+	in := bufio.NewReaderSize(&d.raw, 32<<10)
+	switch p {
+	case bzipped:
+		return d.explained(bzip2.NewReader(in), "bzip2", "check it with bzip2 -t"), nil
+	case xzPacked:
+		r, err := xz.NewReader(in, window)
+		explained := d.explained(r, "xz", "check it with xz -t, and if its dictionary is too large, pipe it through xz -dc")
+		return explained, explained.explain(err)
+	default:
+		return d.explained(&gunzip{in: in}, "gzip", "check it with gzip -t"), nil
+	}
 }
 
 // decode chooses how the uncompressed bytes become text.
-func (d *Reader) decode(content *peeker, m magic) error {
+func (d *Reader) decode(content *peeker, m magic) (io.Reader, error) {
 	head, charset := content.unread, d.options.Charset
-	d.text = content
 	switch {
 	case m.packing == markedUTF8:
 		content.skip(len(utf8Mark))
-		return nil
-	case m.packing == gzipped || m.packing == zstdPacked:
-		return problem.Malformed("this is compressed twice; unpack it once first")
+		return content, nil
+	case m.packing.isCompression():
+		return nil, problem.Malformed("this is compressed twice; unpack it once first")
+	case m.packing == tarred || m.packing == zipped:
+		return nil, &ArchiveError{d, content, m.packing}
 	case m.packing == foreign:
-		return problem.Malformed("this is %s", m.advice)
+		return nil, problem.Malformed("this is %s", m.advice)
+	case m.packing == padded:
+		content.skip(countNULs(head))
 	case d.options.Chosen && (charset == nil || !hasUTF16Mark(head)):
 	case m.packing == msgpacked || d.options.Msgpack && len(head) > 0 && head[0] >= 0x80:
-		d.text = d.explained(fluent.NewReader(content, d.options.MaxRecord), "MessagePack", "only Fluent Bit's events are read, so send anything else as JSON")
-		return nil
+		return d.explained(fluent.NewReader(content, d.options.MaxRecord), "MessagePack", "only Fluent Bit's events are read, so send anything else as JSON"), nil
+	case m.packing == binary && charset == nil:
+		return nil, problem.Malformed("this is a binary file, not text; export its records as lines, or give --encoding binary to count its bytes as they are")
 	case m.packing.charset() != nil:
 		charset = m.packing.charset()
 	}
 	if charset != nil {
-		d.text = charset.NewDecoder().Reader(content)
+		return charset.NewDecoder().Reader(content), nil
 	}
-	return nil
+	return content, nil
 }
 
 // explainer turns the errors of a decompressor or converter into messages that
@@ -138,21 +198,25 @@ type explainer struct {
 	kind, advice string
 }
 
-func (d *Reader) explained(r io.Reader, kind, advice string) io.Reader {
+func (d *Reader) explained(r io.Reader, kind, advice string) *explainer {
 	return &explainer{r, &d.source, kind, advice}
 }
 
 func (e *explainer) Read(p []byte) (int, error) {
 	n, err := e.r.Read(p)
+	return n, e.explain(err)
+}
+
+func (e *explainer) explain(err error) error {
 	switch {
-	case err == nil || err == io.EOF || errors.Is(err, problem.ErrMalformed):
-		return n, err
+	case err == nil || err == io.EOF || errors.Is(err, problem.ErrMalformed) || errors.Is(err, ErrTooLarge): //nolint:errorlint // Only EOF itself is a clean end.
+		return err
 	case e.source.err != nil:
-		return n, e.source.err
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return n, problem.Malformed("the %s data is truncated; is it still being written or copied?", e.kind)
+		return e.source.err
+	case errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, xz.ErrBuf):
+		return damaged("the %s data is truncated; is it still being written or copied?", e.kind)
 	}
-	return n, problem.Malformed("the %s data is damaged (%v); %s", e.kind, err, e.advice)
+	return damaged("the %s data is damaged (%v); %s", e.kind, err, e.advice)
 }
 
 // peeker is a reader whose first bytes can be seen beforehand.
@@ -165,11 +229,10 @@ type peeker struct {
 
 // peek starts on r, and reads until its packing is known.
 func (p *peeker) peek(r io.Reader) (m magic) {
-	const step = 16 // nearly always enough
 	p.r, p.unread, p.err = r, p.buf[:0], nil
 	for sure := false; !sure && len(p.unread) < SniffLen && p.err == nil; {
 		var n int
-		n, p.err = r.Read(p.buf[len(p.unread):min(len(p.unread)+step, SniffLen)])
+		n, p.err = r.Read(p.buf[len(p.unread):])
 		p.unread = p.buf[:len(p.unread)+n]
 		m, sure = sniff(p.unread)
 	}
@@ -204,11 +267,12 @@ func (m *meter) Read(p []byte) (int, error) {
 	}
 	n, err := m.r.Read(p)
 	m.fresh += int64(n)
-	if err != nil && err != io.EOF {
+	if errors.Is(err, ErrDamaged) || errors.Is(err, ErrTooLarge) {
+		m.err = err // The source is a file of an archive, which has said what is wrong.
+	} else if err != nil && err != io.EOF {
 		m.err = ReadError(err)
-		return n, m.err
 	}
-	return n, err
+	return n, cmp.Or(m.err, err)
 }
 
 // ReadError words a source's own failure. It drops the path, since the caller

@@ -3,10 +3,14 @@ package extract
 import (
 	"slices"
 
+	"github.com/hhcluster/hhcluster/internal/input/problem"
 	"github.com/hhcluster/hhcluster/internal/input/record"
 	"github.com/hhcluster/hhcluster/internal/input/record/value"
 	"github.com/hhcluster/hhcluster/sketches"
 )
+
+// firstDays is the time, in Unix milliseconds, up to which seconds have five digits.
+const firstDays = 1e8
 
 // Output takes an extractor's events.
 type Output interface {
@@ -74,6 +78,7 @@ func (x *Extractor) Extract(b *record.Block, schema *record.Schema, view int) bo
 	x.block, x.events.Data = b, b.Text
 	x.suspect = b.Suspect && x.Doubts[doubtEncoding].Line == 0
 	x.Dropped += b.Dropped
+	x.Doubts[doubtFormat] = problem.Earlier(x.Doubts[doubtFormat], b.Doubt)
 
 	if b.Plain && !x.suspect && x.plan.plain() {
 		// The whole-line shortcut: the block's records are the keys already.
@@ -242,6 +247,9 @@ func (x *Extractor) measure(values []record.Span) (key []record.Span, ok bool) {
 		if x.clock, err = value.Time(text, x.schema.DateOrder); err != nil {
 			x.rejectValue("time", text, err)
 			return nil, false
+		}
+		if x.clock < firstDays {
+			x.doubtEpoch(text)
 		}
 		values = values[:len(values)-1]
 	}

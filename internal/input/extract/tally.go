@@ -8,6 +8,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/input/problem"
 	"github.com/hhcluster/hhcluster/internal/input/record"
+	"github.com/hhcluster/hhcluster/internal/input/record/value"
 )
 
 // MaxProblems is how many bad records are described.
@@ -18,6 +19,8 @@ const (
 	doubtEncoding = iota
 	doubtSum
 	doubtKind
+	doubtFormat
+	doubtEpoch
 	doubtKinds
 )
 
@@ -101,6 +104,14 @@ func (x *Extractor) doubtEncoding(keys ...record.Span) {
 			x.suspect = false
 			x.Doubts[doubtEncoding] = x.block.Note(x.at, problem.Quote(text)+" is not UTF-8, and is counted as the bytes it is; "+problem.NameTheEncoding)
 		}
+	}
+}
+
+// doubtEpoch notes the first time that is read as a second of 1970, but would be a
+// recent day to a spreadsheet.
+func (x *Extractor) doubtEpoch(text []byte) {
+	if ms, ok := value.SerialDay(text); ok && value.IsRecentDay(ms) && x.Doubts[doubtEpoch].Line == 0 {
+		x.Doubts[doubtEpoch] = x.block.Note(x.at, "the time "+problem.Quote(text)+" is read as Unix seconds, in 1970; if it is a spreadsheet's day, save it as a date")
 	}
 }
 

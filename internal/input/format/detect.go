@@ -178,8 +178,8 @@ func (q *Request) recognizeLine(s Sample) (l *Layout, recognized bool, err error
 		}
 		switch {
 		case q.named && !q.options.NoHeader:
-			if g, ok := q.headerIn(line, end-len(line)); ok {
-				l, err = q.table(g, 0)
+			if g, ok := q.headerIn(s.Text, end-len(line), end); ok {
+				l, err = q.belowHeader(g, s)
 				return l, true, err
 			}
 		case !q.named && len(bytes.TrimSpace(line)) > 0:

@@ -17,9 +17,12 @@ type row struct {
 	// filled is how many cells are not empty, and quoted how many were quoted.
 	filled, quoted int
 	flaw           flaw
+	// ruled means that a rule is drawn below it.
+	ruled bool
 }
 
-// rows splits text, which ends in an LF. Blank rows are left out, unless all is set.
+// rows splits text, which ends in an LF. Blank rows, rules and footers are left out,
+// unless all is set.
 func (d dialect) rows(text []byte, all bool) []row {
 	b := record.Block{Text: text}
 	var room []record.Span
@@ -37,7 +40,11 @@ func (d dialect) rows(text []byte, all bool) []row {
 				r.quoted++
 			}
 		}
-		if all || r.filled > 0 {
+		if !all && d.decorates(r.text, len(rows) == 1) {
+			if n := len(rows); n > 0 && !footer.Match(bytes.TrimSpace(r.text)) {
+				rows[n-1].ruled = true
+			}
+		} else if all || r.filled > 0 {
 			rows = append(rows, r)
 		}
 		room, at, line = cells, end+1, line+record.CountLines(text[at:end+1])

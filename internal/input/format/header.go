@@ -45,7 +45,7 @@ func (q *Request) findHeader(g grid) (header int, doubt problem.Note) {
 		}
 	}
 	switch {
-	case q.options.Header, above && !data:
+	case q.options.Header, above && !data, g.rows[i].ruled && i+1 < len(g.rows):
 		return i, problem.Note{}
 	case above || !data && len(g.rows) > 1 && (g.isRectangle() || g.delimited == 0):
 		doubt = g.rows[i].doubt(problem.Quote(g.rows[i].text) + " is counted, but may be a header; give --header or --no-header")
@@ -93,19 +93,40 @@ func isMissing(cell string) bool {
 	return slices.Contains([]string{"", "-", "?", "na", "n/a", "nan", "null", "none", `\n`}, strings.ToLower(cell))
 }
 
-// headerIn returns a line that starts at offset as a grid, if it has several
-// cells and all the wanted names are among them.
-func (q *Request) headerIn(line []byte, offset int) (best grid, found bool) {
+// headerIn returns as a grid the row that ends with the line from start to end of
+// the sample, if it has several cells and all the wanted names are among them.
+func (q *Request) headerIn(sample []byte, start, end int) (best grid, found bool) {
 	for _, d := range q.dialects() {
-		if d == " " || !bytes.Contains(line, []byte(d)) {
+		from := start
+		if bytes.Count(sample[:start], []byte{'"'})%2 == 1 {
+			from = 0 // The line may begin within a quoted name.
+		}
+		if d == " " || !bytes.Contains(sample[from:end], []byte(d)) {
 			continue
 		}
-		r := d.rows(line, true)[0]
-		if r.end += offset; len(r.cells) >= max(2, best.width+1) && q.missingFrom(r.cells) == nil {
+		rows := d.rows(sample[from:end], true)
+		r := rows[len(rows)-1]
+		r.end, r.line = end, r.line+record.CountLines(sample[:from])
+		if (r.flaw != unclosed || d == "\t") && len(r.cells) >= max(2, best.width+1) && q.missingFrom(r.cells) == nil {
 			best, found = grid{dialect: d, rows: []row{r}, width: len(r.cells)}, true
 		}
 	}
 	return best, found
+}
+
+// belowHeader reads the rows under a header that headerIn found. A time is known by
+// the first of them, so for one it returns nil until that has come.
+func (q *Request) belowHeader(g grid, s Sample) (*Layout, error) {
+	if slices.ContainsFunc(q.fields, func(f record.Field) bool { return f.Type == record.Time }) {
+		below := slices.DeleteFunc(g.dialect.rows(s.Text[g.rows[0].end:], true), func(r row) bool {
+			return r.filled == 0 || g.dialect.decorates(r.text, true)
+		})
+		if !s.Complete && (len(below) == 0 || below[0].flaw == unclosed) {
+			return nil, nil
+		}
+		g.rows = append(g.rows, below...)
+	}
+	return q.table(g, 0)
 }
 
 // missingFrom is the first wanted name that is not in the header, if any.
@@ -161,12 +182,16 @@ func (q *Request) namedTable(text []byte, g grid) (*Layout, error) {
 			return q.table(single, i)
 		}
 	}
-	if len(single.rows) > 1 && (q.options.Delimiter == " " || q.format.open && q.options.Delimiter == "" && !g.isTable()) {
-		if l := q.namedColumns(single.rows[0], single.rows[1]); l != nil {
+	header := g.rows[g.firstFull()]
+	if q.options.Delimiter == " " || q.format.open && q.options.Delimiter == "" && (!g.isTable() || len(g.rows[0].cells) == 1) {
+		l, names := q.namedColumns(text)
+		if l != nil {
 			return l, nil
 		}
+		if names != nil && q.missingFrom(names) != nil {
+			header = row{cells: names, text: g.rows[0].text, line: g.rows[0].line}
+		}
 	}
-	header := g.rows[g.firstFull()]
 	if q.options.NoHeader {
 		return nil, problem.Malformed(nameWithoutHeader, *q.missingFrom(nil))
 	}
@@ -179,25 +204,4 @@ func (q *Request) namedTable(text []byte, g grid) (*Layout, error) {
 		advice = problem.NameTheEncoding
 	}
 	return nil, problem.Malformed("no record fits: there is no %v; the fields of line %d are %s; %s", *missing, header.line, problem.QuoteAll(header.cells), advice)
-}
-
-// namedColumns reads columns between blanks, as ps prints them, if header has
-// several names and the wanted ones among them. So that a title is not taken for
-// a header, next must have a column for each name.
-func (q *Request) namedColumns(header, next row) *Layout {
-	names := strings.Fields(string(header.text))
-	if q.options.NoHeader || len(names) < 2 || len(bytes.Fields(next.text)) < len(names) || q.rest {
-		return nil
-	}
-	numbered := slices.Clone(q.fields)
-	for i, f := range q.fields {
-		if found := findColumns(names, f.Name); f.Column == 0 && len(found) == 1 {
-			numbered[i].Column = found[0] + 1
-		} else if f.Column == 0 {
-			return nil
-		}
-	}
-	l := q.columns(numbered)
-	l.Name, l.Start = l.Name+", under the header "+problem.Quote(header.text), header.end
-	return l
 }

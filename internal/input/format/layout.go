@@ -86,6 +86,8 @@ type Scratch struct {
 	// ends has the position of each LF in the block at hand.
 	ends         []uint32
 	cells, words []record.Span
+	// others and places are for a second look at a row.
+	others, places []record.Span
 	// json finds the wanted paths, and webJSON those that stand in for them.
 	json, webJSON jsonfield.Reader
 	// messages is made for the first source that has an envelope.

@@ -184,6 +184,10 @@ func widenTime(text []byte, first record.Span, lineEnd uint32, order value.DateO
 			if _, err := value.Time(wide, order); err == nil {
 				return record.Span{Start: first.Start, End: last.End}
 			}
+			// The next cell may follow the time of day with no blank between.
+			if i := bytes.LastIndexAny(text[last.Start:last.End], ",;|"); i > 0 && value.IsTime(text[first.Start:int(last.Start)+i]) {
+				return record.Span{Start: first.Start, End: last.Start + uint32(i)}
+			}
 		}
 	}
 	return first

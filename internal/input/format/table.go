@@ -29,8 +29,15 @@ type table struct {
 	// a cell holds a delimiter, which has moved the later ones.
 	width  int
 	header []byte
-	// baskets means that the cells of each row are its items.
-	baskets bool
+	// heading is nil unless the header has several names. headerLine is its last
+	// line, from 1.
+	heading    *heading
+	headerLine int64
+	// baskets means that the cells of each row are its items, and comments that
+	// those are passed over.
+	baskets, comments bool
+	times             []timeColumn
+	order             value.DateOrder
 	// weighted means that a row of totals would distort some spec's counts.
 	weighted bool
 }
@@ -49,8 +56,8 @@ func (q *Request) table(g grid, header int) (*Layout, error) {
 		h := g.rows[header]
 		names, l.Start, t.width = h.cells, h.end, len(h.cells)
 		l.Name += ", under the header " + problem.Quote(h.text)
-		if t.width > 1 {
-			t.header = bytes.Clone(h.text)
+		if t.headerLine = h.line + record.CountLines(h.text); t.width > 1 {
+			t.header, t.heading = bytes.Clone(h.text), newHeading(names)
 		}
 	}
 	if q.rest && t.width == 0 {
@@ -62,6 +69,11 @@ func (q *Request) table(g grid, header int) (*Layout, error) {
 			return nil, err
 		}
 		l.Views[i] = record.View{From: from, To: len(t.wanted)}
+		for n, f := range w.Fields {
+			if index := len(t.wanted) - len(w.Fields) + n; f.Type == record.Time && f.Written == "" {
+				t.times = append(t.times, newTimeColumn(index, t.wanted[index], names, g.rows[header+1:]))
+			}
+		}
 		if w.Names {
 			for _, column := range t.wanted[from:] {
 				l.Views[i].Names = append(l.Views[i].Names, columnName(names, column))
@@ -70,6 +82,10 @@ func (q *Request) table(g grid, header int) (*Layout, error) {
 	}
 	l.Width = len(t.wanted)
 	t.measure(l.Views, q.tests())
+	t.order = q.options.DateOrder
+	for _, c := range t.times {
+		t.most = max(t.most, t.wanted[c.index]+2) // with the time of day
+	}
 	return l, nil
 }
 
@@ -84,6 +100,7 @@ func (t *table) want(w record.Want, names []string) error {
 			return problem.Malformed("%v names both column %d and column %d; give the number of one", f, found[0]+1, found[1]+1)
 		} else if len(found) > 0 && (f.Column == 0 || f.Column > len(names)) {
 			column = found[0]
+			t.byName(column)
 		}
 		if t.wanted = append(t.wanted, column); !f.Tested {
 			taken = append(taken, column)
@@ -97,7 +114,14 @@ func (t *table) want(w record.Want, names []string) error {
 	}
 	others := otherColumns(t.width, taken)
 	t.wanted = slices.Insert(t.wanted, from, others...)
+	t.byName(others...)
 	return w.Rest(len(others))
+}
+
+func (t *table) byName(columns ...int) {
+	if t.heading != nil {
+		t.heading.byName = append(t.heading.byName, columns...)
+	}
 }
 
 func otherColumns(width int, taken []int) (others []int) {
@@ -157,7 +181,11 @@ func (t *table) parse(b *record.Block, s *Scratch) {
 			cells = t.split(cells[:0], text, lineAt(text, start, end))
 		}
 		switch row := lineAt(text, start, end); {
-		case isBlankRow(text, cells) || b.Drops(row):
+		case isBlankRow(text, cells):
+		case t.comments && isComment(text[row.Start:row.End]):
+		case mayDecorate(text[row.End-1]) && !t.baskets && t.dialect.decorates(text[row.Start:row.End], t.headerLine > 0 && b.Line+int64(i) == t.headerLine):
+		case t.mayBeHeader(text, row, cells) && t.takesAsHeader(b, row, s):
+		case b.Drops(row):
 		case t.dialect.refuses(f) || len(cells) < t.least || t.isTooWide(text, cells) || t.isHeader(text[row.Start:row.End]):
 			b.Reject(row)
 		default:
@@ -180,6 +208,12 @@ func (t *table) split(cells []record.Span, text []byte, row record.Span) []recor
 
 func (t *table) isTooWide(text []byte, cells []record.Span) bool {
 	return t.width > 0 && len(cells) > t.width && !isBlankRow(text, cells[t.width:])
+}
+
+// mayBeHeader looks at the ends of a few cells, which is enough to tell from most rows.
+func (t *table) mayBeHeader(text []byte, row record.Span, cells []record.Span) bool {
+	h := t.heading
+	return h != nil && (h.mayEnd(text, row.End) || h.mayEnd(text, cells[0].End) || h.mayEnd(text, cells[len(cells)-1].End))
 }
 
 // isHeader reports whether a row repeats the header, as in files that were joined.
@@ -207,6 +241,11 @@ func (t *table) add(b *record.Block, row record.Span, cells []record.Span) {
 			b.Values = append(b.Values, record.Missing())
 		}
 	}
+	for _, c := range t.times {
+		if column, v := t.wanted[c.index], &b.Values[len(b.Values)-len(t.wanted)+c.index]; column < len(cells) {
+			*v = c.complete(b, *v, cells[column+1:], t.order)
+		}
+	}
 	b.Records = append(b.Records, row)
 }
 
@@ -226,6 +265,7 @@ func isSumWord(word []byte) bool {
 func (t *table) Explain(b *record.Block, row record.Span, v record.View, index int) string {
 	cells, _, f := t.dialect.row(nil, b.Text, row.Start)
 	switch text := b.Bytes(row); {
+	case index < 0 && t.heading != nil && t.headerOf(b, row, new(Scratch)) != nil:
 	case t.dialect.refuses(f):
 		return "a quoted cell does not end at a closing quote in " + problem.Quote(text) + ` (a quote within one is written ""; --format lines reads no quotes)`
 	case len(cells) < t.need(v) && (index >= 0 || t.least > 0):

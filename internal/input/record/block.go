@@ -49,6 +49,10 @@ type Block struct {
 	// Sums lists the records that look like a spreadsheet's sum of the others.
 	Sums []Sum
 
+	// Doubt is a guess about a record that the user should know of. Failure is a
+	// record after which the source cannot be read. Each is set if it has a line.
+	Doubt, Failure problem.Note
+
 	// Plain means that each of Records is a key as it stands.
 	Plain bool
 	// Bare means that each of Items lies in Text, is not empty and has no padding.

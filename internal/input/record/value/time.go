@@ -3,6 +3,7 @@ package value
 import (
 	"bytes"
 	"errors"
+	"strings"
 	"time"
 )
 
@@ -26,6 +27,9 @@ const (
 // Time reads a time, in Unix milliseconds. One without a zone is in UTC.
 func Time(text []byte, order DateOrder) (int64, error) {
 	text = bytes.TrimSpace(text)
+	if n := len(text); n > 0 && !isDigit(text[n-1]) && strings.IndexByte(",;:|", text[n-1]) >= 0 && bytes.IndexByte(text[:n-1], ':') >= 0 {
+		text = text[:n-1] // A log's line goes on after it.
+	}
 	if n := len(text); n > 2 && text[0] == '[' && text[n-1] == ']' {
 		text = text[1 : n-1]
 	}
@@ -72,7 +76,7 @@ func unixTime(text []byte) (int64, bool) {
 	switch {
 	case len(c.rest) > 0:
 		return 0, false
-	case len(rest) == 0 && (whole == 8 || whole == 14) && isCompactDate(text):
+	case len(rest) == 0 && (whole == 8 || whole == 12 || whole == 14) && isCompactDate(text):
 		return 0, false
 	case n < 1e11:
 		return n*1000 + fraction, true
