@@ -11,6 +11,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/cli/render"
 	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/input/format"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -24,9 +25,15 @@ type preview struct {
 	Format   string         `json:"format"`
 	Events   []previewEvent `json:"events"`
 	Warnings []string       `json:"warnings"`
+	// Found and Fields are what the lines hold, if no --field is given.
+	Found  string           `json:"found_format,omitempty"`
+	Fields []format.Example `json:"fields,omitempty"`
 
 	limit int
 	timed bool
+	// lines has the first keys, one to a line, even beyond limit.
+	lines     []byte
+	lineCount int
 }
 
 type previewEvent struct {
@@ -45,7 +52,7 @@ func (a *app) previewCommand() *cobra.Command {
 		Short:      "Show the first keys that the input flags extract, and send nothing",
 		Example: `  hhctl preview access.log --field path --weight bytes
   tail -F app.jsonl | hhctl preview --field client.ip -n 3`,
-		Long: "With no FILE, or with -, preview reads stdin. It needs no cluster.",
+		Long: "With no FILE, or with -, preview reads stdin. It needs no cluster.\nWith no --field, it also shows the format that it finds, and each field with a sample.",
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if p.limit < 1 || p.limit > maxPreview {
 				return usagef("-n takes a number from 1 to %d", maxPreview)
@@ -63,6 +70,10 @@ func (a *app) previewCommand() *cobra.Command {
 			}
 			p.Format, p.timed = report.Format, options.Time != ""
 			p.Warnings = append([]string{}, report.Warnings()...)
+			if options.CountsLines() {
+				found := options.Survey(sources[0].Name(), p.lines)
+				p.Found, p.Fields = found.Format, found.Fields
+			}
 			defer a.warn(p.Warnings)
 			return a.show(p)
 		},
@@ -73,6 +84,9 @@ func (a *app) previewCommand() *cobra.Command {
 }
 
 func (p *preview) Add(e *sketches.Events) error {
+	for i := 0; i < e.Len() && p.lineCount < format.SampleLines; i++ {
+		p.lines, p.lineCount = append(append(p.lines, e.Key(i)...), '\n'), p.lineCount+1
+	}
 	for i := range e.Len() {
 		event := previewEvent{Weight: e.Weight(i)}
 		if event.Key, event.Parts = sketches.DecodeKey(string(e.Key(i))); !utf8.ValidString(event.Key) {
@@ -100,7 +114,19 @@ func (p *preview) table(s render.Screen) string {
 			columns[i].Cells = append(columns[i].Cells, cell)
 		}
 	}
-	return render.Table(columns[:len(rows[0])]...) + "\n" + s.Wrap(render.Message("Read as "+p.Format+".")) + "\n"
+	return render.Table(columns[:len(rows[0])]...) + "\n" + s.Wrap(render.Message("Read as "+p.Format+".")) + "\n" + p.fieldTable(s)
+}
+
+// fieldTable is empty if a line has nothing to choose from.
+func (p *preview) fieldTable(s render.Screen) string {
+	if len(p.Fields) == 0 || len(p.Fields) == 1 && p.Fields[0].Name == "1" {
+		return ""
+	}
+	names, samples := render.Column{Title: "FIELD"}, render.Column{Title: "SAMPLE"}
+	for _, f := range p.Fields {
+		names.Cells, samples.Cells = append(names.Cells, render.Key(f.Name)), append(samples.Cells, render.Key(f.Value))
+	}
+	return "\n" + s.Wrap(render.Message("With --field it is read as "+p.Found+":")) + "\n\n" + render.Table(names, samples)
 }
 
 func (p *preview) rows() [][]string {

@@ -193,8 +193,21 @@ func (t *top) count(ctx context.Context, sources []file.Source) error {
 	if err != nil {
 		return err
 	}
+	defer t.suggestField(answer)
 	defer t.warn(answer.Warnings)
 	return t.show(topResult{Answer: answer})
+}
+
+// suggestField looks at the keys and not at the input, which may have been a pipe.
+func (t *top) suggestField(answer merge.Answer) {
+	const enough = 10
+	var lines []byte
+	for _, item := range answer.Items[:min(len(answer.Items), enough)] {
+		lines = append(append(lines, item.Key...), '\n')
+	}
+	if advice := t.input.SuggestField(lines); advice != "" {
+		t.stderr.say("%s", advice)
+	}
 }
 
 // checkWindow refuses, before any input is read, the flags that do not suit the

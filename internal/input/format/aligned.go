@@ -130,12 +130,12 @@ func namesAt(header []byte, spans []record.Span) (names []string) {
 
 func wordsOf(line []byte) (words, places []record.Span) {
 	whole := record.NewSpan(0, len(line))
-	words = splitQuoted(nil, line, whole)
+	words = splitWords(nil, line, whole)
 	return words, placesOf(nil, line, whole, words)
 }
 
-// splitQuoted is splitBlanks, but keeps together what is in double quotes.
-func splitQuoted(words []record.Span, text []byte, line record.Span) []record.Span {
+// splitWords is splitBlanks, but keeps together what is in double quotes.
+func splitWords(words []record.Span, text []byte, line record.Span) []record.Span {
 	words = splitBlanks(words, text, line, math.MaxInt)
 	if bytes.IndexByte(text[line.Start:line.End], '"') < 0 {
 		return words
@@ -260,7 +260,7 @@ func lineUp(cells, names, words, places []record.Span) (_ []record.Span, ok bool
 
 // split returns a line's cells, or its words if those are too many.
 func (h *headed) split(text []byte, line record.Span, s *Scratch) (cells []record.Span, lined bool) {
-	s.cells = splitQuoted(s.cells[:0], text, line)
+	s.cells = splitWords(s.cells[:0], text, line)
 	words, n := s.cells, len(h.names)
 	if h.places != nil && len(words) > 0 && !isCramped(words, n) {
 		s.places = placesOf(s.places[:0], text, line, words)

@@ -78,7 +78,7 @@ func (q *Request) recognizeEnvelope(line []byte, s Sample) (l *Layout, recognize
 // isCompose tells Compose's output from a table between bars: its container has
 // a number, or its message is evidently a record.
 func (q *Request) isCompose(line []byte, b *record.Block, cells []record.Span) bool {
-	if _, isHeader := q.headerIn(line, 0); isHeader {
+	if _, isHeader := q.headerIn(line, 0, len(line)); isHeader {
 		return false
 	}
 	message := b.Bytes(cells[0])

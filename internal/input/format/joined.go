@@ -51,13 +51,13 @@ func appendLower(dst, text []byte) []byte {
 // fold maps a byte to six bits, alike for both cases of a letter.
 func fold(b byte) byte { return b&0x1f | b&0x40>>1 }
 
-// mayEnd reports whether one of the names may end there, in quotes or not. It
+// mayEnd reports whether a span may end in one of the names, in quotes or not. It
 // spares nearly all rows a closer look.
-func (h *heading) mayEnd(text []byte, end uint32) bool {
-	if end > 2 && text[end-1] == '"' {
-		end--
+func (h *heading) mayEnd(text []byte, s record.Span) bool {
+	if s.End > s.Start && text[s.End-1] == '"' {
+		s.End--
 	}
-	return end >= 2 && h.endings[fold(text[end-1])]>>fold(text[end-2])&1 != 0
+	return s.End > s.Start && h.endings[fold(text[s.End-1])]>>fold(text[max(s.End-1, s.Start+1)-1])&1 != 0
 }
 
 // headerOf returns the names in a row that is a header: it has no number, and shares
@@ -70,7 +70,7 @@ func (t *table) headerOf(b *record.Block, row record.Span, s *Scratch) (names []
 	s.others = cells
 	shared := 0
 	for _, cell := range cells {
-		if t.heading.mayEnd(b.Text, record.Trim(b.Text, cell).End) && t.heading.has(bytes.Trim(b.Bytes(cell), "\" \t")) {
+		if t.heading.mayEnd(b.Text, record.Trim(b.Text, cell)) && t.heading.has(bytes.Trim(b.Bytes(cell), "\" \t")) {
 			shared++
 		}
 	}

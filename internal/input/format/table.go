@@ -213,7 +213,7 @@ func (t *table) isTooWide(text []byte, cells []record.Span) bool {
 // mayBeHeader looks at the ends of a few cells, which is enough to tell from most rows.
 func (t *table) mayBeHeader(text []byte, row record.Span, cells []record.Span) bool {
 	h := t.heading
-	return h != nil && (h.mayEnd(text, row.End) || h.mayEnd(text, cells[0].End) || h.mayEnd(text, cells[len(cells)-1].End))
+	return h != nil && (h.mayEnd(text, row) || h.mayEnd(text, cells[0]) || h.mayEnd(text, cells[len(cells)-1]))
 }
 
 // isHeader reports whether a row repeats the header, as in files that were joined.
