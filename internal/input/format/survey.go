@@ -14,7 +14,10 @@ import (
 // maxSurveyed bounds the fields of each kind that a survey tries.
 const maxSurveyed = 100
 
-var pairKey = regexp.MustCompile(`(?:^|\s)([\w.@-]+)=`)
+var (
+	pairKey     = regexp.MustCompile(`(?:^|\s)([\w.@-]+)=`)
+	withinArray = regexp.MustCompile(`\.\d+\.`)
+)
 
 // Survey is what a sample shows of a source's format and fields.
 type Survey struct {
@@ -91,7 +94,13 @@ func (q *Request) likelyNames(text []byte) (names []string) {
 	if brace := bytes.IndexByte(text, '{'); brace >= 0 {
 		names = append(names, jsonfield.Paths(text[brace:], maxSurveyed)...) // A record may span lines.
 	}
-	names = append(names, webNames...)
+	// The records may be those of an array, of which the first stands for all.
+	for _, name := range names {
+		if _, inner, ok := strings.Cut(name, ".0."); ok {
+			names = append(names, inner)
+		}
+	}
+	names = append(slices.DeleteFunc(names, withinArray.MatchString), webNames...)
 	for _, f := range append([]definition{*q.format}, formats...) {
 		if f.grammar != nil {
 			names = append(names, f.grammar.names...)

@@ -64,7 +64,7 @@ func (c misread) post(t *testing.T, node *clustertest.Process, stream string, te
 	if refusal, _ := io.ReadAll(reply.Body); reply.StatusCode != http.StatusOK {
 		return merge.Answer{}, string(refusal)
 	}
-	return top(t, node, stream, ask...), ""
+	return top(t, node, append(ask, stream)...), ""
 }
 
 func TestFilesThatAreEasyToMisread(t *testing.T) {
