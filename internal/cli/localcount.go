@@ -29,23 +29,30 @@ const leastEpsilon = 1e-7
 // ask, and the counting of files and pipes in this process.
 type localCount struct {
 	*app
-	files    []string
-	query    sketches.Query
-	input    input.Options
-	synopsis sketches.Config
-	exact    bool
+	files []string
+	// streamFirst means that an argument stands before the first --file.
+	streamFirst bool
+	query       sketches.Query
+	input       input.Options
+	synopsis    sketches.Config
+	exact       bool
 }
 
 func (l *localCount) addFileFlags(cmd *cobra.Command) {
-	cmd.Flags().StringArrayVar(&l.files, "file", nil, "count the `file`, plain or compressed; - is stdin; more files may follow, as in --file *.csv")
+	cmd.Flags().Func("file", "count the `file`, plain or compressed; - is stdin; more files may follow, as in --file *.csv", func(path string) error {
+		if l.files = append(l.files, path); len(l.files) == 1 {
+			l.streamFirst = cmd.Flags().NArg() > 0
+		}
+		return nil
+	})
 	cmd.Flags().BoolVar(&l.exact, "exact", false, "give true counts, reading the input again if need be")
 }
 
-// fileOrStreamArgs takes the arguments as more files if --file is given and the first
+// fileOrStreamArgs takes the arguments as more files if they follow --file and the first
 // of them is one, as when a shell expands --file *.csv. Otherwise they name a stream.
 func (l *localCount) fileOrStreamArgs(run func(*cobra.Command, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		if len(l.files) > 0 && len(args) > 0 {
+		if len(l.files) > 0 && len(args) > 0 && !l.streamFirst {
 			if _, err := os.Stat(args[0]); err == nil || args[0] == file.Stdin || wire.CheckStreamName(args[0]) != nil {
 				l.files, args = append(l.files, args...), nil
 			}
