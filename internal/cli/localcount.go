@@ -58,7 +58,7 @@ func (l *localCount) fileOrStreamArgs(run func(*cobra.Command, []string) error) 
 			}
 		}
 		if err := streamArgs(0, 1)(cmd, args); err != nil {
-			return err
+			return usageError{err}
 		}
 		return run(cmd, args)
 	}
