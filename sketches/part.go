@@ -48,7 +48,8 @@ func (b *Batch) Dated() bool { return len(b.Clocks)+len(b.Marks) > 0 }
 func (b *Batch) Timeline() iter.Seq2[int, Mark] {
 	return func(yield func(int, Mark) bool) {
 		for i, marks := 0, b.Marks; i < len(b.Clocks) || len(marks) > 0; {
-			entry, m := i, Mark{}
+			var m Mark
+			entry := i
 			if len(marks) > 0 && (marks[0].Before <= i || i == len(b.Clocks)) {
 				entry, m, marks = -1, marks[0], marks[1:]
 			} else {

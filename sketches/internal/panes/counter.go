@@ -84,10 +84,18 @@ func (c tables) answer(panes []pane, q sketches.Query) (sketches.Partial, error)
 	// With room for many panes' keys, merging them seldom adds an error.
 	room := max(4*c.share.Capacity, 1<<17)
 	var t window.Tally
+	var light []*table.Packed
 	for i := range panes {
 		t.Trim(room)
-		t.Unpack(&panes[i].entries, c.config.Seed)
+		if p := &panes[i].entries; !c.config.Spread {
+			t.Unpack(p, c.config.Seed)
+		} else if t.UnpackHeavy(p, c.config.Seed) {
+			light = append(light, p)
+		}
 		t.Total += panes[i].total
+	}
+	for _, p := range light {
+		t.UnpackLight(p, c.config.Seed)
 	}
 	return t.Answer(q, c.config.Seed, c.slots), nil
 }

@@ -159,6 +159,36 @@ func (t *Table) Unpack(p *Packed, seed uint64) {
 	add()
 }
 
+// UnpackHeavy is Unpack but for the entries that do not rise above their floor, which
+// can be most of them. It reports whether it left any out. The bounds hold without them.
+func (t *Table) UnpackHeavy(p *Packed, seed uint64) (left bool) {
+	if p.Floor == 0 {
+		t.Unpack(p, seed)
+		return false
+	}
+	t.Floor += p.Floor
+	p.Each(func(key []byte, weight, debt int64) {
+		if weight > debt {
+			t.credit(key, sketches.Hash(key, seed), weight, debt)
+		} else {
+			left = true
+		}
+	})
+	return left
+}
+
+// UnpackLight raises the lower bounds of the keys held by what UnpackHeavy left out.
+func (t *Table) UnpackLight(p *Packed, seed uint64) {
+	p.Each(func(key []byte, weight, debt int64) {
+		if weight > debt {
+			return
+		}
+		if e := t.Find(key, sketches.Hash(key, seed)); e != nil {
+			e.Weight, e.Debt = e.Weight+weight, e.Debt+min(debt, t.Floor-e.Debt)
+		}
+	})
+}
+
 // Expect gives an empty table room for p's keys, which spares it growing in steps.
 func (t *Table) Expect(p *Packed) {
 	if t.Len() > 0 {

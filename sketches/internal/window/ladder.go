@@ -14,7 +14,8 @@ const (
 	MaxAhead = 5 * minute
 	// MinTime and MaxTime are the years 1000 to 9999. Other times are mistakes, and
 	// could not be printed.
-	MinTime, MaxTime = -30610224000000, 253402300799999
+	MinTime = -30610224000000
+	MaxTime = 253402300799999
 )
 
 // ladder has the widths of the clock's cells. Each divides the next, and all are
