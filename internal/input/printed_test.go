@@ -84,7 +84,7 @@ func TestBasketsAsTheyAreWritten(t *testing.T) {
 	} {
 		examples = append(examples, example{name: name, flags: "format=baskets", text: text, want: "a,b|c"})
 	}
-	many := func(row string, n int) string { return strings.Repeat(row, n) }
+	many := strings.Repeat
 	checkExamples(t, append(examples,
 		example{name: "hashtags", flags: "format=baskets", text: "#a #b\n#c\n", want: "#a,#b|#c"},
 		example{name: "a stray comma", flags: "format=baskets", text: "a b\na c\nb, c\n", want: `a,b|a,c|"b,",c`, warning: "--delimiter"},

@@ -122,11 +122,12 @@ func (r *reading) result(target int) (result Result) {
 			result.Doubts = append(result.Doubts, doubt.In(r.name))
 		}
 	}
-	if unfit != nil {
+	switch {
+	case unfit != nil:
 		result.Err = fmt.Errorf("%s: %w", r.name, unfit)
-	} else if result.Records+tally.Passed+tally.Dropped == 0 && tally.Skipped > 0 {
+	case result.Records+tally.Passed+tally.Dropped == 0 && tally.Skipped > 0:
 		result.Err = problem.Malformed("no record fits (%d skipped), read as %s; check --field, --weight and --format: %s", result.Skipped, result.Format, result.Problems[0])
-	} else if result.Records+tally.Passed == 0 && tally.Dropped > 0 {
+	case result.Records+tally.Passed == 0 && tally.Dropped > 0:
 		result.NoneKept = r.targets[target].plan.WhyNone(&tally)
 	}
 	return result

@@ -70,7 +70,7 @@ func (a *ArchiveError) eachOfTar(content io.Reader, visit func(string, io.Reader
 	for {
 		header, err := archive.Next()
 		switch {
-		case err == io.EOF: //nolint:errorlint // Only EOF itself is a clean end.
+		case err == io.EOF:
 			// The checksum of the compression comes last, and so may another archive.
 			var rest peeker
 			if rest.peek(&unpadder{r: content}); len(rest.unread) > 0 {

@@ -40,7 +40,7 @@ func (q *Request) namedColumns(text []byte) (l *Layout, names []string) {
 		return nil, nil
 	}
 	rows := textRows(text)
-	for i := 0; i < min(len(rows)-1, maxTitles); i++ {
+	for i := range min(len(rows)-1, maxTitles) {
 		h, doubt := newHeaded(rows[i], rows[i+1:])
 		switch {
 		case h == nil || i > 0 && h.places == nil:

@@ -160,7 +160,7 @@ func (w words) parse(b *record.Block, s *Scratch) {
 	start := uint32(0)
 	for _, end := range s.ends {
 		line := lineAt(b.Text, start, end)
-		if items := splitBlanks(b.Items, b.Text, line, math.MaxInt); len(items) > len(b.Items) && !(w.comments && isComment(b.Text[line.Start:line.End])) && !b.Drops(line) {
+		if items := splitBlanks(b.Items, b.Text, line, math.MaxInt); len(items) > len(b.Items) && (!w.comments || !isComment(b.Text[line.Start:line.End])) && !b.Drops(line) {
 			b.Items = items
 			endBasket(b, line)
 			if doubtful && bytes.ContainsAny(b.Bytes(line), ",;") {

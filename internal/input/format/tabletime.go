@@ -49,7 +49,7 @@ func (c timeColumn) complete(b *record.Block, cell record.Span, later []record.S
 		if !ok {
 			return cell
 		}
-		if sinceMidnight, ok := value.Clock(clock); ok && bytes.IndexAny(text, ".,") < 0 {
+		if sinceMidnight, ok := value.Clock(clock); ok && !bytes.ContainsAny(text, ".,") {
 			ms += sinceMidnight
 		}
 		return b.Rewrite(strconv.AppendInt(b.Rewritten, ms, 10))
