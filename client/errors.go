@@ -11,6 +11,9 @@ var (
 	ErrUnreachable = errors.New("no node is reachable")
 	// ErrNotFound means that there is no such stream.
 	ErrNotFound = errors.New("not found")
+	// ErrBacklog means that a stream is still working through its earlier batches.
+	// A batch is retried past Options.Timeout meanwhile.
+	ErrBacklog = errors.New("the stream has a backlog")
 )
 
 // Error is a node's refusal of a request.
@@ -22,6 +25,11 @@ type Error struct {
 }
 
 func (e *Error) Error() string { return e.Message }
+
+// backlogError is a refusal that matches ErrBacklog.
+type backlogError struct{ error }
+
+func (e backlogError) Unwrap() []error { return []error{e.error, ErrBacklog} }
 
 // Is makes a 404 match ErrNotFound.
 func (e *Error) Is(target error) bool {

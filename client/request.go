@@ -42,9 +42,8 @@ type reply struct {
 	err    error
 	// retry means that another try may succeed. wait is how long this node asked
 	// to be left alone first, by Retry-After.
-	// backlog means that the stream is still working through earlier batches.
-	retry, backlog bool
-	wait           time.Duration
+	retry bool
+	wait  time.Duration
 }
 
 // call sends r until it is answered, and decodes the answer into a T.
@@ -111,7 +110,7 @@ func refusal(node int, host string, resp *http.Response) reply {
 	got := reply{node: node, status: resp.StatusCode}
 	switch resp.StatusCode {
 	case http.StatusRequestTimeout, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
-		got.retry, got.backlog = true, resp.Header.Get(wire.BacklogHeader) != ""
+		got.retry = true
 		if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 31); err == nil {
 			got.wait = time.Duration(seconds) * time.Second
 		}
@@ -127,6 +126,9 @@ func refusal(node int, host string, resp *http.Response) reply {
 		got.err = fmt.Errorf("%s replied %s, not as an hhcluster node would; %s", host, resp.Status, hint)
 	} else {
 		got.err = &Error{Status: resp.StatusCode, Message: body.Error}
+	}
+	if got.retry && resp.Header.Get(wire.BacklogHeader) != "" {
+		got.err = backlogError{got.err}
 	}
 	return got
 }

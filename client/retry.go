@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -84,13 +85,13 @@ func (c *Client) retry(parent context.Context, r request) reply {
 			if ctx.Err() != nil {
 				continue // The deadline ended this try, which says nothing about the node.
 			}
-			if got.backlog && time.Since(start) < retryNumberedFor {
+			if errors.Is(got.err, ErrBacklog) && time.Since(start) < retryNumberedFor {
 				timeout.Reset(c.options.Timeout)
 			}
 			targets[got.node].failed(got)
 			// Keep the most useful cause: a node's own error message is not replaced
 			// by another node's failure to connect.
-			if _, told := cause.(*Error); !told || got.status != 0 { //nolint:errorlint // refusals are not wrapped here
+			if !errors.As(cause, new(*Error)) || got.status != 0 {
 				cause = got.err
 			}
 			nextTry = time.Time{}

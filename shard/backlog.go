@@ -2,10 +2,12 @@ package shard
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io/fs"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -14,10 +16,9 @@ import (
 const (
 	// taskBytes is about what a waiting batch takes besides its part.
 	taskBytes = 128
-	// maxBacklog is where the apply loop waits after all, so that memory stays
-	// bounded. Admit keeps the leader far below it, and it exceeds the log that
-	// a replica replays when it starts.
-	maxBacklog = 64 << 20
+	// maxBacklog is how much of a backlog is kept in memory. Further batches wait
+	// on disk, since the apply loop must not. Admit keeps the leader far below it.
+	maxBacklog = 8 << 20
 )
 
 // backlog is what a stream has accepted and not yet done. A batch that may take
@@ -33,11 +34,13 @@ type backlog struct {
 	// check is nil unless the goroutine runs. It is ahead of the synopsis by the
 	// unfinished batches.
 	check func(*sketches.Batch) error
-	// unfinished counts the batches in tasks and the one being applied.
+	// unfinished counts the tasks that are no reads, with the one being applied.
 	unfinished int
 	// bytes is the size of tasks, and admitted that of the writes which Admit has
 	// let into the log and which have not returned.
 	bytes, admitted int64
+	// onDisk is the size of the batches that wait in files. It needs no lock.
+	onDisk atomic.Int64
 	// changed, if not nil, is closed when any of the above shrinks.
 	changed chan struct{}
 	// closed means that the stream was freed, and err that a scratch file failed.
@@ -45,10 +48,11 @@ type backlog struct {
 	err    error
 }
 
-// task is an encoded batch or else, if read is set, somebody's turn to read the
-// synopsis. read is given the backlog's error.
+// task is one of three things: an encoded batch, a file of them, or somebody's
+// turn to read the synopsis. read is given the backlog's error.
 type task struct {
 	part  []byte
+	file  *overflow
 	since time.Time
 	read  func(error)
 }
@@ -96,9 +100,6 @@ func (s *Shard) accept(st *stream, b *sketches.Batch, part []byte) error {
 	q := &st.backlog
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for q.bytes > maxBacklog {
-		q.await(nil)
-	}
 	if q.check == nil {
 		if !st.takesLong(b) {
 			// Replicas notice a panic at different entries, so it must not show in
@@ -113,9 +114,38 @@ func (s *Shard) accept(st *stream, b *sketches.Batch, part []byte) error {
 	if err := q.check(b); err != nil {
 		return err
 	}
-	q.unfinished++
-	st.push(task{part: bytes.Clone(part)})
-	return nil
+	return st.enqueue(part, s.disk)
+}
+
+// enqueue needs the backlog's lock. A file takes every batch until its turn comes
+// or a reader follows it, so that there are few files.
+func (st *stream) enqueue(part []byte, disk sketches.Scratch) error {
+	q := &st.backlog
+	if n := len(q.tasks); n == 0 || q.tasks[n-1].file == nil {
+		if q.bytes < maxBacklog {
+			q.unfinished++
+			st.push(task{part: bytes.Clone(part)})
+			return nil
+		}
+		file, err := newOverflow(disk)
+		if err != nil {
+			return err
+		}
+		q.unfinished++
+		st.push(task{file: file})
+	}
+	q.onDisk.Add(int64(len(part)))
+	return q.tasks[len(q.tasks)-1].file.add(part)
+}
+
+// retire forgets a task that is done or given up. It needs the backlog's lock.
+func (q *backlog) retire(t task) {
+	if t.read == nil {
+		q.unfinished--
+	}
+	if t.file != nil {
+		t.file.free()
+	}
 }
 
 // takesLong needs the synopsis to stand still.
@@ -127,7 +157,7 @@ func (st *stream) takesLong(b *sketches.Batch) bool {
 // startWork needs the backlog's lock, which the goroutine waits for.
 func (s *Shard) startWork(st *stream) {
 	st.backlog.check = st.synopsis.(sketches.Deferrer).Checker()
-	go s.work(st, s.workers)
+	go s.work(st, s.workers.Load())
 }
 
 func (s *Shard) work(st *stream, workers *Workers) {
@@ -141,23 +171,37 @@ func (s *Shard) work(st *stream, workers *Workers) {
 		st.grow(-t.size())
 		q.signal()
 		q.mu.Unlock()
-		if t.read != nil {
+		switch {
+		case t.read != nil:
 			t.read(err)
-		} else if err == nil {
+		case err != nil:
+		case t.file != nil:
+			err = t.file.each(func(part []byte) error {
+				if q.onDisk.Add(-int64(len(part))); q.abandoned() {
+					return fs.ErrClosed
+				}
+				return st.applyPart(part, workers)
+			})
+		default:
 			err = st.applyPart(t.part, workers)
 		}
 		q.mu.Lock()
 		if q.err = err; err != nil && !q.closed {
 			s.failure.CompareAndSwap(nil, &err)
 		}
-		if t.read == nil {
-			q.unfinished--
-		}
+		q.retire(t)
 	}
 	if q.tasks, q.check = nil, nil; q.closed {
 		st.closeFiles()
 	}
 	q.signal()
+}
+
+// abandoned reports whether the stream was freed, and no reader waits for it.
+func (q *backlog) abandoned() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.closed && len(q.tasks) == 0
 }
 
 // applyPart applies a batch that was accepted. An error means that this replica
@@ -169,7 +213,8 @@ func (st *stream) applyPart(part []byte, workers *Workers) error {
 		return err
 	}
 	if st.takesLong(b) {
-		defer workers.enter(st.id)()
+		leave, _ := workers.enter(context.Background(), lane{stream: st.id})
+		defer leave()
 	}
 	if err := st.apply(b); !errors.Is(err, errBroken) {
 		return err
@@ -226,8 +271,8 @@ func (st *stream) free() {
 	q.closed = true
 	for n := len(q.tasks); n > 0 && q.tasks[n-1].read == nil; n-- {
 		st.grow(-q.tasks[n-1].size())
+		q.retire(q.tasks[n-1])
 		q.tasks = slices.Delete(q.tasks, n-1, n)
-		q.unfinished--
 	}
 	if q.check == nil {
 		st.closeFiles()

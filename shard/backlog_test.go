@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -201,6 +202,132 @@ func TestAFailureInTheBackground(t *testing.T) {
 		_, err := behind.Query(d, sketches.Query{})
 		if _, refusal, ok := behind.Admit(t.Context(), third); ok || !errors.Is(Outcome(refusal), errBroken) || !errors.Is(err, errBroken) {
 			t.Errorf("a write gave %q, and a query %v", refusal, err)
+		}
+	})
+}
+
+// bulky is a batch of about 1 MiB, with one more basket to tell it from others.
+func bulky(t *testing.T, d *Definition, seq uint64) []byte {
+	events := []event{{fmt.Sprint(seq), 1}}
+	for i := range 66 {
+		events = append(events, event{fmt.Sprint(i, strings.Repeat("k", 16000)), 1})
+	}
+	return write(t, d, numbered(1, seq, 1), events...)
+}
+
+// In a bubble, an Apply that waited for the gate would end the test as a deadlock.
+func TestAFollowerThatIsFarBehindAppliesTheOtherStreams(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d, other := define(t, 1, "itemsets"), define(t, 2, "frequent")
+		wait, open := newGate()
+		behind, prompt := begun(t, d, true, wait), begun(t, d, false, pass)
+		var snapshot bytes.Buffer
+		var finish func() error
+		var want []byte
+		for i := range uint64((maxBacklog+farBehind)>>20 + 2) {
+			if i == 20 {
+				finish, want = behind.Capture(&snapshot), save(t, prompt)
+				if len(behind.Behind()) > 0 {
+					t.Error("a replica counts as far behind too early")
+				}
+			}
+			for _, command := range [][]byte{bulky(t, d, 2+i), write(t, other, numbered(2, 1+i, 1), event{"a", 1})} {
+				expect(t, behind, 0, command, nil)
+				expect(t, prompt, 0, command, nil)
+			}
+			expectTotal(t, behind, other, int64(i+1))
+		}
+		if got := behind.Behind(); len(got) != 1 || got[0] != d.id || behind.Size() > maxBacklog+2<<20 {
+			t.Errorf("it is behind in %v, and holds %d bytes", got, behind.Size())
+		}
+		open()
+		if err := finish(); err != nil || !bytes.Equal(snapshot.Bytes(), want) {
+			t.Errorf("the snapshot differs (%v)", err)
+		}
+		if behind.Digest() != prompt.Digest() || len(behind.Behind()) > 0 {
+			t.Errorf("the replicas differ, or one is still behind in %v", behind.Behind())
+		}
+	})
+}
+
+func TestADamagedBatchOnDiskStopsTheReplica(t *testing.T) {
+	d := define(t, 1, "itemsets")
+	wait, open := newGate()
+	s := begun(t, d, true, wait)
+	for i := range uint64(maxBacklog>>20 + 2) {
+		expect(t, s, 0, bulky(t, d, 2+i), nil)
+	}
+	q := &s.streams[d.id].backlog
+	q.mu.Lock()
+	_, err := q.tasks[len(q.tasks)-1].file.file.WriteAt([]byte("?"), 5000)
+	q.mu.Unlock()
+	open()
+	if settled := s.streams[d.id].settle(); err != nil || !errors.Is(settled, sketches.ErrScratch) || s.Err() == nil {
+		t.Errorf("the backlog ended with %v and the shard with %v (%v)", settled, s.Err(), err)
+	}
+}
+
+func TestAdmitHoldsBackTheFirstBatchesOfAStream(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d, s := define(t, 1, "itemsets"), New(sketches.AllSlots())
+		first, second := bulky(t, d, 1), bulky(t, d, 2)
+		release, _, ok := s.Admit(t.Context(), first)
+		if !ok || !s.Backlogged() {
+			t.Fatalf("the first batch: admitted %v, backlogged %v", ok, s.Backlogged())
+		}
+		if _, _, ok := s.Admit(t.Context(), second); ok {
+			t.Error("a second batch was let in beside a large first")
+		}
+		if _, _, ok := s.Admit(t.Context(), write(t, define(t, 2, "frequent"), numbered(2, 1, 1), event{"a", 1})); !ok {
+			t.Error("another stream was held back")
+		}
+		admitted := make(chan bool)
+		go func() { _, _, ok := s.Admit(t.Context(), second); admitted <- ok }()
+		synctest.Wait()
+		expect(t, s, 0, first, nil)
+		if release(); !<-admitted || s.streams[d.id].backlog.admitted == 0 {
+			t.Error("the second batch did not follow the first, into the stream's own backlog")
+		}
+	})
+}
+
+func TestASealedShardTurnsAHeldBackWriteAwayAtOnce(t *testing.T) {
+	d := define(t, 1, "itemsets")
+	s := begun(t, d, false, pass)
+	s.HoldBack()
+	expect(t, s, 0, SealCommand(), nil)
+	if _, _, ok := s.Admit(t.Context(), write(t, d, numbered(1, 2, 1), event{"a", 1})); !ok {
+		t.Error("the write was held back, and so did not hear of the split")
+	}
+}
+
+func TestTheLargeBatchesOfAStreamLeaveANodeOneCore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d, workers := define(t, 1, "itemsets"), new(Workers)
+		admit := func(command []byte) (*Shard, func(), bool) {
+			s := New(sketches.AllSlots())
+			s.UseWorkers(workers)
+			release, _, ok := s.Admit(t.Context(), command)
+			return s, release, ok
+		}
+		large := bulky(t, d, 1)
+		var release func()
+		for i := range max(1, runtime.GOMAXPROCS(0)-1) {
+			var ok bool
+			if _, release, ok = admit(large); !ok {
+				t.Fatalf("shard %d got no turn", i)
+			}
+		}
+		if s, _, ok := admit(large); ok || s.Backlogged() {
+			t.Errorf("with every turn taken: admitted %v, backlogged %v", ok, s.Backlogged())
+		}
+		_, _, small := admit(write(t, d, numbered(1, 2, 1), event{"a", 1}))
+		if _, _, other := admit(bulky(t, define(t, 2, "itemsets"), 1)); !small || !other {
+			t.Errorf("a small batch is admitted: %v; another stream's: %v", small, other)
+		}
+		release()
+		if _, _, ok := admit(large); !ok {
+			t.Error("a turn was not passed on")
 		}
 	})
 }

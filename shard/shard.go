@@ -39,10 +39,15 @@ type Shard struct {
 	memorySize atomic.Int64
 
 	disk    sketches.Scratch
-	workers *Workers
+	workers atomic.Pointer[Workers]
 	failure atomic.Pointer[error]
 	// heldUntil is when the latest HoldBack ends.
 	heldUntil atomic.Pointer[time.Time]
+	// awaited is the latest WaitFor.
+	awaited atomic.Pointer[hold]
+	// newcomers admits the batches of slow streams that s does not hold yet. It
+	// never has tasks.
+	newcomers backlog
 }
 
 // view is the state that queries look at.

@@ -143,6 +143,10 @@ func (st *stream) narrowed(from, to sketches.Range, disk sketches.Scratch) (*str
 	if st.synopsis == nil {
 		return brokenStream(st.Definition), nil
 	}
+	// A window goes whole to one child, and the shard's other streams wait for each copy.
+	if anchor := st.algorithm.Anchor; anchor.Len() > 0 && !to.Has(anchor.Start) {
+		return newStream(st.Definition, to, disk), nil
+	}
 	// Through a pipe, since the state may be far larger than memory.
 	r, w := io.Pipe()
 	var saving sync.WaitGroup

@@ -1,6 +1,9 @@
 package shard
 
 import (
+	"bytes"
+	"errors"
+	"io"
 	"testing"
 	"time"
 
@@ -68,4 +71,33 @@ func child(t *testing.T, s *Shard, slots sketches.Range) *Shard {
 		t.Fatal(err)
 	}
 	return c
+}
+
+// unsaved is a synopsis that must not be copied.
+type unsaved struct{ sketches.Synopsis }
+
+func (unsaved) Save(io.Writer) error { return errors.New("the window was copied") }
+
+func TestASplitCopiesAWindowOnlyForTheChildThatKeepsIt(t *testing.T) {
+	for _, algorithm := range []string{"frequent", "subwindows"} {
+		d, err := Define(1, sketches.Config{Algorithm: algorithm, Epsilon: 0.1, Seed: testSeed, Window: sketches.Window{Events: 100}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		s := New(sketches.AllSlots())
+		expect(t, s, 0, write(t, d, numbered(1, 1, 1), event{"a", 1}), nil)
+		slot := (d.algorithm.Anchor.Start + 1) % sketches.Slots
+		away, st := sketches.Range{Start: slot, End: slot + 1}, s.streams[d.id]
+		window := st.synopsis
+		st.synopsis = unsaved{window}
+		child, err := s.Child(away)
+		if err != nil {
+			t.Fatal(err)
+		}
+		// Release 1 copies the window and narrows it, and its replicas must be equal.
+		var got, want bytes.Buffer
+		if err := errors.Join(window.Narrow(away), window.Save(&want), child.streams[d.id].synopsis.Save(&got)); err != nil || !bytes.Equal(got.Bytes(), want.Bytes()) {
+			t.Errorf("%s: the child differs from a narrowed window (%v)", algorithm, err)
+		}
+	}
 }

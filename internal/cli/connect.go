@@ -32,14 +32,7 @@ func (a *app) connect() (*client.Client, error) {
 	if addrs == nil {
 		addrs, from = strings.Split(cmp.Or(os.Getenv("HH_ADDR"), defaultAddr), ","), "HH_ADDR"
 	}
-	var once sync.Once
-	options := client.Options{Timeout: a.timeout, AllowPartial: a.allowPartial, OnRetry: func(cause error, elapsed time.Duration) {
-		if a.onRetry != nil {
-			a.onRetry(cause, elapsed)
-		} else if elapsed >= quietRetries {
-			once.Do(func() { a.stderr.say("still trying, for up to %v (--timeout): %v", a.timeout, cause) })
-		}
-	}}
+	options := client.Options{Timeout: a.timeout, AllowPartial: a.allowPartial, OnRetry: a.retryReporter()}
 	if err := a.credentials.apply(&options); err != nil {
 		return nil, usagef("%w", err)
 	}
@@ -48,6 +41,22 @@ func (a *app) connect() (*client.Client, error) {
 		return nil, usagef("%s: %w", from, err)
 	}
 	return c, nil
+}
+
+// retryReporter tells the user once of each kind of long wait.
+func (a *app) retryReporter() func(cause error, elapsed time.Duration) {
+	var failing, waiting sync.Once
+	return func(cause error, elapsed time.Duration) {
+		switch {
+		case a.onRetry != nil:
+			a.onRetry(cause, elapsed)
+		case elapsed < quietRetries:
+		case errors.Is(cause, client.ErrBacklog):
+			waiting.Do(func() { a.stderr.say("waiting for the stream, past --timeout if need be: %v", cause) })
+		default:
+			failing.Do(func() { a.stderr.say("still trying, for up to %v (--timeout): %v", a.timeout, cause) })
+		}
+	}
 }
 
 // withClient makes a command's RunE out of one that needs the cluster.

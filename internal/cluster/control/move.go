@@ -76,6 +76,10 @@ func (c *Controller) reconcile(ctx context.Context, state *meta.State) (busy boo
 				return err
 			})
 		}
+		if g.own.Shard != nil {
+			// Otherwise a slow follower's backlog, and with it its log, would fill its disk.
+			g.own.Shard.WaitFor(reports.Behind(g.ID))
+		}
 		s := g.nextStep(reports)
 		busy = busy || s.action != idle
 		switch s.action {

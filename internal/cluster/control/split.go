@@ -45,7 +45,7 @@ func (c *Controller) drained(ctx context.Context, s meta.Shard, leader *replica.
 	if !leader.Shard.HoldBack() {
 		return true
 	}
-	for _, report := range c.Surveyor.Gather(ctx, s.Place.Replicas) {
+	for _, report := range c.Surveyor.Gather(ctx, s.Place.Replicas).Working() {
 		if slices.Contains(report.Backlogged, s.ID) {
 			return false
 		}

@@ -108,12 +108,13 @@ func (s *Stream) batchTimeout() time.Duration {
 // propose has a shard apply a write, and waits out its refusals for lack of room as
 // far as the sender needs that.
 func (d *delivery) propose(ctx context.Context, to meta.Shard, command []byte) outcome {
-	start := time.Now()
+	start, unanswered := time.Now(), false
 	for attempt := 2; ; attempt++ {
 		o := d.try(ctx, to, command)
 		if o.err == nil || rpc.CodeOf(o.err) != rpc.Overloaded {
 			return o
 		}
+		unanswered = unanswered || errors.Is(o.err, router.ErrUnanswered)
 		var hold time.Duration
 		switch backlog := d.stream.algorithm.Slow && !errors.Is(o.err, shard.ErrOverloaded); {
 		case backlog:
@@ -125,6 +126,9 @@ func (d *delivery) propose(ctx context.Context, to meta.Shard, command []byte) o
 			hold = writeTimeout
 		}
 		if time.Since(start) >= hold || router.Pause(ctx, attempt) != nil {
+			if unanswered {
+				d.doubt.Store(true)
+			}
 			return o
 		}
 	}

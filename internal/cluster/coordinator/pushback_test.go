@@ -1,6 +1,7 @@
 package coordinator
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"sync"
@@ -8,27 +9,12 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
+	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/internal/cluster/router"
+	"github.com/hhcluster/hhcluster/internal/test/stalecluster"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/sketches"
 )
-
-// gatedDisk holds up every write until it is closed.
-type gatedDisk chan struct{}
-
-func (d gatedDisk) Create() (sketches.File, error) {
-	f, err := sketches.Home{}.Create()
-	return gatedFile{f, d}, err
-}
-
-type gatedFile struct {
-	sketches.File
-	gate gatedDisk
-}
-
-func (f gatedFile) WriteAt(p []byte, at int64) (int, error) {
-	<-f.gate
-	return f.File.WriteAt(p, at)
-}
 
 // baskets is a request of one basket for each text of items.
 func baskets(name string, weight int64, texts ...string) *write {
@@ -46,7 +32,7 @@ func baskets(name string, weight int64, texts ...string) *write {
 // With so little memory each walk writes its trie to a scratch file, and there it is held.
 func TestMiningHoldsUpOnlyItsOwnStream(t *testing.T) {
 	r := newRig(t)
-	gate := make(gatedDisk)
+	gate := make(stalecluster.GatedDisk)
 	open := sync.OnceFunc(func() { close(gate) })
 	defer open()
 	for _, n := range r.Nodes[1:] {
@@ -119,4 +105,32 @@ func TestMiningHoldsUpOnlyItsOwnStream(t *testing.T) {
 	waiting.Wait()
 	r.ingest(0, refused)
 	r.expectTotal(0, sent+1)
+}
+
+// Shards must remember every number from a session's oldest unfinished one on.
+func TestAHeldBackBatchIsNotInTheOtherStreamsSequence(t *testing.T) {
+	r := newRig(t)
+	r.create(0, "s", sketches.Config{Algorithm: "itemsets"})
+	r.ingest(0, baskets("", 1, "a b"))
+	if next := r.nodes[0].numbers.begin(); next.Seq != 1 {
+		t.Errorf("the node's sequence has come to %d", next.Seq)
+	}
+}
+
+// The leader applies a batch and its answer is lost. The retry then meets a full backlog.
+func TestARefusalAfterALostAnswerDoesNotSayThatNothingWasCounted(t *testing.T) {
+	r := newRig(t)
+	r.create(0, "s", sketches.Config{Algorithm: "subwindows", Window: sketches.Window{Events: 100}})
+	var first sync.Once
+	for _, n := range r.Nodes[1:] {
+		router.Method[[]byte, []byte]{Name: "propose", Bulk: true}.Handle(n.Router, func(ctx context.Context, leader *replica.Replica, command *[]byte) (*[]byte, error) {
+			code := rpc.Overloaded
+			first.Do(func() { _, _ = leader.Group.Propose(ctx, *command); code = rpc.Unavailable })
+			return nil, rpc.Errorf(code, "no")
+		})
+	}
+	w := request("", "k", 3, 1)
+	w.id.Sequence.Session = 1
+	r.refuse(0, w, rpc.Overloaded, "may have been counted")
+	r.expectTotal(0, 3)
 }

@@ -74,8 +74,9 @@ func (d *delivery) sendBatch(ctx context.Context, id shard.BatchID, pieces []pie
 	defer cancel()
 	own := id == shard.BatchID{}
 	if own {
-		id.Sequence = d.coordinator.numbers.begin()
-		defer d.coordinator.numbers.end(id.Sequence)
+		numbers := cmp.Or(d.stream.numbers, d.coordinator.numbers)
+		id.Sequence = numbers.begin()
+		defer numbers.end(id.Sequence)
 	}
 	id.Quota = d.coordinator.quota().of(id, own)
 	return d.sendPieces(ctx, id, pieces, d.shards)

@@ -23,6 +23,10 @@ type Stream struct {
 	sharing    sharing
 	pushback   pushback
 	liveness   liveness
+	// numbers is nil but for a slow stream. Shards remember every number after a
+	// batch that is held back. At feature level 1 all streams share the room for
+	// that, so in the node's sequence such a batch could stop them all.
+	numbers *sequencer
 	// nearLimit is set once the total has been seen close to overflowing.
 	nearLimit atomic.Bool
 	// heavy is a lock, held while a heavy load is checked against the total and sent.
@@ -38,7 +42,11 @@ func newStream(m meta.Stream) (*Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Stream{Stream: m, algorithm: algorithm, placement: placementOf(algorithm), definition: definition, heavy: make(chan struct{}, 1)}, nil
+	s := &Stream{Stream: m, algorithm: algorithm, placement: placementOf(algorithm), definition: definition, heavy: make(chan struct{}, 1)}
+	if algorithm.Slow {
+		s.numbers = newSequencer()
+	}
+	return s, nil
 }
 
 // Shape says what the stream's events are, such as keys or baskets.

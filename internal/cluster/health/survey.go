@@ -31,6 +31,8 @@ type Report struct {
 	Disk     raftlog.DiskStatus
 	// Backlogged is the shards that are still working through batches they have accepted.
 	Backlogged []raftlog.GroupID
+	// Behind lists, for each of those, the streams in which it is far behind.
+	Behind map[raftlog.GroupID][]uint64
 	// Problems is whatever else is wrong with the node, each with what to do.
 	Problems []string
 }
@@ -61,12 +63,12 @@ func New(endpoint *rpc.Endpoint, set *replica.Set) *Surveyor {
 	report.Handle(endpoint, func(context.Context, *struct{}) (*Report, error) {
 		r := &Report{
 			Version: version.String(), Level: version.Current, Stopping: s.stopping.Load(), Disk: set.Disk(), Problems: s.problems(),
-			Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{},
+			Groups: map[raftlog.GroupID]raftlog.Status{}, Damaged: map[raftlog.GroupID]string{}, Behind: map[raftlog.GroupID][]uint64{},
 		}
 		for id, own := range set.Running() {
 			r.Groups[id] = own.Group.Status()
 			if own.Shard != nil && own.Shard.Backlogged() {
-				r.Backlogged = append(r.Backlogged, id)
+				r.Backlogged, r.Behind[id] = append(r.Backlogged, id), own.Shard.Behind()
 			}
 		}
 		for id, err := range set.Faults() {
@@ -138,6 +140,14 @@ func (r Reports) Working() Reports {
 	working := maps.Clone(r)
 	maps.DeleteFunc(working, func(_ rpc.NodeID, report *Report) bool { return report.Disk.Hung > 0 })
 	return working
+}
+
+// Behind lists the streams in which some replica of a shard is far behind.
+func (r Reports) Behind(g raftlog.GroupID) (streams []uint64) {
+	for _, report := range r {
+		streams = append(streams, report.Behind[g]...)
+	}
+	return streams
 }
 
 // Leader gives the status of the group's leader, if one answered. Otherwise

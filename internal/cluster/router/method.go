@@ -71,6 +71,8 @@ func (m Method[Req, Resp]) Call(ctx context.Context, r *Router, g raftlog.GroupI
 		case rpc.CodeOf(err) == rpc.Unavailable, rpc.CodeOf(err) == rpc.Internal:
 			cause = err
 			r.Missed(g, node, "")
+		case cause != nil && rpc.CodeOf(err) == rpc.Overloaded:
+			return nil, rpc.Errorf(rpc.Overloaded, "%w; %w", err, ErrUnanswered)
 		default:
 			return nil, err
 		}

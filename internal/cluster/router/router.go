@@ -21,6 +21,10 @@ import (
 // ErrGone means that a shard is no longer in the metadata: it was split.
 var ErrGone = errors.New("the shard was split")
 
+// ErrUnanswered goes with a leader's refusal for lack of room, if an earlier try of
+// the same call got no answer and so may have had its effect.
+var ErrUnanswered = errors.New("an earlier try got no answer")
+
 // Router remembers who leads each group.
 type Router struct {
 	endpoint *rpc.Endpoint
