@@ -76,8 +76,10 @@ func definitions(c caller) {
 	c.do("GET /v1/streams/def", "").refused(404, "hhctl streams")
 
 	for field := range reflect.TypeFor[sketches.Config]().Fields() {
-		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		c.do("PUT /v1/streams/def?x", "").refused(400, name)
+		// A field that JSON leaves out is the cluster's own choice, and no setting.
+		if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "-" {
+			c.do("PUT /v1/streams/def?x", "").refused(400, name)
+		}
 	}
 }
 
