@@ -1,6 +1,7 @@
 package input
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -72,5 +73,28 @@ func TestTimesFillClocks(t *testing.T) {
 		if err != nil || len(got.events) != 1 || !slices.Equal(got.clocks, []int64{want}) {
 			t.Errorf("%+v: got %+v, %v", c, got, err)
 		}
+	}
+}
+
+func TestEachRecordHasItsOwnTime(t *testing.T) {
+	// Runs of one time, with bad and empty ones among them, over several blocks.
+	var text strings.Builder
+	var want []int64
+	const records = 40_000
+	for i := range int64(records) {
+		switch second := 1431842732 + i/7%50; {
+		case i%11 == 4 || i%11 == 5:
+			text.WriteString(`{"a":1,"t":"never"}` + "\n")
+		case i%13 == 1:
+			text.WriteString(`{"a":1,"t":""}` + "\n")
+		default:
+			fmt.Fprintf(&text, `{"a":1,"t":%d}`+"\n", second)
+			want = append(want, 1000*second)
+		}
+	}
+	var got recorder
+	report, err := Read(t.Context(), Source{Reader: strings.NewReader(text.String())}, options(t, "field=a time=t"), &got)
+	if err != nil || len(got.blocks) < 2 || report.Skipped != records-int64(len(want)) || !slices.Equal(got.clocks, want) {
+		t.Errorf("got %d times in %d blocks and skipped %d, want %d times in order; error %v", len(got.clocks), len(got.blocks), report.Skipped, len(want), err)
 	}
 }

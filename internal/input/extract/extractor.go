@@ -1,6 +1,7 @@
 package extract
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/input/problem"
@@ -46,6 +47,9 @@ type state struct {
 	// at is the text of the record at hand, and weight and clock are its own.
 	at            record.Span
 	weight, clock int64
+	// timeText is where events.Data has the text that clock was read from, or is
+	// empty. A log's neighbouring records mostly have the same.
+	timeText record.Span
 }
 
 // scratch is the memory that outlasts a Reset.
@@ -75,7 +79,7 @@ func (x *Extractor) Extract(b *record.Block, schema *record.Schema, view int) bo
 		x.schema, x.view = schema, schema.Views[view]
 		x.labels, x.transforms = x.plan.labels(x.view), x.plan.transformsIn(x.view)
 	}
-	x.block, x.events.Data = b, b.Text
+	x.block, x.events.Data, x.timeText = b, b.Text, record.Span{}
 	x.suspect = b.Suspect && x.Doubts[doubtEncoding].Line == 0
 	x.Dropped += b.Dropped
 	x.Doubts[doubtFormat] = problem.Earlier(x.Doubts[doubtFormat], b.Doubt)
@@ -110,7 +114,7 @@ func (x *Extractor) flush() bool {
 	x.stopped = !x.out.Take(e, len(e.Data)-textLen)
 	text := e.Data[:textLen]
 	e.Reset()
-	e.Data = text
+	e.Data, x.timeText = text, record.Span{}
 	return !x.stopped
 }
 
@@ -243,13 +247,8 @@ func (x *Extractor) extend(data []byte) record.Span {
 func (x *Extractor) measure(values []record.Span) (key []record.Span, ok bool) {
 	var err error
 	if x.plan.Time != "" {
-		text := x.bytes(values[len(values)-1])
-		if x.clock, err = value.Time(text, x.schema.DateOrder); err != nil {
-			x.rejectValue("time", text, err)
+		if !x.readTime(values[len(values)-1]) {
 			return nil, false
-		}
-		if x.clock < firstDays {
-			x.doubtEpoch(text)
 		}
 		values = values[:len(values)-1]
 	}
@@ -265,6 +264,23 @@ func (x *Extractor) measure(values []record.Span) (key []record.Span, ok bool) {
 		x.doubtEncoding(values...)
 	}
 	return values, true
+}
+
+// readTime sets the clock from a value, or rejects the record.
+func (x *Extractor) readTime(v record.Span) bool {
+	text := x.bytes(v)
+	if len(text) == 0 || !bytes.Equal(text, x.bytes(x.timeText)) {
+		clock, err := value.Time(text, x.schema.DateOrder)
+		if err != nil {
+			x.rejectValue("time", text, err)
+			return false
+		}
+		x.clock, x.timeText = clock, v
+	}
+	if x.clock < firstDays {
+		x.doubtEpoch(text)
+	}
+	return true
 }
 
 // add adds an event whose key is one field.

@@ -91,8 +91,11 @@ func unixTime(text []byte) (int64, bool) {
 // isCompactDate reports whether text begins as 20260131 does.
 func isCompactDate(text []byte) bool {
 	n, _ := digits(text, 8)
+	if n < 1970_00_00 || n >= 2200_00_00 {
+		return false
+	}
 	_, ok := midnight(n/10000, n/100%100, n%100)
-	return ok && n >= 1970_00_00 && n < 2200_00_00
+	return ok
 }
 
 func midnight(year, month, day int64) (ms int64, ok bool) {
