@@ -3,6 +3,7 @@ package panes
 import (
 	"errors"
 	"slices"
+	"sync"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
@@ -16,9 +17,10 @@ type counter interface {
 	room() int
 	// add puts in a batch whose events have no times.
 	add(p *pane, b *sketches.Batch)
-	// fold adds up a pane's entries and brings it down to paneSize. It writes
-	// into none of the pane's bytes, which a query may be reading.
-	fold(p *pane, w *workspace)
+	// fold adds up w's entries, brings them down to paneSize and puts them in place of
+	// the pane's, or reports that it could not. It writes into none of the pane's
+	// bytes, which a query may be reading.
+	fold(p *pane, w *workspace) bool
 	paneSize() int64
 	answer(panes []pane, q sketches.Query) (sketches.Partial, error)
 	// check says what is wrong with a loaded pane, if anything.
@@ -31,9 +33,13 @@ type counter interface {
 
 // workspace is empty between folds.
 type workspace struct {
+	entries table.Packed
 	table   table.Table
 	dropped table.Tally
 }
+
+// workspaces spares each batch the fresh memory, which costs more than its folds.
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 
 // shares is how many times its share of a pane's counters a shard keeps.
 const shares = 1.5
@@ -71,13 +77,14 @@ func (c tables) add(p *pane, b *sketches.Batch) {
 	}
 }
 
-func (c tables) fold(p *pane, w *workspace) {
+func (c tables) fold(p *pane, w *workspace) bool {
 	t := &w.table
-	t.Unpack(&p.entries, c.config.Seed)
+	t.Unpack(&w.entries, c.config.Seed)
 	if t.Thin(c.share, p.volume, &w.dropped); c.config.Spread && t.Floor > 0 {
 		w.dropped.MoveTo(p.droppedIn(c.slots.Len()), c.slots)
 	}
-	p.entries = t.Pack()
+	p.entries, w.dropped = t.Pack(), table.Tally{}
+	return true
 }
 
 func (c tables) answer(panes []pane, q sketches.Query) (sketches.Partial, error) {

@@ -34,12 +34,12 @@ func (g grids) paneSize() int64 {
 	return perEntry*int64(g.capacity)*3/2 + hcount.Algorithm().MaxSize(g.config)/5
 }
 
-func (g grids) fold(p *pane, w *workspace) {
+func (g grids) fold(p *pane, w *workspace) bool {
 	sums := &w.table
-	sums.Unpack(&p.entries, g.config.Seed)
+	sums.Unpack(&w.entries, g.config.Seed)
 	if sums.Len() <= g.capacity && len(p.grids) <= 1 {
 		p.entries = sums.Pack()
-		return
+		return true
 	}
 	sketch, err := g.merge(p.grids)
 	if err == nil {
@@ -48,9 +48,11 @@ func (g grids) fold(p *pane, w *workspace) {
 	var saved bytes.Buffer
 	// The window's volume rules out an overflow. Should a sketch refuse all the
 	// same, the pane still holds every event, and a query reports the error.
-	if err == nil && sketch.Save(&saved) == nil {
-		p.entries, p.grids = table.Packed{}, [][]byte{bytes.Clone(saved.Bytes())}
+	if err != nil || sketch.Save(&saved) != nil {
+		return false
 	}
+	p.entries, p.grids = table.Packed{}, [][]byte{bytes.Clone(saved.Bytes())}
+	return true
 }
 
 func (g grids) answer(panes []pane, q sketches.Query) (sketches.Partial, error) {

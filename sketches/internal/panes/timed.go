@@ -139,6 +139,7 @@ func (t *timed) addDated(d *dating) (missed sketches.Missed) {
 		case time > horizon:
 			if p == nil || time < p.first || time > p.last {
 				p = t.paneAt(time)
+				p.entries.Reserve(d.run(i))
 			}
 			p.add(b.Key(i), b.Weight(i))
 		}
@@ -154,6 +155,17 @@ func (t *timed) addDated(d *dating) (missed sketches.Missed) {
 		}
 	}
 	return missed
+}
+
+// run measures the entries from i on that count at the same time.
+func (d *dating) run(i int) (entries, keyBytes int) {
+	for j, k := range d.batch.Keys[i:] {
+		if d.times[i+j] != d.times[i] {
+			break
+		}
+		entries, keyBytes = entries+1, keyBytes+int(k.End-k.Start)
+	}
+	return entries, keyBytes
 }
 
 func (p *pane) add(key []byte, weight int64) {
@@ -192,47 +204,68 @@ func (t *timed) paneAt(time int64) *pane {
 // tidy merges the neighbours that are old enough, and folds each pane that has
 // grown by half, so that an entry pays for a constant number of folds.
 func (t *timed) tidy() {
+	work := workspaces.Get().(*workspace)
+	defer workspaces.Put(work)
 	n := 0
-	for _, p := range t.panes {
-		if n > 0 && t.fits(t.panes[n-1].first, p.last) {
-			t.panes[n-1].join(p)
-			continue
+	for rest := t.panes; len(rest) > 0; n++ {
+		p, end := rest[0], 1
+		for end < len(rest) && t.fits(p.first, rest[end].last) {
+			end++
 		}
-		t.panes[n] = p
-		n++
+		t.merge(p, rest[1:end], work)
+		t.panes[n], rest = p, rest[end:]
 	}
 	t.panes = slices.Delete(t.panes, n, len(t.panes))
+}
+
+// merge joins the later panes, of which there may be none, to p, and folds it if that is due.
+func (t *timed) merge(p *pane, later []*pane, work *workspace) {
+	size, bytes := p.entries.Len(), 0
+	for _, q := range later {
+		p.join(q)
+		size, bytes = size+q.entries.Len(), bytes+q.entries.Bytes()
+	}
 	few := 32
 	if t.clock.spread {
 		few = min(few, t.counter.room()/4)
 	}
-	var work *workspace
-	for _, p := range t.panes {
-		switch size := p.entries.Len(); {
-		case size <= p.folded+p.folded/2+few && len(p.grids) <= 1:
-		case p.folded == 0 && size <= t.counter.room() && len(p.grids) <= 1:
-			p.folded = size // A new pane's keys were mostly added up at the edge.
-			p.entries.Clip()
-		default:
-			if work == nil {
-				work = new(workspace)
-			}
-			t.fold(p, work)
-		}
+	grown := size > p.folded+p.folded/2+few
+	// A new pane's keys were mostly added up at the edge.
+	if len(p.grids) > 1 || grown && (p.folded > 0 || size > t.counter.room()) {
+		t.fold(p, later, work)
+		return
+	}
+	p.entries.Grow(bytes)
+	for _, q := range later {
+		p.entries.Join(&q.entries)
+	}
+	if grown {
+		p.folded = size
+		p.entries.Clip()
 	}
 }
 
-func (t *timed) fold(p *pane, work *workspace) {
-	t.counter.fold(p, work)
+// fold replaces p's entries with the sums of its own and the later panes'.
+func (t *timed) fold(p *pane, later []*pane, work *workspace) {
+	all := &work.entries
+	all.Join(&p.entries)
+	for _, q := range later {
+		all.Join(&q.entries)
+	}
+	if !t.counter.fold(p, work) {
+		p.entries = table.Packed{}
+		p.entries.Join(all)
+	}
+	all.Reset()
 	work.table.Reset()
 	p.entries.Clip()
 	p.folded = p.entries.Len()
 }
 
+// join takes in all of a later pane but its entries.
 func (p *pane) join(later *pane) {
 	p.last, p.folded = later.last, max(p.folded, later.folded)
 	p.total, p.volume = p.total+later.total, p.volume+later.volume
-	p.entries.Join(&later.entries)
 	p.grids = append(p.grids, later.grids...)
 	for i, weight := range later.dropped {
 		p.droppedIn(len(later.dropped))[i] += weight
@@ -259,7 +292,7 @@ func (t *timed) Narrow(r sketches.Range) (window.State, error) {
 				part.entries.Add(key, weight, debt)
 			}
 		})
-		narrowed.fold(&part, &work)
+		narrowed.fold(&part, nil, &work)
 		narrowed.panes = append(narrowed.panes, &part)
 	}
 	return narrowed, nil

@@ -266,6 +266,36 @@ func TestSpansDoNotDependOnBatches(t *testing.T) {
 	}
 }
 
+func TestWindowsShareNothingThroughTheirFolds(t *testing.T) {
+	// Both drop light keys, and only the spread one accounts for their weight by slot.
+	whole, spread := anHour(), spreadHour()
+	whole.Epsilon, spread.Epsilon = 0.05, 0.05
+	rigs := []*rig{newRig(t, Frequent(), whole, true), newRig(t, Frequent(), spread, true)}
+	e, exact := log(3000), map[string]int64{}
+	for range 20 {
+		for i := range e.Clocks {
+			e.Clocks[i] += minute
+			exact[string(e.Key(i))]++
+		}
+		for _, r := range rigs {
+			_, err := r.apply(&e)
+			must(t, err)
+		}
+	}
+	for _, r := range rigs {
+		must(t, r.algorithm.New(r.config, r.home).Load(bytes.NewReader(r.save())))
+		p := r.ask(0)
+		if p.Total != 20*3000 || p.Unlisted == 0 || len(p.Rows) == 0 {
+			t.Fatalf("got a total of %d, %d rows and %d unlisted", p.Total, len(p.Rows), p.Unlisted)
+		}
+		for _, row := range p.Rows {
+			if n := exact[row.Key]; n < row.Lower || n > row.Upper || row.Upper-row.Lower > p.Total/20 {
+				t.Fatalf("got %+v for a count of %d", row, n)
+			}
+		}
+	}
+}
+
 func BenchmarkDated(b *testing.B) {
 	e := log(1 << 16)
 	for _, a := range []sketches.Algorithm{Frequent(), HCount()} {

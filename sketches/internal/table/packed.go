@@ -55,6 +55,14 @@ func (p *Packed) Add(key []byte, weight, debt int64) {
 // Grow makes room for that many more bytes.
 func (p *Packed) Grow(bytes int) { p.data = slices.Grow(p.data, bytes) }
 
+// Reserve makes room for that many more entries, whose keys take that many bytes.
+func (p *Packed) Reserve(entries, keyBytes int) {
+	p.Grow(keyBytes + 2*entries + 3*binary.MaxVarintLen64)
+}
+
+// Reset empties p and keeps its memory.
+func (p *Packed) Reset() { *p = Packed{data: p.data[:0]} }
+
 // Clip gives back the room for more entries, unless that is little.
 func (p *Packed) Clip() {
 	if cap(p.data) > len(p.data)+len(p.data)/8+stride {
