@@ -39,7 +39,7 @@ func TestBadQueries(t *testing.T) {
 		"k=ten":        "whole number",
 		"min_count=-1": "at least 1",
 		"support=2":    "0.1%",
-		"parts=one":    "use key=",
+		"parts=":       "use key=",
 		`parts="a,b`:   "row of CSV",
 		`parts="a"b,c`: "row of CSV",
 		"key=" + strings.Repeat("x", sketches.MaxKeyLen+1): "more than 16384",

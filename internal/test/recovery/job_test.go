@@ -91,7 +91,7 @@ func (j job) kill(addr string, batch int) {
 			return
 		}
 		r.Body = io.NopCloser(bytes.NewReader(body))
-		node.ServeHTTP(w, r)
+		node.ServeHTTP(w, r.WithContext(j.t.Context())) // An earlier batch arrives, even if its sender is killed meanwhile.
 	}))
 	defer proxy.Close()
 	cmd, ended := j.command(proxy.URL, 3), make(chan error, 1)
@@ -128,7 +128,7 @@ func TestKilledIngestCountsEachLineOnce(t *testing.T) {
 		_, _, err := u.CreateStream(t.Context(), "long", sketches.Config{Algorithm: "hcount", Epsilon: 0.01})
 		must(t, err)
 		j := newJob(t, "long", content.String())
-		j.kill(c.Addr(0), 6)
+		j.kill(c.Addr(0), 3) // Each of the four lanes sends a batch at least.
 		if total := u.total("long"); total == 0 || total >= lines {
 			t.Errorf("the killed run counted %d lines", total)
 		}
