@@ -1,8 +1,11 @@
 package server_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -71,6 +74,22 @@ func TestOneWrongClockErasesNoWindow(t *testing.T) {
 	write()
 	waitReported("48h0m0s behind")
 	write()
+
+	// After a restart there are only two clocks at first, and the earlier is the wrong one.
+	for _, i := range []int{0, 2} {
+		clustertest.Eventually(t, func() error {
+			identity, err := os.ReadFile(filepath.Join(c.Dir(i), "node.json"))
+			if err == nil && !bytes.Contains(identity, []byte(`"reached"`)) {
+				err = errors.New("the node has not stored the time")
+			}
+			return err
+		})
+	}
+	c.StopAll()
+	c.Restart(2, shifted)
+	c.Restart(0)
+	write()
+	c.Restart(1)
 	offset.Store(0)
 	c.WaitHealthy()
 	write()

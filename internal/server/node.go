@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/scratch"
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/backup"
@@ -125,7 +126,7 @@ func (n *node) open() error {
 
 	n.fence, n.fenced = recovery.NewFence(n.endpoint, &n.book, n.identity.Replaced), make(chan error, 1)
 
-	n.clock = clock.New(clock.Config{Endpoint: n.endpoint, Book: &n.book, Wall: n.WallClock, Logger: n.Logger})
+	n.clock = clock.New(clock.Config{Endpoint: n.endpoint, Book: &n.book, Wall: n.WallClock, Reached: n.identity.Reached, Logger: n.Logger})
 	n.host, err = raftlog.NewHost(raftlog.Config{
 		Dir: n.dir.Groups(), Endpoint: n.endpoint, Logger: n.Logger,
 		ElectionTimeout: n.ElectionTimeout, SnapshotBytes: n.SnapshotBytes, Now: n.clock.Now,
@@ -242,6 +243,17 @@ func (n *node) keepAddresses(ctx context.Context) {
 	}
 }
 
+// keepTime stores the cluster's time once a minute, so that the next start can tell
+// a clock that has fallen behind.
+func (n *node) keepTime(ctx context.Context) {
+	for sleep.For(ctx, time.Second) {
+		if now, ok := n.clock.Settled(); ok {
+			// An older time serves nearly as well, and a failing disk is reported elsewhere.
+			_ = n.dir.Update(func(id *datadir.Identity) { id.Reached = now.Truncate(time.Minute).UTC() })
+		}
+	}
+}
+
 func (c *Config) disk() admission.Disk { return admission.Disk{Dir: c.Data, Measure: c.MeasureDisk} }
 
 func (n *node) watchSpace() *admission.DiskWatch {
@@ -319,7 +331,7 @@ func (n *node) serve(ctx context.Context) error {
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){gossip.Run, dir.Follow, controller.Run, upgrader.Run, n.clock.Run, n.greeter.Watch, n.probeFirst, n.keepAddresses, memory.Run, disk.Run, n.repair} {
+	for _, loop := range []func(context.Context){gossip.Run, dir.Follow, controller.Run, upgrader.Run, n.clock.Run, n.greeter.Watch, n.probeFirst, n.keepAddresses, n.keepTime, memory.Run, disk.Run, n.repair} {
 		wg.Go(func() { loop(work) })
 	}
 	wg.Go(func() { n.greeter.KeepGreeting(work, n.Join, gossip.Alive) })

@@ -16,6 +16,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/singleflight"
+
 	"github.com/hhcluster/hhcluster/internal/base/sleep"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -53,8 +55,10 @@ type Config struct {
 	Endpoint *rpc.Endpoint
 	Book     *peers.Book
 	// Wall is the machine's clock.
-	Wall   func() time.Time
-	Logger *slog.Logger
+	Wall func() time.Time
+	// Reached is a time that Settled gave in an earlier run, or zero.
+	Reached time.Time
+	Logger  *slog.Logger
 }
 
 // Clock keeps every time as an origin: what that clock would have read when this
@@ -65,6 +69,9 @@ type Clock struct {
 	cfg     Config
 	started time.Time
 	origin  atomic.Int64
+	// unchecked means that there are other nodes, and none has given its clock yet.
+	unchecked atomic.Bool
+	checks    singleflight.Group
 
 	mu       sync.Mutex
 	readings map[rpc.NodeID]reply
@@ -83,7 +90,7 @@ func New(cfg Config) *Clock {
 		defer c.mu.Unlock()
 		r := &reply{Wall: cfg.Wall().UnixNano()}
 		if c.verdict.settled {
-			r.Settled = c.Now().UnixNano()
+			r.Settled = c.now().UnixNano()
 		}
 		return r, nil
 	})
@@ -91,7 +98,27 @@ func New(cfg Config) *Clock {
 }
 
 // Now is the cluster's time. It has no monotonic reading, and can step back.
-func (c *Clock) Now() time.Time { return time.Unix(0, c.origin.Load()+c.elapsed()) }
+//
+// Until it has heard another node's clock, it asks for one first. After a restart of
+// the cluster a node can be elected, and date an entry, between two rounds of Run.
+func (c *Clock) Now() time.Time {
+	if c.unchecked.Load() {
+		_, _, _ = c.checks.Do("", func() (any, error) { // It has no result.
+			c.poll(context.Background(), c.somePeers(), request{})
+			return nil, nil
+		})
+	}
+	return c.now()
+}
+
+func (c *Clock) now() time.Time { return time.Unix(0, c.origin.Load()+c.elapsed()) }
+
+// Settled is the cluster's time, if a majority of the nodes has borne it out.
+func (c *Clock) Settled() (time.Time, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.now(), c.verdict.settled
+}
 
 func (c *Clock) elapsed() int64 { return int64(time.Since(c.started)) }
 
@@ -160,9 +187,13 @@ func (c *Clock) decide() {
 		_, member := c.cfg.Book.Get(node)
 		return !member
 	})
-	before := c.verdict
-	c.verdict = vote(c.ownOrigin(), slices.Collect(maps.Values(c.readings)), len(c.cfg.Book.All()), before)
+	before, nodes, reached := c.verdict, len(c.cfg.Book.All()), int64(0)
+	if !c.cfg.Reached.IsZero() {
+		reached = c.cfg.Reached.UnixNano()
+	}
+	c.verdict = vote(c.ownOrigin(), slices.Collect(maps.Values(c.readings)), nodes, before, reached)
 	c.origin.Store(c.verdict.origin)
+	c.unchecked.Store(len(c.readings) == 0 && nodes > 1)
 	if was, is := before.problem(), c.verdict.problem(); was == "" && is != "" {
 		c.cfg.Logger.Warn(is)
 	} else if was != "" && is == "" {
@@ -192,8 +223,9 @@ type verdict struct {
 // vote takes the median of the clocks, of which the cluster has so many in all.
 // An even number has two. The choice between those goes to the nearer to a time
 // that was settled before, here or on another node. Failing that it goes to the
-// earlier, since a clock that is ahead erases windows at once.
-func vote(own int64, others []reply, nodes int, before verdict) verdict {
+// earlier, since a clock that is ahead erases windows at once, unless that one is
+// before a time that the cluster had reached when this node last ran.
+func vote(own int64, others []reply, nodes int, before verdict, reached int64) verdict {
 	clocks, hint := []int64{own}, int64(0)
 	for _, r := range others {
 		clocks, hint = append(clocks, r.Wall), max(hint, r.Settled)
@@ -203,7 +235,8 @@ func vote(own int64, others []reply, nodes int, before verdict) verdict {
 	}
 	slices.Sort(clocks)
 	median := clocks[(len(clocks)-1)/2]
-	if later := clocks[len(clocks)/2]; hint != 0 && apart(later, hint) < apart(median, hint) {
+	later := clocks[len(clocks)/2]
+	if hint != 0 && apart(later, hint) < apart(median, hint) || hint == 0 && median < reached && reached <= later {
 		median = later
 	}
 	agreeing := 0

@@ -16,6 +16,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/gofrs/flock"
 
@@ -34,6 +35,8 @@ type Identity struct {
 	Cluster string `json:"cluster"`
 	// Peers is where the nodes were last seen.
 	Peers []peers.Peer `json:"peers"`
+	// Reached is the cluster's time when the node last ran, to the minute.
+	Reached time.Time `json:"reached,omitzero"`
 	// Replaced is the clusters whose place this one took by a recovery.
 	Replaced []string `json:"replaced,omitempty"`
 	// Recovering is set while a recovery swaps the groups.
