@@ -18,10 +18,13 @@ import (
 const (
 	// hungTicks is four election timeouts, and at least four seconds.
 	hungTicks = 16
-	// A write is slow once it has taken slowTicks.
-	slowTicks  = hungTicks / 2
+	// A write is stuck once it has taken stuckTicks.
+	stuckTicks = hungTicks / 2
 	probeTicks = hungTicks / 4
-	// After a hang, the disk must have no slow write for hungTicks. That time
+	// A candidate syncs twice to store its own vote, and the voters wait for one
+	// election timeout. So a disk whose writes take over electionTicks loses elections.
+	electionTicks = 2
+	// After a hang, the disk must have no stuck write for hungTicks. That time
 	// doubles, up to longestTrial, with each hang that follows another within relapseTicks.
 	longestTrial = 64 * hungTicks
 	relapseTicks = 2 * longestTrial
@@ -35,6 +38,9 @@ type DiskStatus struct {
 	// Recovering means that the disk hung, and has not been quick for long since.
 	// Its groups should not be handed back yet.
 	Recovering bool
+	// Slow means that a write has lately taken over half an election timeout, and half
+	// a second. The Host can keep a lead, but would lose one that is handed to it.
+	Slow bool
 	// Full means that a write has just failed for lack of space.
 	Full bool
 }
@@ -46,7 +52,7 @@ func (h *Host) Disk() DiskStatus { return *h.disk.status.Load() }
 type diskWatch struct {
 	tick   time.Duration
 	status atomic.Pointer[DiskStatus]
-	slow   atomic.Bool // a write is slow now
+	stuck  atomic.Bool // a write is stuck now
 
 	mu      sync.Mutex
 	now     int64         // in ticks, as are the rest
@@ -54,7 +60,7 @@ type diskWatch struct {
 	// lastWrite is when a write last began.
 	lastWrite, lastHung   int64
 	fullUntil, trialUntil int64
-	trial                 int64
+	slowUntil, trial      int64
 }
 
 func newDiskWatch(tick time.Duration) *diskWatch {
@@ -90,7 +96,7 @@ func (w *diskWatch) noteFull(err error) {
 	if errors.Is(err, syscall.ENOSPC) {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		w.fullUntil = w.now + slowTicks
+		w.fullUntil = w.now + stuckTicks
 	}
 }
 
@@ -112,11 +118,15 @@ func (w *diskWatch) advance() (was, is DiskStatus) {
 		}
 		is.Hung, w.lastHung = time.Duration(longest)*w.tick, w.now
 	}
-	if is.Hung > 0 || was.Recovering && longest > slowTicks {
+	if is.Hung > 0 || was.Recovering && longest > stuckTicks {
 		w.trialUntil = w.now + w.trial
 	}
+	if longest > electionTicks {
+		w.slowUntil = w.now + hungTicks
+	}
+	is.Slow = w.now < w.slowUntil
 	is.Recovering, is.Full = is.Hung == 0 && w.now < w.trialUntil, w.now < w.fullUntil
-	w.slow.Store(longest > slowTicks)
+	w.stuck.Store(longest > stuckTicks)
 	w.status.Store(new(is))
 	return was, is
 }

@@ -2,10 +2,13 @@ package raftlog
 
 import (
 	"errors"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/hhcluster/hhcluster/rpc"
 )
 
 // hang holds up a node's log as a sync that never returns would, and lets the
@@ -95,8 +98,11 @@ func TestSlowDiskIsNotHungAndOneThatHangsAgainWaitsLonger(t *testing.T) {
 		defer beginWrite(w)()
 		return ticks(w, takes)
 	}
+	if s := write(electionTicks); s != (DiskStatus{}) {
+		t.Fatalf("a disk that finishes a write in half a second is %+v", s)
+	}
 	for range 100 {
-		if s := write(hungTicks); s != (DiskStatus{}) {
+		if s := write(hungTicks); s != (DiskStatus{Slow: true}) {
 			t.Fatalf("a disk that finishes each write in four seconds is %+v", s)
 		}
 	}
@@ -105,7 +111,7 @@ func TestSlowDiskIsNotHungAndOneThatHangsAgainWaitsLonger(t *testing.T) {
 		if s := write(20); s.Hung != 5*time.Second {
 			t.Fatalf("after five seconds the disk is %+v", s)
 		}
-		write(slowTicks + 1) // The trial starts again.
+		write(stuckTicks + 1) // The trial starts again.
 		if before, after := ticks(w, trial-1), ticks(w, 1); !before.Recovering || after != (DiskStatus{}) {
 			t.Fatalf("around the end of a trial of %d ticks the disk is %+v and %+v", trial, before, after)
 		}
@@ -117,7 +123,7 @@ func TestSlowDiskIsNotHungAndOneThatHangsAgainWaitsLonger(t *testing.T) {
 	hangAndRecover(16)
 
 	_ = w.write(func() error { return syscall.ENOSPC })
-	if soon, later := ticks(w, 1), ticks(w, slowTicks); !soon.Full || later.Full {
+	if soon, later := ticks(w, 1), ticks(w, stuckTicks); !soon.Full || later.Full {
 		t.Errorf("after a write that found no space the disk is %+v, and later %+v", soon, later)
 	}
 }
@@ -125,12 +131,12 @@ func TestSlowDiskIsNotHungAndOneThatHangsAgainWaitsLonger(t *testing.T) {
 func TestLeaderReportsAFollowerThatTakesNothing(t *testing.T) {
 	c := newCluster(t, 3)
 	n := c.follower()
-	stalls := func() []Stall { return c.leader().group.Status().Stalled }
+	stalls := func() map[rpc.NodeID]string { return c.leader().group.Status().Stalled }
 	c.isolate(n.id)
 	c.write(1, 10)
 	eventually(t, "the stall and its cause", func() bool {
 		s := stalls()
-		return len(s) == 1 && s[0].Member == n.voter() && s[0].Cause != ""
+		return len(s) == 1 && strings.Contains(s[n.id], "node "+string(n.id))
 	})
 	c.isolate("")
 	eventually(t, "the end of the stall", func() bool { return len(stalls()) == 0 })

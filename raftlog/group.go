@@ -53,8 +53,9 @@ type Status struct {
 	Term, LastIndex, Applied uint64
 	// Members may include a change that is not committed.
 	Members []Member
-	// Stalled is set by a leader only.
-	Stalled []Stall
+	// Stalled is set by a leader only. For each follower that takes nothing of what it
+	// is sent, it says for how long and why, as in "7s (no route to host)".
+	Stalled map[rpc.NodeID]string
 	// Err is set once the replica has stopped: it was closed, or cannot go on
 	// until Open starts it afresh.
 	Err error

@@ -108,7 +108,7 @@ func (h *Host) onVote(ctx context.Context, req *voteRequest) (*voteReply, error)
 	if req.Pre {
 		// An election that this replica cannot record would unseat a leader and
 		// elect none. So where most disks hang, the leader stays and answers reads.
-		if h.disk.slow.Load() {
+		if h.disk.stuck.Load() {
 			return nil, errDiskHung
 		}
 		args := &raft.RequestPreVoteRequest{RPCHeader: header, Term: e.Term, LastLogIndex: req.LastIndex, LastLogTerm: req.LastTerm}

@@ -1,21 +1,16 @@
 package raftlog
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/hhcluster/hhcluster/rpc"
 )
 
 // stallTimeouts is how many election timeouts a follower may take nothing before it is reported.
 const stallTimeouts = 5
-
-// Stall describes a follower that takes nothing of what its leader sends.
-type Stall struct {
-	Member Member
-	For    time.Duration
-	// Cause is the last error, or empty if the follower has not answered.
-	Cause string
-}
 
 // attempt is a leader's effort, so far in vain, to get something to a follower.
 type attempt struct {
@@ -44,18 +39,21 @@ func (t *transport) delivered(id raft.ServerID) {
 	delete(t.attempts, id)
 }
 
-// stalls lists those of a leader's members that have taken nothing for too long.
-func (t *transport) stalls(term uint64, members []Member) (stalls []Stall) {
+// stalls describes those of a leader's members that have taken nothing for too long.
+func (t *transport) stalls(term uint64, members []Member) (stalls map[rpc.NodeID]string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, m := range members {
 		a := t.attempts[m.id()]
 		if waited := time.Since(a.since); a.term == term && waited > stallTimeouts*t.group.host.config.ElectionTimeout {
-			s := Stall{Member: m, For: waited}
+			cause := "no answer yet"
 			if a.cause != nil {
-				s.Cause = a.cause.Error()
+				cause = a.cause.Error()
 			}
-			stalls = append(stalls, s)
+			if stalls == nil {
+				stalls = map[rpc.NodeID]string{}
+			}
+			stalls[m.Node] = fmt.Sprintf("%v (%s)", waited.Round(time.Second), cause)
 		}
 	}
 	return stalls

@@ -199,7 +199,7 @@ func (t *transport) RequestPreVote(id raft.ServerID, _ raft.ServerAddress, args 
 // starting, or about to give up on the old leader too.
 func (t *transport) vote(id raft.ServerID, term uint64, req voteRequest) (voteReply, error) {
 	<-t.instance.started
-	if req.Pre && t.group.host.disk.slow.Load() {
+	if req.Pre && t.group.host.disk.stuck.Load() {
 		return voteReply{}, errDiskHung
 	}
 	to, timeout := memberOf(id), t.group.host.config.ElectionTimeout

@@ -59,7 +59,7 @@ func (g ledGroup) nextStep(reports health.Reports) step {
 		}
 		return step{removeMember, m}
 	}
-	if own := reports[g.self]; own != nil && own.Disk != (raftlog.DiskStatus{}) {
+	if own := reports[g.self]; own != nil && health.DiskProblem(own.Disk) != "" {
 		return g.transferTo(g.successor(keep, reports), reports)
 	}
 	// The metadata may be led from any of its nodes.

@@ -222,7 +222,10 @@ func (m *model) status(n *modelNode, g *modelGroup) raftlog.Status {
 	}
 	for _, member := range r.members {
 		if s.Leading && m.node(member.Node).stalled {
-			s.Stalled = append(s.Stalled, raftlog.Stall{Member: member, For: time.Minute, Cause: "no route to host"})
+			if s.Stalled == nil {
+				s.Stalled = map[rpc.NodeID]string{}
+			}
+			s.Stalled[member.Node] = "1m0s (no route to host)"
 		}
 	}
 	return s

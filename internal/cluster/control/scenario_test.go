@@ -119,7 +119,7 @@ func (m *model) do(command string) {
 	case "slow", "stall", "fast":
 		node().slow, node().stalled = words[0] != "fast", words[0] == "stall"
 	case "disk":
-		disk, known := map[string]raftlog.DiskStatus{"sound": {}, "hung": {Hung: time.Minute}, "recovering": {Recovering: true}, "full": {Full: true}}[words[2]]
+		disk, known := map[string]raftlog.DiskStatus{"sound": {}, "hung": {Hung: time.Minute}, "recovering": {Recovering: true}, "full": {Full: true}, "slow": {Slow: true}}[words[2]]
 		m.require(known, "%s: no such state", command)
 		node().disk = disk
 	case "ready":

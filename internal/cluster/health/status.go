@@ -8,7 +8,6 @@ import (
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
-	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -111,7 +110,7 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 			running++
 			if s.reports[m.Node].Disk.Hung == 0 {
 				working++
-				if !slices.ContainsFunc(leader.Stalled, func(stall raftlog.Stall) bool { return stall.Member == m }) {
+				if leader.Stalled[m.Node] == "" {
 					current++
 				}
 			}
@@ -150,7 +149,7 @@ func (s *statusBuilder) addGroup(g meta.Shard) {
 		s.move("%s: waiting for node %s, which is to hold a replica; start it, or run hhctl remove %[2]s", name, down[awaited])
 	case len(leader.Members) > len(g.Place.Replicas):
 		s.move("%s: dropping a surplus replica", name)
-	case g.ID != meta.Group && leader.Leader != g.Place.Leader && s.reports.sound(g.Place.Leader):
+	case g.ID != meta.Group && leader.Leader != g.Place.Leader && s.reports.sound(g.Place.Leader) && !s.reports[g.Place.Leader].Disk.Slow:
 		s.move("%s: handing the lead to node %s", name, g.Place.Leader)
 	case shard.Lag > maxLag:
 		s.move("%s: a replica is catching up by %d entries", name, shard.Lag)

@@ -1,7 +1,6 @@
 package health
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
@@ -34,17 +33,17 @@ func (r Reports) sound(node rpc.NodeID) bool {
 // names one group for each, since the cause is seldom the group's.
 func (s *statusBuilder) addStalls(t *meta.Topology) {
 	type stall struct {
-		raftlog.Stall
+		detail string
 		group  raftlog.GroupID
 		leader rpc.NodeID
 	}
 	byNode := map[rpc.NodeID][]stall{}
 	for _, g := range t.Groups() {
 		leader := s.reports.Leader(g.ID)
-		for _, own := range leader.Stalled {
+		for _, m := range leader.Members {
 			// Any other case is reported already, with its cause.
-			if _, running := s.reports.Replica(g.ID, own.Member); running && s.reports.sound(own.Member.Node) {
-				byNode[own.Member.Node] = append(byNode[own.Member.Node], stall{own, g.ID, leader.Leader})
+			if _, running := s.reports.Replica(g.ID, m); running && leader.Stalled[m.Node] != "" && s.reports.sound(m.Node) {
+				byNode[m.Node] = append(byNode[m.Node], stall{leader.Stalled[m.Node], g.ID, leader.Leader})
 			}
 		}
 	}
@@ -57,7 +56,7 @@ func (s *statusBuilder) addStalls(t *meta.Topology) {
 		if len(stalls) > 1 {
 			more = fmt.Sprintf(" and %d more", len(stalls)-1)
 		}
-		s.problem("node %s at %s stays behind in %s%s: it has taken nothing from node %s for %v (%s); check the network between them, and its log",
-			n.ID, n.Addr, replica.Name(first.group), more, first.leader, first.For.Round(time.Second), cmp.Or(first.Cause, "no answer yet"))
+		s.problem("node %s at %s stays behind in %s%s: it has taken nothing from node %s for %s; check the network between them, its disk and its log",
+			n.ID, n.Addr, replica.Name(first.group), more, first.leader, first.detail)
 	}
 }
