@@ -51,6 +51,11 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 	case c.kind == kindHorizon:
 		*reply = Job{Since: min(s.horizon(c.stream), maxSince) + 1}.append(nil)
 		return nil
+	case c.kind == kindTrim:
+		s.advance(at)
+		s.trim()
+		s.memorySize.Store(s.size())
+		return nil
 	case s.retained.drops(c.stream):
 		return ErrDropped
 	case c.kind == kindJob:

@@ -19,6 +19,7 @@ const (
 	kindJob
 	kindHorizon
 	kindRestore
+	kindTrim
 )
 
 const (
@@ -99,6 +100,11 @@ func RetainCommand(lastStreamID uint64, live []uint64) []byte {
 // changes, and it answers queries and other commands with ErrMoved.
 func SealCommand() []byte { return []byte{commandVersion, kindSeal} }
 
+// TrimCommand frees memory: the streams that have the most batch ids forget some
+// that are over 10 minutes old. Ids age by it as they do by a write, so it helps
+// even a shard whose writes are all refused. Release 1 cannot read it.
+func TrimCommand() []byte { return []byte{commandVersion, kindTrim} }
+
 func appendTarget(b []byte, d *Definition, id BatchID) []byte {
 	b = binary.AppendUvarint(b, d.id)
 	if id.Quota > 0 {
@@ -154,7 +160,7 @@ func decodeCommand(data []byte) (command, error) {
 		if len(in.rest) > 0 {
 			c.stream = in.uvarint()
 		}
-	case kindSeal:
+	case kindSeal, kindTrim:
 	default:
 		return command{}, fmt.Errorf("a command is of the unknown kind %d: %w", c.kind, version.ErrNewer)
 	}

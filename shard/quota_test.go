@@ -226,3 +226,29 @@ func BenchmarkFiveMillionNames(b *testing.B) {
 		})
 	}
 }
+
+func TestTrimForgetsOnlyTheLargestStreamsOlderIDs(t *testing.T) {
+	for kind, id := range kindsOfID {
+		s, large, small := New(sketches.AllSlots()), define(t, 1, "frequent"), define(t, 2, "frequent")
+		for i := range uint64(1600) {
+			expect(t, s, 0, WriteCommand(large, within(5000, id(i)), nil), nil)
+			expect(t, s, 0, WriteCommand(small, within(5000, id(i%100)), nil), nil)
+		}
+		full := s.Size()
+		if expect(t, s, 10*time.Minute-time.Millisecond, TrimCommand(), nil); s.Size() != full {
+			t.Errorf("%s: ids went before 10 minutes", kind)
+		}
+		twin := reload(t, s)
+		for range 20 {
+			expect(t, s, 10*time.Minute, TrimCommand(), nil)
+			expect(t, twin, 10*time.Minute, TrimCommand(), nil)
+			twin = reload(t, twin)
+		}
+		if s.Size() > full*2/3 || s.Digest() != twin.Digest() {
+			t.Errorf("%s: %d bytes of %d are left; the replicas have %x and %x", kind, s.Size(), full, s.Digest(), twin.Digest())
+		}
+		expect(t, s, 0, ProbeCommand(large, id(0)), ErrUnseen)
+		expect(t, s, 0, ProbeCommand(large, id(1599)), nil)
+		expect(t, s, 0, ProbeCommand(small, id(0)), nil)
+	}
+}

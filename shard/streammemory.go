@@ -12,7 +12,7 @@ import (
 const maxQuota = 1 << 29
 
 // streamMemory is what a shard remembers of the batches and jobs of one stream. No
-// other stream's ids take its room or make it forget, and a drop frees it.
+// other stream's ids take its quota, and a drop frees it.
 type streamMemory struct {
 	names    nameTable
 	sessions sessions
@@ -79,6 +79,35 @@ func (ids *streamMemory) expire(age int64, most int) {
 			break
 		}
 	}
+}
+
+// trim forgets up to a sixteenth of the ids of each stream that has at least half as
+// much in ids as the largest.
+func (m *memory) trim() {
+	var largest int64
+	for _, ids := range m.byStream {
+		largest = max(largest, ids.bulk())
+	}
+	before := m.clock.age - minKeep
+	for _, ids := range m.byStream {
+		if 2*ids.bulk() < largest {
+			continue
+		}
+		for n := min(ids.names.len()/16+1, idleSweep); n > 0 && ids.names.forgetOne(before); {
+			n--
+		}
+		for n := min(len(ids.sessions.byID)/16+1, idleSweep); n > 0 && ids.sessions.forgetOne(before); {
+			n--
+		}
+		m.weigh(ids)
+	}
+}
+
+// bulk is about how many bytes the names and sessions hold. Unlike size, which
+// depends on when the index was last built, it is the same on every replica.
+func (ids *streamMemory) bulk() int64 {
+	const perName = 24
+	return perName*int64(ids.names.len()) + ids.sessions.size()
 }
 
 // makeRoom forgets what it must for id to be remembered, or says when it can.

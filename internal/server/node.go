@@ -315,7 +315,7 @@ func (n *node) serve(ctx context.Context) error {
 		Directory: dir, Surveyor: surveyor, Upgrader: upgrader, Logger: n.Logger,
 		Book: &n.book, Alive: gossip.Alive, RemoveAfter: n.RemoveAfter, Space: disk, Memory: memory,
 	})
-	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Memory: budget, Refused: meters.CountRefusal, Admit: memory.AdmitStream, Require: upgrader.Require, IDQuota: n.IDQuota})
+	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Memory: budget, Refused: meters.CountRefusal, Admit: memory.AdmitStream, Require: upgrader.Require, IDQuota: n.IDQuota, CrowdedByIDs: memory.CrowdedByIDs})
 	surveyor.Watch(coord.Problems)
 	surveyor.Watch(coord.HeldBack)
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.
@@ -331,7 +331,7 @@ func (n *node) serve(ctx context.Context) error {
 	// The background work outlives ctx, for the requests that are still open.
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){gossip.Run, dir.Follow, controller.Run, upgrader.Run, n.clock.Run, n.greeter.Watch, n.probeFirst, n.keepAddresses, n.keepTime, memory.Run, disk.Run, n.repair} {
+	for _, loop := range []func(context.Context){gossip.Run, dir.Follow, controller.Run, upgrader.Run, n.clock.Run, n.greeter.Watch, n.probeFirst, n.keepAddresses, n.keepTime, memory.Run, coord.TrimIDs, disk.Run, n.repair} {
 		wg.Go(func() { loop(work) })
 	}
 	wg.Go(func() { n.greeter.KeepGreeting(work, n.Join, gossip.Alive) })

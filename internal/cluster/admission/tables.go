@@ -18,6 +18,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
+	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/rpc"
 )
 
@@ -70,6 +71,7 @@ type MemoryWatch struct {
 	// shortages has the nodes, this one too, that lack room for something. It is
 	// replaced under mu and never changed, so that requests read it without a lock.
 	shortages atomic.Pointer[map[string]*shortage]
+	crowded   atomic.Bool
 }
 
 // shortage is what one node has no room for.
@@ -128,6 +130,11 @@ func (w *MemoryWatch) Limit() int64 { return tablesLimit(w.cfg.Memory.max) }
 
 // Share is the most that one stream may now hold on this node.
 func (w *MemoryWatch) Share() int64 { return max(0, share(w.cfg.Memory.max, w.cfg.Memory.Tables())) }
+
+// CrowdedByIDs reports whether the shards should forget older batch ids, lest a
+// stream be refused for them. That begins a little before any stream can be, and
+// leaves the ids a sixteenth of the memory however large the tables are.
+func (w *MemoryWatch) CrowdedByIDs() bool { return w.crowded.Load() }
 
 const remedy = "drop a stream, add a node or raise --max-memory; hhctl streams shows what each holds"
 
@@ -247,6 +254,7 @@ func (w *MemoryWatch) weigh() (_ *shortage, tables int) {
 			delete(replicas, id)
 		}
 	}
+	w.crowded.Store(s.Held-leaving > tablesLimit(s.MaxMemory)/8*7 && idsHeld(replicas) > s.MaxMemory/16)
 	if s.Share = share(s.MaxMemory, s.Held-leaving); s.Held-leaving > s.Share && !s.full() {
 		s.Over = map[uint64]int64{}
 		for _, own := range replicas {
@@ -260,6 +268,15 @@ func (w *MemoryWatch) weigh() (_ *shortage, tables int) {
 		maps.DeleteFunc(s.Over, func(_ uint64, size int64) bool { return size <= s.Share })
 	}
 	return s, tables
+}
+
+func idsHeld(replicas map[raftlog.GroupID]*replica.Replica) (held int64) {
+	for _, own := range replicas {
+		for _, size := range own.Shard.IDSizes() {
+			held += size
+		}
+	}
+	return held
 }
 
 func (w *MemoryWatch) notify(ctx context.Context, s *shortage) {

@@ -47,6 +47,8 @@ type Config struct {
 	IDQuota int
 	// Refused, if set, hears of each read by another node that found no memory.
 	Refused func(error) error
+	// CrowdedByIDs tells TrimIDs whether batch ids take memory that the node needs.
+	CrowdedByIDs func() bool
 	// Admit, if set, says whether there is room for a new stream that takes so much at first.
 	Admit func(needs float64) error
 	// Require, if set, refuses what the cluster's feature level does not allow yet.

@@ -1,13 +1,16 @@
 package coordinator
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/shard"
@@ -24,6 +27,7 @@ const (
 
 	// reportFor is the least time for which status tells of a refusal.
 	reportFor = 10 * time.Second
+	trimEvery = time.Second
 )
 
 // quotas gives each stream its room for batch ids, and knows which have run out.
@@ -75,6 +79,25 @@ func (q *quota) of(id shard.BatchID, own bool) int {
 		return q.sessions + nodeSessions
 	}
 	return q.sessions
+}
+
+// TrimIDs has this node's shards forget older batch ids whenever they crowd its
+// memory, until ctx ends. The quotas alone do not prevent that, since those of
+// several streams add up to more than the node has.
+func (c *Coordinator) TrimIDs(ctx context.Context) {
+	for sleep.For(ctx, trimEvery) {
+		state := c.cfg.Directory.State()
+		if state.Level < version.Release2 || !c.cfg.CrowdedByIDs() {
+			continue
+		}
+		own := slices.DeleteFunc(slices.Clone(state.Shards), func(s meta.Shard) bool {
+			_, held := c.cfg.Replicas.Get(s.ID)
+			return !held
+		})
+		round, cancel := context.WithTimeout(ctx, trimEvery)
+		c.broadcast(round, own, shard.TrimCommand()) // A shard that fails is asked again in the next round.
+		cancel()
+	}
 }
 
 // noteRefusal says what to do about a shard's lack of room for ids, and keeps that

@@ -5,11 +5,14 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/server"
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 )
 
 func TestAStreamAtItsQuotaOfIDsHurtsOnlyItself(t *testing.T) {
@@ -47,4 +50,35 @@ func TestAStreamAtItsQuotaOfIDsHurtsOnlyItself(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestOlderIDsGiveWayWhenMemoryIsShort(t *testing.T) {
+	t.Parallel()
+	var ahead atomic.Int64
+	c := via(t, clustertest.Start(t, 1, memory(32<<20), func(c *server.Config) {
+		c.Shards = 8
+		c.WallClock = func() time.Time { return time.Now().Add(time.Duration(ahead.Load())) }
+	}), 0)
+	// Four streams, each within its quota, get 5 MiB of sessions between them.
+	var everyShard strings.Builder
+	for i := range 100 {
+		fmt.Fprintln(&everyShard, i)
+	}
+	var senders sync.WaitGroup
+	for sender := range 100 {
+		senders.Go(func() {
+			for i := range 40 {
+				c.do(fmt.Sprint("POST /v1/streams/s", sender%4, "/events"), everyShard.String(), fmt.Sprintf("Hh-Sequence: %d 1 1", 1+40*sender+i)).accepted(100)
+			}
+		})
+	}
+	senders.Wait()
+	// The node weighs its tables only now and then, so a fast sender would overshoot.
+	for keys := 0; c.do("POST /v1/streams/long/events", longKeys(keys, 10)).status == http.StatusOK; keys += 10 {
+		time.Sleep(10 * time.Millisecond)
+	}
+	c.awaitProblem(`"long"`)
+
+	ahead.Store(int64(11 * time.Minute))
+	c.until(http.StatusOK, "POST /v1/streams/long/events", "a")
 }
