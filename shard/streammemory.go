@@ -124,7 +124,9 @@ func (ids *streamMemory) makeRoom(id BatchID, age int64) error {
 		return &QuotaError{Names: true, Wait: until(ids.names.runs[0].age)}
 	}
 	const numbersEach = 4
-	ids.sessionQuota = id.Quota
+	if id.Quota < maxQuota || ids.sessionQuota == 0 { // A session without a limit leaves the others theirs.
+		ids.sessionQuota = id.Quota
+	}
 	switch t := &ids.sessions; {
 	case t.makeRoom(id.Sequence, age, before, id.Quota, maxSessionNumbers+numbersEach*int64(id.Quota)):
 		return nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,9 +22,6 @@ const (
 	// its sessions a sixteenth.
 	memoryPerName    = 3 * 24
 	memoryPerSession = 16 * 224
-	// nodeSessions is room that only the nodes' own sessions get, so that writers
-	// who use up a stream's quota do not stop its requests that have no id.
-	nodeSessions = 1024
 
 	// reportFor is the least time for which status tells of a refusal.
 	reportFor = 10 * time.Second
@@ -76,7 +74,9 @@ func (q *quota) of(id shard.BatchID, own bool) int {
 	case !id.Name.IsZero():
 		return q.names
 	case own && q.sessions > 0:
-		return q.sessions + nodeSessions
+		// A node has one session each time it starts, so these need no limit. Any would
+		// let writers stop the requests that have no id, once a split lowers the quota.
+		return math.MaxInt
 	}
 	return q.sessions
 }

@@ -82,3 +82,25 @@ func TestOlderIDsGiveWayWhenMemoryIsShort(t *testing.T) {
 	ahead.Store(int64(11 * time.Minute))
 	c.until(http.StatusOK, "POST /v1/streams/long/events", "a")
 }
+
+func TestWritersOverALoweredQuotaDoNotStopRequestsWithoutAnID(t *testing.T) {
+	t.Parallel()
+	const post = "POST /v1/streams/s/events"
+	cluster := clustertest.Start(t, 1, memory(32<<20), func(c *server.Config) { c.Shards, c.IDQuota = 1, 1500 })
+	c := via(t, cluster, 0)
+	var senders sync.WaitGroup
+	for sender := range 50 {
+		senders.Go(func() {
+			for i := range 30 {
+				c.do(post, "a", fmt.Sprintf("Hh-Sequence: %d 1 1", 1+30*sender+i)).accepted(1)
+			}
+		})
+	}
+	senders.Wait()
+	cluster.Stop(0)
+	cluster.Restart(0, func(c *server.Config) { c.IDQuota = 100 })
+	cluster.WaitHealthy()
+	c.do(post, "a", "Hh-Sequence: 9999 1 1").refused(http.StatusTooManyRequests, "sessions")
+	c.do(post, "no id").accepted(1)
+	c.expect("s", map[string]int64{"a": 1500, "no id": 1})
+}
