@@ -32,7 +32,7 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 			all.Total = add(&all, all.Total, p.Total)
 		}
 		joinSpans(&all, &p)
-		all.Leeway = max(all.Leeway, p.Leeway)
+		all.Leeway, all.Spilled = max(all.Leeway, p.Leeway), max(all.Spilled, p.Spilled)
 		all.Rows = append(all.Rows, p.Rows...)
 		all.Unlisted = max(all.Unlisted, p.Unlisted)
 		all.Risk += p.Risk

@@ -81,6 +81,8 @@ type Partial struct {
 	// Cells is this part's share of a table that is summed over all parts.
 	// Zeros at its end may be left out.
 	Cells []int64
+	// Spilled is the most that any one key has had left out of Spilled batches.
+	Spilled int64
 	// Slots is how many slots the answer covers, which tells Finish whether
 	// Cells is the whole sum.
 	Slots int

@@ -34,7 +34,7 @@ func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 	}
 
 	allowed := p.Total / grid.Inverse(c)
-	lacking, extra := imbalance(sum, p.Total)
+	doubt := doubtOf(sum, p)
 	var background int64
 	if c.Denoise {
 		background = rest.Background()
@@ -46,9 +46,9 @@ func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 			wide++
 		}
 		estimate := lowers[i] + others
-		r.Upper = min(r.Upper, clampedSum(estimate, lacking))
+		r.Upper = min(r.Upper, clampedSum(estimate, doubt))
 		if r.Upper-r.Lower > allowed {
-			r.Lower, guessed = max(r.Lower, clampedSum(min(r.Upper, estimate)-allowed, -extra)), true
+			r.Lower, guessed = max(r.Lower, clampedSum(min(r.Upper, estimate)-allowed, -doubt)), true
 		}
 		r.Count = min(max(estimate-background, r.Lower), r.Upper)
 		lowers[i] = max(r.Lower, 0)
@@ -59,20 +59,24 @@ func finish(c sketches.Config, q sketches.Query, p *sketches.Partial) error {
 			rest = less
 		}
 	}
-	p.Unlisted = min(p.Unlisted, clampedSum(rest.Peak(), lacking))
+	p.Unlisted = min(p.Unlisted, clampedSum(rest.Peak(), doubt))
 	warnOfForgotten(q, p, allowed)
 	return nil
 }
 
-// imbalance is the weight that the summed table lacks, or has beyond the total.
-// Both are zero unless a Spilled batch is applied in part, since its cells go to
-// one shard and its totals to many.
-func imbalance(sum *grid.Table, total int64) (lacking, extra int64) {
+// doubtOf is how much of a key's weight the summed table may lack, or have too soon.
+// It is zero unless a Spilled batch is applied in part, which shows as a table that
+// does not match the total: the cells go to one shard and the totals to many. The size
+// of that difference bounds nothing, since one batch's cells can offset another's totals.
+func doubtOf(sum *grid.Table, p *sketches.Partial) int64 {
 	var held int64
 	for _, cell := range sum.Cells[:sum.Width()] {
 		held = clampedSum(held, cell)
 	}
-	return max(total-held, 0), max(held-total, 0)
+	if held == p.Total {
+		return 0
+	}
+	return p.Spilled
 }
 
 const forgottenWarning = "heavy keys may be missing, each of up to unlisted_max: hcount forgot their names among the many keys that were later deleted; " +

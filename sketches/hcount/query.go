@@ -25,7 +25,7 @@ func (s *Synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 		p.Offer(s.held.key(e), count, lower, upper)
 	}
 	partial := p.Partial(s.config.Seed, s.totals.Slots(), v.lookup)
-	partial.Cells = s.cells()
+	partial.Cells, partial.Spilled = s.cells(), s.spilled.floor
 	if v.unsound {
 		linear.MarkUnsound(&partial)
 	}

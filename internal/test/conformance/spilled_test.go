@@ -113,6 +113,33 @@ func TestSpilledBatchAppliedInPart(t *testing.T) {
 	})
 }
 
+// One batch lacks its cells, and a larger one has only its cells.
+func TestSpilledBatchesAppliedInOppositeParts(t *testing.T) {
+	eachSpilling(t, func(t *testing.T, v variant) {
+		for seed := range uint64(30) {
+			c := v.start(t, 0.1, seed+1, 2)
+			var events []event
+			var q sketches.Query
+			for i := range 12 {
+				events, q.Keys = append(events, event{"heavy" + strconv.Itoa(i), int64(100 + i)}), append(q.Keys, "heavy"+strconv.Itoa(i))
+			}
+			for i := range 240 {
+				events = append(events, event{"light" + strconv.Itoa(i), 4})
+			}
+			c.apply([][]byte{nil, c.cut(events)[1]})
+			c.apply([][]byte{c.cut(singletons(1500))[0], nil})
+			a, err := merge.Finish(c.config, q, c.partial(q))
+			must(t, err)
+			for _, it := range a.Items {
+				applied := c.ranges[1].Has(sketches.SlotOf(sketches.Hash([]byte(it.Key), c.config.Seed)))
+				if want := c.truth[it.Key]; applied && (it.Lower > want || it.Upper < want) {
+					t.Fatalf("seed %d: %+v misses %d", seed+1, it, want)
+				}
+			}
+		}
+	})
+}
+
 func TestForgottenKeysBringAWarning(t *testing.T) {
 	for _, v := range variants() {
 		if v.config.Algorithm != "hcount" || v.spell != nil {
