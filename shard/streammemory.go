@@ -23,6 +23,16 @@ type streamMemory struct {
 	size atomic.Int64
 }
 
+// IDSize is the part of Size that one stream's batch ids hold.
+func (s *Shard) IDSize(stream uint64) int64 {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if ids := s.byStream[stream]; ids != nil {
+		return ids.size.Load()
+	}
+	return 0
+}
+
 // IDSizes is StreamSizes for the part of Size that each stream's batch ids hold.
 func (s *Shard) IDSizes() iter.Seq2[uint64, int64] {
 	return func(yield func(uint64, int64) bool) {

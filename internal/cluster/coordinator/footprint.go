@@ -76,10 +76,13 @@ func (c *Coordinator) serveWeigh(_ context.Context, req *weighRequest) (*weighRe
 		}
 		reply.Weighed = append(reply.Weighed, id)
 		if req.Stream != 0 {
-			reply.Bytes[req.Stream] += own.Shard.StreamSize(req.Stream)
+			reply.Bytes[req.Stream] += own.Shard.StreamSize(req.Stream) + own.Shard.IDSize(req.Stream)
 			continue
 		}
 		for stream, size := range own.Shard.StreamSizes() {
+			reply.Bytes[stream] += size
+		}
+		for stream, size := range own.Shard.IDSizes() {
 			reply.Bytes[stream] += size
 		}
 	}

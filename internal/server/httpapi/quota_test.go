@@ -73,6 +73,10 @@ func TestOlderIDsGiveWayWhenMemoryIsShort(t *testing.T) {
 		})
 	}
 	senders.Wait()
+	listed := decode[map[string][]client.Stream](c.do("GET /v1/streams", ""), http.StatusOK)["streams"][0]
+	if one := c.do("GET /v1/streams/s0", "").stream(http.StatusOK); listed.Bytes < 1<<20 || one.Bytes != listed.Bytes {
+		t.Errorf("a stream's size leaves out its ids: it is %d bytes, and %d in the list", one.Bytes, listed.Bytes)
+	}
 	// The node weighs its tables only now and then, so a fast sender would overshoot.
 	for keys := 0; c.do("POST /v1/streams/long/events", longKeys(keys, 10)).status == http.StatusOK; keys += 10 {
 		time.Sleep(10 * time.Millisecond)
