@@ -46,6 +46,9 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 	case c.kind == kindRetain:
 		s.retain(c.retained)
 		return nil
+	case c.kind == kindExpire:
+		s.expireWindows(at)
+		return nil
 	case c.kind == kindRestore:
 		return s.restore(c.piece)
 	case c.kind == kindHorizon:

@@ -20,6 +20,7 @@ const (
 	kindHorizon
 	kindRestore
 	kindTrim
+	kindExpire
 )
 
 const (
@@ -160,7 +161,7 @@ func decodeCommand(data []byte) (command, error) {
 		if len(in.rest) > 0 {
 			c.stream = in.uvarint()
 		}
-	case kindSeal, kindTrim:
+	case kindSeal, kindTrim, kindExpire:
 	default:
 		return command{}, fmt.Errorf("a command is of the unknown kind %d: %w", c.kind, version.ErrNewer)
 	}

@@ -139,14 +139,51 @@ func (s *Shard) Load(r io.Reader) error {
 	return nil
 }
 
+// LeastSize reads what Save wrote, and says how much memory it takes at least once it
+// is loaded. It loads no synopsis, and so can tell beforehand that they will not fit.
+func LeastSize(r io.Reader) (int64, error) {
+	d := newDecoder(r)
+	v, m := readHead(d)
+	size := m.size()
+	for i := d.uint(); i > 0 && d.err == nil; i-- {
+		definition, whole := v.readDefinition(d)
+		if d.err != nil || !whole {
+			continue
+		}
+		d.section(func(r io.Reader) error {
+			saved, err := io.Copy(io.Discard, r)
+			// A stream with a memory setting keeps the rest in scratch files.
+			if definition.config.Memory == 0 {
+				size += saved
+			}
+			return err
+		})
+	}
+	return size, d.err
+}
+
 func readSnapshot(r io.Reader, disk sketches.Scratch) (view, memory, error) {
 	d := newDecoder(r)
+	v, m := readHead(d)
+	for i := d.uint(); i > 0 && d.err == nil; i-- {
+		v.loadStream(d, disk)
+	}
+	v.loadStaged(d, disk)
+	if err := d.finish(); err != nil {
+		v.free()
+		return view{}, memory{}, fmt.Errorf("loading the shard's snapshot: %w", err)
+	}
+	return v, m, nil
+}
+
+// readHead reads all that comes before the streams.
+func readHead(d *decoder) (view, memory) {
 	var magic [len(snapshotMagic)]byte
 	d.raw(magic[:])
 	d.require(string(magic[:]) == snapshotMagic, "not a shard's snapshot")
 	format := d.uint()
 	if d.err == nil && format != firstSnapshotVersion && format != snapshotVersion {
-		return view{}, memory{}, fmt.Errorf("the shard's snapshot has version %d: %w", format, version.ErrNewer)
+		d.fail(fmt.Errorf("it has version %d: %w", format, version.ErrNewer))
 	}
 	v := view{streams: map[uint64]*stream{}}
 	v.slots = sketches.Range{Start: int(d.upTo(sketches.Slots)), End: int(d.upTo(sketches.Slots))}
@@ -168,15 +205,7 @@ func readSnapshot(r io.Reader, disk sketches.Scratch) (view, memory, error) {
 	if format > firstSnapshotVersion {
 		m.loadByStream(d, v.retained)
 	}
-	for i := d.uint(); i > 0 && d.err == nil; i-- {
-		v.loadStream(d, disk)
-	}
-	v.loadStaged(d, disk)
-	if err := d.finish(); err != nil {
-		v.free()
-		return view{}, memory{}, fmt.Errorf("loading the shard's snapshot: %w", err)
-	}
-	return v, m, nil
+	return v, m
 }
 
 // replace needs writer.
@@ -188,21 +217,27 @@ func (s *Shard) replace(v view, m memory) {
 	s.memorySize.Store(s.size())
 }
 
-func (v *view) loadStream(d *decoder, disk sketches.Scratch) {
+// readDefinition reads what comes before a stream's synopsis, and whether it has one.
+func (v *view) readDefinition(d *decoder) (_ *Definition, whole bool) {
 	id := d.uint()
 	encoded := make([]byte, d.upTo(maxConfigLen))
 	d.raw(encoded)
-	whole := d.bool()
+	whole = d.bool()
 	d.require(v.slots.Len() > 0 && v.streams[id] == nil && !v.retained.drops(id), "a stream that cannot be there")
 	if d.err != nil {
-		return
+		return nil, false
 	}
 	definition, err := decodeDefinition(id, encoded)
-	if errors.Is(err, version.ErrNewer) {
-		d.fail(err)
-		return
-	} else if err != nil {
-		d.fail(fmt.Errorf("%w: stream %d: %w", sketches.ErrCorrupt, id, err))
+	if err != nil && !errors.Is(err, version.ErrNewer) {
+		err = fmt.Errorf("%w: stream %d: %w", sketches.ErrCorrupt, id, err)
+	}
+	d.fail(err)
+	return definition, whole
+}
+
+func (v *view) loadStream(d *decoder, disk sketches.Scratch) {
+	definition, whole := v.readDefinition(d)
+	if d.err != nil {
 		return
 	}
 	st := brokenStream(definition)
@@ -212,5 +247,5 @@ func (v *view) loadStream(d *decoder, disk sketches.Scratch) {
 			st.measure()
 		}
 	}
-	v.streams[id] = st
+	v.streams[definition.id] = st
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"strings"
 	"testing"
 	"time"
 
@@ -98,6 +99,46 @@ func TestASplitCopiesAWindowOnlyForTheChildThatKeepsIt(t *testing.T) {
 		var got, want bytes.Buffer
 		if err := errors.Join(window.Narrow(away), window.Save(&want), child.streams[d.id].synopsis.Save(&got)); err != nil || !bytes.Equal(got.Bytes(), want.Bytes()) {
 			t.Errorf("%s: the child differs from a narrowed window (%v)", algorithm, err)
+		}
+	}
+}
+
+func TestExpireFreesOnlyWhatALiveWindowHasLeft(t *testing.T) {
+	for _, spread := range []bool{false, true} {
+		config := sketches.Config{Window: sketches.Window{Duration: time.Hour}, Spread: spread}
+		live, liveErr := Define(1, config)
+		replay, replayErr := Define(2, config)
+		if err := errors.Join(liveErr, replayErr); err != nil {
+			t.Fatal(err)
+		}
+		s, old := New(sketches.AllSlots()), at(-24*time.Hour).UnixMilli()
+		e, b := sketches.Events{Clocks: []int64{old, old + 1}}, edge.New(replay.algorithm, replay.config)
+		e.Append([]byte("a"), 1)
+		e.Append([]byte("b"), 1)
+		if err := b.Add(&e); err != nil {
+			t.Fatal(err)
+		}
+		expect(t, s, 0, WriteCommand(replay, numbered(1, 1, 1), edge.Cut(replay.algorithm, b.Flush(), []sketches.Range{s.Slots()})[0]), nil)
+		expect(t, s, 0, write(t, live, numbered(1, 2, 1), event{strings.Repeat("a", 10_000), 1}), nil)
+		expect(t, s, 30*time.Minute, write(t, live, numbered(1, 3, 1), event{"b", 2}), nil)
+
+		before := s.Digest()
+		if expect(t, s, time.Hour, ExpireCommand(), nil); s.NeedsExpire(at(time.Hour)) || s.Digest() != before {
+			t.Error("a pane expires while an answer can still reach it")
+		}
+		const later = 70 * time.Minute
+		held, replayHeld := s.StreamSize(1), s.StreamSize(2)
+		if !s.NeedsExpire(at(later)) {
+			t.Error("the first pane does not expire")
+		}
+		expect(t, s, later, ExpireCommand(), nil)
+		if s.NeedsExpire(at(later)) || s.StreamSize(1) > held-10_000 || s.StreamSize(2) != replayHeld {
+			t.Errorf("the live window went from %d to %d bytes, and the replay from %d to %d", held, s.StreamSize(1), replayHeld, s.StreamSize(2))
+		}
+		// A query whose clock lags must not claim the span of the pane that has gone.
+		p, err := reload(t, s).Query(live, sketches.Query{Now: at(50 * time.Minute).UnixMilli()})
+		if err != nil || p.Total != 2 || p.Window.To != at(later).UnixMilli() {
+			t.Errorf("the answer is %+v, %v", p, err)
 		}
 	}
 }

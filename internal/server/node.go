@@ -313,7 +313,7 @@ func (n *node) serve(ctx context.Context) error {
 	controller := control.New(control.Config{
 		Self: n.self, Cluster: n.identity.Cluster, Endpoint: n.endpoint, Replicas: n.replicas, Router: routes,
 		Directory: dir, Surveyor: surveyor, Upgrader: upgrader, Logger: n.Logger,
-		Book: &n.book, Alive: gossip.Alive, RemoveAfter: n.RemoveAfter, Space: disk, Memory: memory,
+		Book: &n.book, Alive: gossip.Alive, RemoveAfter: n.RemoveAfter, Space: disk, Memory: memory, Now: n.clock.Now,
 	})
 	coord := coordinator.New(coordinator.Config{Endpoint: n.endpoint, Host: n.host, Replicas: n.replicas, Directory: dir, Router: routes, Now: n.clock.Now, Memory: budget, Refused: meters.CountRefusal, Admit: memory.AdmitStream, Require: upgrader.Require, IDQuota: n.IDQuota, CrowdedByIDs: memory.CrowdedByIDs})
 	surveyor.Watch(coord.Problems)

@@ -39,6 +39,9 @@ func NewMemory(limit int64) *Memory { return &Memory{max: limit, turn: make(chan
 // Max is the whole budget.
 func (m *Memory) Max() int64 { return m.max }
 
+// Ceiling is the most that the tables may hold.
+func (m *Memory) Ceiling() int64 { return tablesCeiling(m.max) }
+
 // Tables is what the tables held when they were last weighed.
 func (m *Memory) Tables() int64 { return m.tables.Load() }
 

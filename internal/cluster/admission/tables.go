@@ -28,8 +28,9 @@ const (
 	weighEvery    = 50 * time.Millisecond
 	pausePerTable = 5 * time.Microsecond
 
-	// tableOverhead is what a shard keeps for a stream besides its synopsis.
-	tableOverhead = 768
+	// tableOverhead is what a small table takes beyond its Size: its shard's record of
+	// the stream, the allocator's rounding, and a part of the stream's definitions.
+	tableOverhead = 2 << 10
 	// leastShare is the room that a new stream needs.
 	leastShare = 256 << 10
 )
@@ -128,6 +129,9 @@ func (w *MemoryWatch) note(s *shortage) {
 // Limit is what the tables may hold before any stream can be refused.
 func (w *MemoryWatch) Limit() int64 { return tablesLimit(w.cfg.Memory.max) }
 
+// NewStreamLimit is what the tables may hold before every new stream is refused.
+func (w *MemoryWatch) NewStreamLimit() int64 { return w.cfg.Memory.Ceiling() - 8*leastShare }
+
 // Share is the most that one stream may now hold on this node.
 func (w *MemoryWatch) Share() int64 { return max(0, share(w.cfg.Memory.max, w.cfg.Memory.Tables())) }
 
@@ -135,6 +139,16 @@ func (w *MemoryWatch) Share() int64 { return max(0, share(w.cfg.Memory.max, w.cf
 // stream be refused for them. That begins a little before any stream can be, and
 // leaves the ids a sixteenth of the memory however large the tables are.
 func (w *MemoryWatch) CrowdedByIDs() bool { return w.crowded.Load() }
+
+// Short reports whether any node refuses something for lack of memory.
+func (w *MemoryWatch) Short() bool {
+	for _, s := range *w.shortages.Load() {
+		if !s.expired() {
+			return true
+		}
+	}
+	return false
+}
 
 const remedy = "drop a stream, add a node or raise --max-memory; hhctl streams shows what each holds"
 

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"io"
@@ -70,7 +71,11 @@ func (k *Keeper) freeze(ctx context.Context, leader *replica.Replica, _ *struct{
 	go func() {
 		defer close(f.ready)
 		w := io.NewOffsetWriter(file, 0)
-		f.err = leader.Shard.Save(w)
+		// Each stream takes a few small writes, and the shard waits for them all.
+		buffered := bufio.NewWriterSize(w, chunkSize)
+		if f.err = leader.Shard.Save(buffered); f.err == nil {
+			f.err = buffered.Flush()
+		}
 		f.size, _ = w.Seek(0, io.SeekCurrent) // It only reports the offset.
 	}()
 	return &ticket{Node: k.cfg.Endpoint.Node(), Number: number}, nil

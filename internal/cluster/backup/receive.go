@@ -49,20 +49,51 @@ func (u *upload) receive(r io.Reader, space *admission.DiskWatch, room int64) (e
 			return fmt.Errorf("this release cannot run stream %q of the backup, which %.40q wrote: %w", s.Name, u.Release, err)
 		}
 	}
-	var size int64
-	for _, part := range u.Shards {
+	// Loading a shard that is too large could end the node, so the saved sizes go first.
+	if err := u.checkRoom(room, u.leastSize); err != nil {
+		return err
+	}
+	return u.checkRoom(room, func(part archive.Shard) (int64, error) {
 		s, free, err := u.load(part)
+		if err != nil {
+			return 0, err
+		}
+		defer free()
+		return s.Size(), nil
+	})
+}
+
+// checkRoom weighs the shards, and stops at the first that does not fit.
+func (u *upload) checkRoom(room int64, weigh func(archive.Shard) (int64, error)) error {
+	var total int64
+	for _, part := range u.Shards {
+		size, err := weigh(part)
 		if err != nil {
 			return err
 		}
-		size += s.Size()
-		free()
-	}
-	if size > room {
-		return admission.Refuse("stream_memory", rpc.NoSpace,
-			"the backup's streams hold %v, and this cluster has room for %v; add nodes, or start them with a larger --max-memory", bytesize.Size(size), bytesize.Size(room))
+		// This node loads each shard whole, however many nodes will share it.
+		if most := u.memory.Ceiling(); size > most {
+			return admission.Refuse("stream_memory", rpc.NoSpace,
+				"one shard of the backup holds at least %v, and this node has room for %v; start the nodes with a larger --max-memory", bytesize.Size(size), bytesize.Size(most))
+		}
+		if total += size; total > room {
+			return admission.Refuse("stream_memory", rpc.NoSpace,
+				"the backup's streams hold more than the %v that this cluster has room for; add nodes, or start them with a larger --max-memory", bytesize.Size(room))
+		}
 	}
 	return nil
+}
+
+func (u *upload) leastSize(part archive.Shard) (int64, error) {
+	size, err := shard.LeastSize(part.Open(u.file))
+	if err != nil {
+		return 0, unreadable(part, err)
+	}
+	return size, nil
+}
+
+func unreadable(part archive.Shard, err error) error {
+	return fmt.Errorf("slots %d to %d of the backup: %w", part.Slots.Start, part.Slots.End, err)
 }
 
 // load reads one shard of the backup into memory, which free gives back.
@@ -76,7 +107,7 @@ func (u *upload) load(part archive.Shard) (_ *shard.Shard, free func(), _ error)
 	}
 	if err := s.Load(r); err != nil {
 		free()
-		return nil, nil, fmt.Errorf("slots %d to %d of the backup: %w", part.Slots.Start, part.Slots.End, err)
+		return nil, nil, unreadable(part, err)
 	}
 	held, agrees := s.Catalog().Held, s.Slots() == part.Slots
 	for _, stream := range u.Streams {

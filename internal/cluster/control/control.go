@@ -30,6 +30,8 @@ type Config struct {
 	Book      *peers.Book
 	Space     *admission.DiskWatch
 	Memory    *admission.MemoryWatch
+	// Now is the cluster's time.
+	Now func() time.Time
 	// Alive reports whether gossip thinks that a node runs.
 	Alive func(rpc.NodeID) bool
 	// RemoveAfter is how long a node may be silent before its replicas are rebuilt

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/cluster/health"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/replica"
@@ -67,6 +68,8 @@ func (c *Controller) reconcile(ctx context.Context, state *meta.State) (busy boo
 	}
 	groups, reports := c.leaders(ctx, state)
 	live := state.StreamIDs()
+	// Freeing old panes takes a log entry, which is worth it only while memory is short.
+	short := state.Level >= version.Release2 && c.Memory.Short()
 	for _, g := range groups {
 		if g.own.Shard != nil && len(g.Children) == 0 && g.own.Shard.NeedsRetain(state.LastStreamID, live) {
 			// A stream was dropped from the metadata, and the node that dropped
@@ -94,6 +97,13 @@ func (c *Controller) reconcile(ctx context.Context, state *meta.State) (busy boo
 		case transferLead:
 			c.tasks.try(ctx, g.ID, stepTimeout, func(ctx context.Context) error { return g.own.Group.Transfer(ctx, s.member) })
 		case idle, awaitCatchUp:
+		}
+		// This comes last, so that it never takes the place of a step.
+		if short && g.own.Shard != nil && g.own.Shard.NeedsExpire(c.Now()) {
+			c.tasks.try(ctx, g.ID, stepTimeout, func(ctx context.Context) error {
+				_, err := g.own.Group.Propose(ctx, shard.ExpireCommand())
+				return err
+			})
 		}
 	}
 	return busy

@@ -203,3 +203,40 @@ func TestARestoreMustFit(t *testing.T) {
 	to.do("POST /v1/restore", string(backup)).refused(http.StatusInsufficientStorage, "--max-memory")
 	to.do("POST /v1/streams/s/events", "a").accepted(1)
 }
+
+func TestARefusedWindowResumesAsItsEventsExpire(t *testing.T) {
+	t.Parallel()
+	cluster := clustertest.New(t)
+	// The node that is short of memory leads only some of the shards.
+	c, roomy := via(t, cluster, cluster.Add(memory(32<<20))), via(t, cluster, cluster.Add())
+	cluster.WaitHealthy()
+	c.do("PUT /v1/streams/long?window=4s", "").stream(http.StatusCreated)
+	// One request puts it over its share. The refusal may end too soon for a test to see it.
+	roomy.do("POST /v1/streams/long/events", longKeys(0, 1250)).accepted(1250)
+	clustertest.Eventually(t, func() error {
+		if held := c.do("GET /v1/streams/long", "").stream(http.StatusOK).Bytes; held > 16<<20 {
+			return fmt.Errorf("the window holds %d bytes", held)
+		}
+		return nil
+	})
+	c.until(http.StatusOK, "POST /v1/streams/long/events", "a")
+}
+
+func TestReservedBytesShowWhereNewStreamsAreRefused(t *testing.T) {
+	c := limited(t, memory(32<<20))
+	limit := clustertest.Metric(t, c.addr, "hhcluster_reserved_limit_bytes")
+	c.do("POST /v1/streams/small/events", longKeys(0, 100)).accepted(100)
+	c.await("reserved_bytes", 1_600_000)
+	if held := clustertest.Metric(t, c.addr, "hhcluster_reserved_bytes"); held >= limit {
+		t.Fatalf("%v bytes are reserved, of %v", held, limit)
+	}
+	c.do("PUT /v1/streams/second", "").stream(http.StatusCreated)
+	for i := 0; clustertest.Metric(t, c.addr, "hhcluster_reserved_bytes") <= limit; i++ {
+		if i == 1000 {
+			t.Fatal("the limit is never reached")
+		}
+		c.do(fmt.Sprint("POST /v1/streams/s", i, "/events"), longKeys(0, 100))
+	}
+	c.awaitProblem("new streams")
+	c.do("PUT /v1/streams/last", "").refused(http.StatusInsufficientStorage, "--max-memory")
+}

@@ -107,6 +107,21 @@ func (t *timed) Apply(b *sketches.Batch) error {
 	return nil
 }
 
+// Expired implements window.Expirer. A replay keeps its panes, since it may go on where it was.
+func (t *timed) Expired(wall int64) bool {
+	c := t.clock
+	c.head = max(c.head, min(wall, maxTime))
+	return c.mode == live && firstAfter(t.panes, c.horizon()) > 0
+}
+
+// Expire implements window.Expirer.
+func (t *timed) Expire(wall int64) {
+	if t.Expired(wall) {
+		t.clock.head = max(t.clock.head, min(wall, maxTime))
+		t.panes = slices.Delete(t.panes, 0, firstAfter(t.panes, t.clock.horizon()))
+	}
+}
+
 // volume is that of some panes and the event set aside. No sum of their weights
 // can overflow unless it does.
 func (t *timed) volume(panes []*pane) (volume int64) {

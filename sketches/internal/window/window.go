@@ -33,6 +33,14 @@ type Divisible interface {
 	Narrow(r sketches.Range) (State, error)
 }
 
+// Expirer is a State that can forget old events without a write.
+type Expirer interface {
+	// Expired reports whether Expire would free anything.
+	Expired(wall int64) bool
+	// Expire forgets what a write would forget at that time, in Unix milliseconds.
+	Expire(wall int64)
+}
+
 // Anchor is the slot whose owner holds a windowed stream. A cluster draws each
 // stream's seed, so the streams spread over its shards.
 func Anchor(c sketches.Config) sketches.Range {
@@ -163,6 +171,19 @@ func (s *synopsis) Load(from io.Reader) error {
 	}
 	s.state = loaded
 	return nil
+}
+
+// Expired implements Expirer, for a State that does.
+func (s *synopsis) Expired(wall int64) bool {
+	timed, ok := s.state.(Expirer)
+	return ok && timed.Expired(wall)
+}
+
+// Expire implements Expirer, for a State that does.
+func (s *synopsis) Expire(wall int64) {
+	if timed, ok := s.state.(Expirer); ok {
+		timed.Expire(wall)
+	}
 }
 
 // TakesLong implements sketches.Deferrer, for a State that does.
