@@ -64,16 +64,19 @@ func (a *app) previewCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			options.Overlong = p.addLine
 			report, err := a.read(cmd.Context(), sources, options, []input.Sink{p})
-			if err != nil && !errors.Is(err, errSeenEnough) {
-				return err
-			}
-			p.Format, p.timed = report.Format, options.Time != ""
-			p.Warnings = append([]string{}, report.Warnings()...)
 			if options.CountsLines() {
 				found := options.Survey(sources[0].Name(), p.lines)
 				p.Found, p.Fields = found.Format, found.Fields
 			}
+			// A document on one line is no key, but its fields are worth showing.
+			onlyFields := errors.Is(err, input.ErrMalformed) && len(p.Events) == 0 && p.hasChoice() && !options.Strict
+			if err != nil && !errors.Is(err, errSeenEnough) && !onlyFields {
+				return err
+			}
+			p.Format, p.timed = report.Format, options.Time != ""
+			p.Warnings = append([]string{}, report.Warnings()...)
 			defer a.warn(p.Warnings)
 			return a.show(p)
 		},
@@ -83,9 +86,13 @@ func (a *app) previewCommand() *cobra.Command {
 	return cmd
 }
 
+func (p *preview) addLine(line []byte) {
+	p.lines, p.lineCount = append(append(p.lines, line...), '\n'), p.lineCount+1
+}
+
 func (p *preview) Add(e *sketches.Events) error {
 	for i := 0; i < e.Len() && p.lineCount < format.SampleLines; i++ {
-		p.lines, p.lineCount = append(append(p.lines, e.Key(i)...), '\n'), p.lineCount+1
+		p.addLine(e.Key(i))
 	}
 	for i := range e.Len() {
 		event := previewEvent{Weight: e.Weight(i)}
@@ -104,7 +111,7 @@ func (p *preview) Add(e *sketches.Events) error {
 
 func (p *preview) table(s render.Screen) string {
 	if len(p.Events) == 0 {
-		return "The input gives no events.\n"
+		return "The input gives no events.\n" + p.fieldTable(s)
 	}
 	columns := []render.Column{{Title: "KEY"}, {Title: "WEIGHT", Right: true}, {Title: "TIME"}}
 	rows := p.rows()
@@ -117,9 +124,13 @@ func (p *preview) table(s render.Screen) string {
 	return render.Table(columns[:len(rows[0])]...) + "\n" + s.Wrap(render.Message("Read as "+p.Format+".")) + "\n" + p.fieldTable(s)
 }
 
-// fieldTable is empty if a line has nothing to choose from.
+// hasChoice reports whether a line has fields to choose from.
+func (p *preview) hasChoice() bool {
+	return len(p.Fields) > 1 || len(p.Fields) == 1 && p.Fields[0].Name != "1"
+}
+
 func (p *preview) fieldTable(s render.Screen) string {
-	if len(p.Fields) == 0 || len(p.Fields) == 1 && p.Fields[0].Name == "1" {
+	if !p.hasChoice() {
 		return ""
 	}
 	names, samples := render.Column{Title: "FIELD"}, render.Column{Title: "SAMPLE"}

@@ -87,6 +87,9 @@ func TestXzAndBzip2(t *testing.T) {
 	example{text: largeXzOfA, want: "a"}.check(t, ways()[0])
 	_, _, err := ways()[0].read(t, largeXzOfA, Options{MaxBytes: 100}, defaultSizes())
 	wantError(t, err, "xz -dc")
+	if events, _, err := ways()[0].read(t, largeXzOfA, Options{MaxBytes: 64 << 20}, defaultSizes()); err != nil || len(events) != 1 {
+		t.Fatalf("xz -9 within a limit of its dictionary's size: got %v, %v", events, err)
+	}
 }
 
 func TestPaddingAndBinaryFiles(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input/decode"
 	"github.com/hhcluster/hhcluster/internal/input/format"
 	"github.com/hhcluster/hhcluster/internal/input/record"
+	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // sizes are the cutter's limits; tests shrink them.
@@ -31,6 +32,8 @@ type chunk struct {
 	layout *format.Layout
 	// tooLong means that the chunk stands for one record that is dropped.
 	tooLong bool
+	// start, if set, is a copy of the start of a first line that is too long for a key.
+	start []byte
 	// flaw, if set, is what is wrong with the source as a whole. It counts as one
 	// bad record, in a chunk of its own after all others.
 	flaw string
@@ -57,6 +60,9 @@ type cutter struct {
 	afterCR  bool           // with endCR: the last byte read was a CR
 	dropping format.Skipper // set within a record that is too long
 	err      error          // what ended the text
+
+	// showsStart means that the first line is still to be measured for chunk.start.
+	showsStart bool
 
 	tracker format.Tracker // set if the layout has one
 	// broken means that the text ended within an object, which is a bad record.
@@ -139,6 +145,12 @@ func (c *cutter) cutRecords(b *chunk, fresh int) bool {
 	c.layout = c.layout.At(b.text)
 	n := c.layout.Whole(b.text, fresh)
 	full, ended := len(b.text) > c.sizes.record, c.err == io.EOF //nolint:errorlint // Only EOF itself is a clean end.
+	if c.showsStart && (n > 0 || full || ended) {
+		c.showsStart = false
+		if line, _, _ := bytes.Cut(b.text, []byte{'\n'}); len(line) > sketches.MaxKeyLen {
+			b.start = bytes.Clone(line[:min(len(line), c.sizes.block)])
+		}
+	}
 	switch {
 	case n > 0:
 	case full:

@@ -98,7 +98,7 @@ func TestJSONDocuments(t *testing.T) {
 		{name: "a wrapper longer than a record", flags: "field=u", text: `{"n":[1],"r":{"s":[` + many + `]},"z":{"v":0}}`, want: strings.Repeat("|]", 1000)[1:]},
 		{name: "indented", flags: "field=m.u", text: "{\n\"items\": [\n{\n" + strings.Repeat("\"a\": [{}],\n", 80) + "\"m\": {\"u\": 1}\n},\n{}\n],\n\"m\": {}\n}\n", want: "1", warning: `line 86: there is no field "m.u"`},
 		{name: "joined wrappers", flags: "field=u", text: `{"r":[{"u":1}]}` + "\n" + `{"r":[]}{"r":[{"u":2}]}`, want: "1|2"},
-		{name: "a record with an array", flags: "field=u", text: `{"r":[{"u":1}],"u":2}`, want: "2"},
+		{name: "a record with an array", flags: "field=u", text: `{"r":[{"u":1}],"u":2}`, want: "2", warning: "--records"},
 		{name: "two arrays", flags: "field=u", text: `{"r":[{"u":1}],"s":[{"u":2}]}`, failure: `"r", "s"; name the one that holds the records with --records`},
 		{name: "a late second array", flags: "field=u exclude=]", text: `{"r":[{"u":1},` + many + `],"s":[{"u":2}]}`, want: "1", warning: `not those of "s"; choose with --records`},
 		{name: "a chosen array", flags: "field=u records=.a.s", text: `{"r":[{"u":1}],"a":{"s":[{"u":2}]}}`, want: "2"},
@@ -164,12 +164,16 @@ func TestDescribedLogs(t *testing.T) {
 
 func TestOwnTime(t *testing.T) {
 	const when = 1431842732000
+	tarred, zipped := archives(t, "empty", "", "a.log", logLine)
 	for _, c := range []struct {
 		flags, text, warning string
 		timed                bool
 	}{
 		{"field=ip", logLine, "", true},
 		{"field=7", logLine, "", true},
+		{"field=ip", tarred, "", true},
+		{"field=ip", zipped, "", true},
+		{"field=a", `[pod/a/b] 2015-05-17T06:05:32.000000000Z {"a":1}`, "", true},
 		{"", logLine, "", true},
 		{"field=ip", criOut + "F " + logLine, "", true},
 		{"field=ip", w3cHead + w3cRow, "", true},
@@ -220,4 +224,26 @@ func TestPartialLinesAnywhere(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestJSONAfterAnyPrefix(t *testing.T) {
+	var examples []example
+	for _, prefix := range []string{"2026-01-31T08:05:32.123456789Z ", "[pod/web-1/app] ", "web.1.x@node | ", "a.log:12:", "2026-01-31T08:05:32Z\ttag\t", "Jan 31 08:05:32 h daemon.info app: "} {
+		for _, flags := range []string{"field=a.b", "field=a.b format=json"} {
+			examples = append(examples, example{name: prefix + flags, flags: flags, text: prefix + `{"a": {"b":"x"}, "c":"d=e"}` + "\n" + prefix + `{"a":{"b":"y"}}`, want: "x|y"})
+		}
+	}
+	checkExamples(t, append(examples,
+		example{name: "the prefix", flags: "field=prefix.text,a", text: `web {"a":"x"}`, want: "web,x"},
+		example{name: "a column", flags: "field=b", text: "a\tb\nx\t{\"b\":1}\n", want: `{"b":1}`},
+	))
+}
+
+func TestAFieldOfBothWrapperAndRecords(t *testing.T) {
+	const order = `{"id":"a","items":[{"id":"b"}]}` + "\n"
+	checkExamples(t, []example{
+		{name: "kubectl", flags: "field=kind", text: `{"apiVersion":"v1","items":[{"kind":"Pod"},{"kind":"Job"}],"kind":"List"}`, want: "Pod|Job"},
+		{name: "one document", flags: "field=id", text: order, want: "a", warning: `--records "items"`},
+		{name: "several", flags: "field=id", text: order + order, want: "a|a"},
+	})
 }

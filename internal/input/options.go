@@ -58,6 +58,9 @@ type Options struct {
 	// Warn, if set, is told the first few of a Live pipe's warnings as they
 	// arise. Calls may be concurrent. The report has them too.
 	Warn func(warning string) `json:"-"`
+	// Overlong, if set, is shown the start of a source whose first line is too long
+	// to be a key, such as a JSON document. It is called as a sink would be.
+	Overlong func(start []byte) `json:"-"`
 	// Progress, if set, is told how many more bytes of the source were
 	// consumed, before decompression. Calls may be concurrent, and end before
 	// Read returns.

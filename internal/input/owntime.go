@@ -3,6 +3,7 @@ package input
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -18,11 +19,26 @@ var timeNames = []string{"time", "timestamp", "@timestamp", "ts", "eventTime", "
 // ownTime returns the field that holds the time of a file's records, if its
 // format has one, and what the user should be told.
 func ownTime(ctx context.Context, src Source, o Options) (field, warning string) {
-	head := src.decodedHead(ctx, o.Encoding)
+	src.eachHead(ctx, o.Encoding, func(name string, head []byte) bool {
+		field = timeField(ctx, name, head, o)
+		return field == ""
+	})
+	switch field {
+	case "":
+		warning = src.label() + ": its format has no time of its own, so without --time a record counts as of the moment that it is read; name the field that holds its time"
+	case timeNames[0]:
+	default:
+		warning = fmt.Sprintf("%s: each record's time is taken from its field %q; --time names another", src.label(), field)
+	}
+	return field, warning
+}
+
+// timeField tries the usual names on the start of a text, and returns the first that fits.
+func timeField(ctx context.Context, name string, head []byte, o Options) string {
 	o.Match, o.Exclude, o.Where, o.Encoding, o.Strict, o.Progress, o.OwnTime = nil, nil, nil, "", false, nil, false
 	try := func() *trial {
 		t := &trial{keys: map[string]bool{}}
-		_, _ = Read(ctx, Source{Name: src.Name, Reader: bytes.NewReader(head)}, o, t) // An error leaves no events.
+		_, _ = Read(ctx, Source{Name: name, Reader: bytes.NewReader(head)}, o, t) // An error leaves no events.
 		return t
 	}
 	untimed := try()
@@ -30,13 +46,10 @@ func ownTime(ctx context.Context, src Source, o Options) (field, warning string)
 	for _, o.Time = range timeNames {
 		// To name a field can change the format that is detected, and so the keys.
 		if timed := try(); timed.dated*2 > untimed.events && untimed.keys[timed.first] {
-			if o.Time != timeNames[0] {
-				warning = fmt.Sprintf("%s: each record's time is taken from its field %q; --time names another", src.label(), o.Time)
-			}
-			return o.Time, warning
+			return o.Time
 		}
 	}
-	return "", src.label() + ": its format has no time of its own, so without --time a record counts as of the moment that it is read; name the field that holds its time"
+	return ""
 }
 
 // trial is the sink of a reading that only tries a field.
@@ -63,19 +76,35 @@ func (t *trial) Add(e *sketches.Events) error {
 	return nil
 }
 
-// decodedHead is the start of a regular file's text, or nothing for another source.
-func (s Source) decodedHead(ctx context.Context, encoding string) []byte {
-	const size = 256 << 10
+// eachHead visits the start of a regular file's text, or of each of the first few
+// files of an archive, until visit returns false. Other sources have none. Reading in
+// earnest reports any failure.
+func (s Source) eachHead(ctx context.Context, encoding string, visit func(name string, head []byte) bool) {
+	const size, mostFiles = 256 << 10, 8
 	x, err := s.prepare()
 	if err != nil || x.file == nil {
-		return nil
+		return
 	}
 	o := decode.Options{Chosen: encoding != "", MaxRecord: defaultSizes().record}
 	if o.Chosen {
 		o.Charset, _ = decode.FindCharset(encoding)
 	}
-	var text decode.Reader
-	text.Reset(ctx, io.NewSectionReader(x.file, x.start, x.end-x.start), o)
-	head, _ := io.ReadAll(io.LimitReader(&text, size)) // Reading in earnest reports any failure.
-	return head
+	headOf := func(r io.Reader) ([]byte, error) {
+		text := new(decode.Reader)
+		text.Reset(ctx, r, o)
+		return io.ReadAll(io.LimitReader(text, size))
+	}
+	whole := io.NewSectionReader(x.file, x.start, x.end-x.start)
+	head, err := headOf(whole)
+	archive, ok := errors.AsType[*decode.ArchiveError](err)
+	if !ok {
+		visit(s.Name, head)
+		return
+	}
+	files := 0
+	_ = archive.Each(ctx, whole, func(name string, file io.Reader) bool {
+		head, _ := headOf(file)
+		files++
+		return visit(name, head) && files < mostFiles
+	})
 }

@@ -1,6 +1,8 @@
 package input
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -54,6 +56,8 @@ func TestPrintedTables(t *testing.T) {
 		"MySQL":          "+---+------+\n| n | city |\n+---+------+\n| 1 | Oslo |\n| 2 | Rome |\n+---+------+\n2 rows in set (0.00 sec)\n",
 		"sqlcmd":         "n,city\r\n-,----\r\n1,Oslo\r\n2,Rome\r\n\r\n(2 rows affected)\r\n",
 		"sqlcmd aligned": "n    city\n---- ------\n   1 Oslo\n   2 Rome\n\n(2 rows affected)\n",
+		"psql timed":     " city | n \n------+---\n Oslo | 1\n Rome | 2\n(2 rows)\n\nTime: 0.412 ms\n",
+		"named by head":  "==> a.csv <==\ncity,n\nOslo,1\nRome,2\n\n==> empty.csv <==\n",
 		"one column":     " city \n------\n Oslo\n Rome\n(2 rows)\n",
 		"name on two":    "\"unit\nprice\",city,\"a\nb\"\n1,Oslo,2\n2,Rome,3\n",
 		"name before it": "city,\"unit\nprice\"\nOslo,1\nRome,2\n",
@@ -63,11 +67,58 @@ func TestPrintedTables(t *testing.T) {
 	checkExamples(t, append(examples,
 		example{name: "by number", flags: "field=1", text: " a | b \n---+---\n x | y\n(1 row)\n", want: "x"},
 		example{name: "dashes as data", flags: "field=a", text: "a,b\n-,-\n---,---\n", want: "-|---"},
-		example{name: "joined, moved", flags: "field=city", text: "city,n,x\nOslo,1,a\n\"N\",\"City\",id\n2,Oslo,b\n", failure: `line 3: "\"N\",\"City\",id" is another header`},
+		example{name: "joined, moved", flags: "field=city", text: "city,n,x\nOslo,1,a\n\"N\",\"City\",id\n2,Oslo,b\n", want: "Oslo|Oslo", warning: "comes again"},
 		example{name: "joined, lacking", flags: "field=city", text: "city,n,x\nOslo,1,a\nn,x\n2,b\n", failure: "another header"},
 		example{name: "joined, in place", flags: "field=city", text: "city,n,x\nOslo,1,a\nCITY,n,y\nRome,2,b\n", want: "Oslo|Rome", warning: "comes again"},
 		example{name: "names as data", flags: "field=to", text: "from,to,n\nto,from,3\n", want: "from"},
 	))
+}
+
+func TestOtherHeaders(t *testing.T) {
+	const first, again = "city,n\nOslo,1\n", "comes again"
+	const pods = "NAME    READY   AGE\nweb-1   1/1     5d\n\nNAME   TYPE        PORTS   AGE\nweb    ClusterIP   80      6d\n"
+	checkExamples(t, []example{
+		{name: "weighted", flags: "field=city weight=n", text: first + "\ufeffN,City\r\n2,Rome\r\n", want: "Oslo|Rome*2", warning: again},
+		{name: "one name", flags: "field=city", text: first + "qty,city\n2,Rome\n", want: "Oslo|Rome", warning: again},
+		{name: "one name in place", flags: "field=city", text: first + "city,qty\nRome,2\n", want: "Oslo|Rome", warning: again},
+		{name: "wider", flags: "field=city", text: "city,land\nOslo,NO\nid,city,x\na,Rome,b\n", want: "Oslo|Rome", warning: again},
+		{name: "semicolons", flags: "field=city", text: first + "n;city\n2,5;Rome\n", want: "Oslo|Rome", warning: again},
+		{name: "within a cell", flags: "field=city", text: "city,n\nOslo,\"1\nn,city\n\"\nRome,2\n", want: "Oslo|Rome"},
+		{name: "a value", flags: "field=name", text: "name,value\nport,80\nsort,name\nwait,30\n", want: "port|sort|wait", warning: "may be the header"},
+		{name: "only words", flags: "field=city", text: "city,land\nOslo,NO\nid,city\n", want: "Oslo|id", warning: "may be the header"},
+		{name: "between blanks", flags: "field=NAME", text: pods, want: "web-1|web", warning: again},
+		{name: "moved between blanks", flags: "field=AGE", text: pods, failure: "another header"},
+		{name: "as wide as its rule", flags: "field=city", text: "city     n\n-------- ------\nNew York      1\nRome          2\n", want: "New York|Rome"},
+		{name: "a page's rule", flags: "field=A", text: "A   B\n--- ---\nx   1\n\nA   B\n--- ---\ny   2\n", want: "x|y", warning: again},
+	})
+}
+
+// TestJoinedFilesAnywhere joins files whose columns are shuffled, so that blocks
+// end anywhere around their headers.
+func TestJoinedFilesAnywhere(t *testing.T) {
+	r := rand.New(rand.NewPCG(7, 8))
+	for range 30 {
+		var text strings.Builder
+		var want []string
+		for file := range 5 {
+			order := r.Perm(3)
+			write := func(cells ...string) {
+				fmt.Fprintf(&text, "%s,%s,%s\n", cells[order[0]], cells[order[1]], cells[order[2]])
+			}
+			write("city", fmt.Sprint("n", file), fmt.Sprint("note", file))
+			for range 1 + r.IntN(9) {
+				want = append(want, fmt.Sprint("c", r.IntN(1000)))
+				write(want[len(want)-1], "7", `"a, city"`)
+			}
+		}
+		slices.Sort(want)
+		for _, w := range ways() {
+			events, report, err := w.read(t, text.String(), options(t, "field=city"), sizes{block: 16 + r.IntN(80), record: 4096, section: 16})
+			if err != nil || !slices.Equal(keys(events), want) || report.Skipped != 4 {
+				t.Fatalf("%s: got %q, %+v, %v from\n%s", w.name, keys(events), report, err, &text)
+			}
+		}
+	}
 }
 
 func TestBasketsAsTheyAreWritten(t *testing.T) {
@@ -118,4 +169,23 @@ func TestTimesInTables(t *testing.T) {
 		}
 	}
 	checkExamples(t, []example{{name: "a day in JSON", flags: "field=k time=t", text: `{"k":"a","t":46053}`, want: "a", warning: "1970"}})
+}
+
+func TestCompactTimes(t *testing.T) {
+	when := time.Date(2026, 1, 31, 8, 5, 32, 0, time.UTC).UnixMilli()
+	for text, want := range map[string]int64{
+		"k,d\na,20260131080532123\n":        when + 123,
+		"k,d,Time\na,20260131,080532\n":     when,
+		"k,d,Zeit\na,31.01.2026,08.05.32\n": when,
+		"k,d,n\na,20260131,080532\n":        when - 29132_000,
+	} {
+		got := new(recorder)
+		if _, err := Read(t.Context(), Source{Reader: strings.NewReader(text)}, options(t, "field=k time=d"), got); err != nil || !slices.Equal(got.clocks, []int64{want}) {
+			t.Errorf("%q: got %v, %v; want %d", text, got.clocks, err, want)
+		}
+	}
+	checkExamples(t, []example{
+		{name: "a month", flags: "field=k time=d", text: "k,d\na,202601\n", want: "a", warning: "write a month"},
+		{name: "an hour", flags: "field=k time=d", text: "k,d\na,2199013108\n", want: "a", warning: "in 2039"},
+	})
 }

@@ -93,6 +93,7 @@ type reading struct {
 
 	strict   bool
 	progress func(bytes int64)
+	overlong func(start []byte)
 	// live means that someone waits for each record of a pipe, and for warnings.
 	live bool
 
@@ -160,7 +161,7 @@ func checkSinks(targets []Target) error {
 
 // plan gives each stage its share of the options, and reports wrong usage.
 func (r *reading) plan(o *Options, targets []Target, done <-chan struct{}) error {
-	r.strict, r.progress = o.Strict, o.Progress
+	r.strict, r.progress, r.overlong = o.Strict, o.Progress, o.Overlong
 	r.decoding = decode.Options{Chosen: o.Encoding != "", MaxBytes: o.MaxBytes}
 	written, spellingErr := o.formatOptions()
 	if err := r.request.Reset(written); err != nil {
@@ -239,6 +240,6 @@ func (r *reading) run(ctx context.Context, src Source, live bool) error {
 // start points a new cutter at in.
 func (r *reading) start(ctx context.Context, c *cutter, in io.Reader, fill bool) {
 	c.detector = detector{request: &r.request, hint: r.hint.format, layout: r.layout, live: r.live}
-	c.sizes, c.fill = r.sizes, fill
+	c.sizes, c.fill, c.showsStart = r.sizes, fill, r.overlong != nil
 	c.in.Reset(ctx, in, r.decoding)
 }

@@ -107,6 +107,9 @@ func (w *worker) drain() bool {
 
 // handle gives the events of c to the sinks, and reports whether to go on.
 func (w *worker) handle(c *chunk) bool {
+	if c.start != nil {
+		w.reading.overlong(c.start)
+	}
 	tooLong := problem.Note{Line: w.line + 1, Block: c.number}
 	w.line += c.dropped
 	w.block.Reset(c.text, w.line, c.number)

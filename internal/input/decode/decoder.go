@@ -23,9 +23,9 @@ import (
 )
 
 // The largest windows of zstd and xz: what zstd itself reads without a flag, and
-// for a source of limited size, what HTTP allows a sender (RFC 9659), which is also
-// what xz writes without a flag.
-const largeWindow, smallWindow = 128 << 20, 8 << 20
+// for a source of limited size, what HTTP allows a sender (RFC 9659). xz -9 asks for
+// xzWindow however short its text is, so that is allowed where the text may be as long.
+const largeWindow, smallWindow, xzWindow = 128 << 20, 8 << 20, 64 << 20
 
 // ErrDamaged means that the bytes cannot be unpacked. It is a problem.ErrMalformed.
 var ErrDamaged = fmt.Errorf("damaged: %w", problem.ErrMalformed)
@@ -153,7 +153,7 @@ func (d *Reader) decompress(p packing) (io.Reader, error) {
 	case bzipped:
 		return d.explained(bzip2.NewReader(in), "bzip2", "check it with bzip2 -t"), nil
 	case xzPacked:
-		r, err := xz.NewReader(in, window)
+		r, err := xz.NewReader(in, max(window, uint32(min(d.options.MaxBytes, xzWindow))))
 		explained := d.explained(r, "xz", "check it with xz -t, and if its dictionary is too large, pipe it through xz -dc")
 		return explained, explained.explain(err)
 	default:

@@ -10,8 +10,9 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
-// firstDays is the time, in Unix milliseconds, up to which seconds have five digits.
-const firstDays = 1e8
+// firstDays is the time, in Unix milliseconds, up to which a number of seconds could be
+// a spreadsheet's day or a month such as 202601.
+const firstDays = 2.2e8
 
 // Output takes an extractor's events.
 type Output interface {
@@ -277,7 +278,7 @@ func (x *Extractor) readTime(v record.Span) bool {
 		}
 		x.clock, x.timeText = clock, v
 	}
-	if x.clock < firstDays {
+	if x.clock < firstDays || x.clock >= compactHours {
 		x.doubtEpoch(text)
 	}
 	return true

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"time"
 	"unicode/utf8"
 
 	"github.com/hhcluster/hhcluster/internal/input/problem"
@@ -107,11 +108,19 @@ func (x *Extractor) doubtEncoding(keys ...record.Span) {
 	}
 }
 
-// doubtEpoch notes the first time that is read as a second of 1970, but would be a
-// recent day to a spreadsheet.
+// compactHours is the time in milliseconds that the hour 2000010100 is read as.
+const compactHours = 2000010100_000
+
+// doubtEpoch notes the first number that is read as a second of 1970 or of years to
+// come, but would be a recent date to a spreadsheet or a person.
 func (x *Extractor) doubtEpoch(text []byte) {
-	if ms, ok := value.SerialDay(text); ok && value.IsRecentDay(ms) && x.Doubts[doubtEpoch].Line == 0 {
+	if x.Doubts[doubtEpoch].Line > 0 {
+		return
+	}
+	if ms, ok := value.SerialDay(text); ok && value.IsRecentDay(ms) {
 		x.Doubts[doubtEpoch] = x.block.Note(x.at, "the time "+problem.Quote(text)+" is read as Unix seconds, in 1970; if it is a spreadsheet's day, save it as a date")
+	} else if read := time.UnixMilli(x.clock).UTC(); value.IsCompactPeriod(text) && (x.clock < firstDays || time.Until(read) > 24*time.Hour) {
+		x.Doubts[doubtEpoch] = x.block.Note(x.at, "the time "+problem.Quote(text)+" is read as Unix seconds, in "+read.Format("2006")+"; write a month as 2026-01-01, and an hour as 202601310800")
 	}
 }
 

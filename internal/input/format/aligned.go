@@ -18,7 +18,10 @@ import (
 type headed struct {
 	linePerRecord
 	selection
-	header []byte
+	header  []byte
+	heading *heading
+	// rule is the line of dashes below the header, if there is one.
+	rule []byte
 	// headerLine counts from 1.
 	headerLine int64
 	names      []string
@@ -58,19 +61,25 @@ func textRows(text []byte) (rows []row) {
 	var r row
 	for line := range bytes.Lines(text) {
 		r = row{text: bytes.TrimRight(line, "\r\n"), line: r.line + 1, end: r.end + len(line)}
-		if len(bytes.TrimSpace(line)) > 0 && !dialect(" ").decorates(line, true) {
+		switch last := len(rows) - 1; {
+		case len(bytes.TrimSpace(line)) == 0:
+		case !dialect(" ").decorates(line, true):
 			rows = append(rows, r)
+		case last >= 0 && rows[last].line == r.line-1 && len(bytes.Trim(r.text, "-= ")) == 0:
+			rows[last].rule = r.text
 		}
 	}
 	return rows
 }
 
 func (q *Request) headed(h *headed, start int, doubt problem.Note) *Layout {
+	h.heading = newHeading(h.names)
 	for i, f := range q.fields {
 		if found := findColumns(h.names, f.Name); f.Column == 0 && len(found) > 1 {
 			return nil
 		} else if f.Column == 0 {
 			f.Column = found[0] + 1
+			h.heading.byName = append(h.heading.byName, found[0])
 		}
 		if h.wanted = append(h.wanted, f.Column-1); f.Type == record.Time {
 			h.times = append(h.times, i)
@@ -86,10 +95,17 @@ func (q *Request) headed(h *headed, start int, doubt problem.Note) *Layout {
 
 // newHeaded learns how the rows stand below a header, or returns nil if they do not.
 func newHeaded(header row, rows []row) (h *headed, doubt problem.Note) {
-	h = &headed{header: bytes.Clone(header.text), headerLine: header.line}
+	h = &headed{header: bytes.Clone(header.text), rule: bytes.Clone(header.rule), headerLine: header.line}
 	words, places := wordsOf(header.text)
 	if len(words) < 2 || len(words) > maxColumns {
 		return nil, doubt
+	}
+	// The dashes of a rule show each column's whole width.
+	if dashes, spans := wordsOf(header.rule); len(dashes) > 1 {
+		if names := namesOver(spans, words, places); names != nil && h.linesUp(spans, rows) {
+			h.names = namesAt(header.text, names)
+			return h, doubt
+		}
 	}
 	if bytes.Contains(bytes.TrimSpace(header.text), []byte("  ")) {
 		if names, places := joinNames(words, places, rows); h.linesUp(places, rows) {
@@ -118,6 +134,26 @@ func newHeaded(header row, rows []row) (h *headed, doubt problem.Note) {
 		return h, problem.Note{}
 	}
 	return h, doubt
+}
+
+// namesOver joins the words above each run of dashes, or returns nil if a run has
+// none or a word stands beside them.
+func namesOver(dashes, words, places []record.Span) (names []record.Span) {
+	next := 0
+	for _, run := range dashes {
+		first := next
+		for next < len(words) && places[next].Start >= run.Start && places[next].End <= run.End {
+			next++
+		}
+		if next == first {
+			return nil
+		}
+		names = append(names, record.Span{Start: words[first].Start, End: words[next-1].End})
+	}
+	if next < len(words) {
+		return nil
+	}
+	return names
 }
 
 func namesAt(header []byte, spans []record.Span) (names []string) {
@@ -280,7 +316,8 @@ func (h *headed) parse(b *record.Block, s *Scratch) {
 		line := lineAt(b.Text, s.lineStart(i), end)
 		text := b.Bytes(line)
 		switch cells, lined := h.split(b.Text, line, s); {
-		case len(cells) == 0 || mayDecorate(text[len(text)-1]) && dialect(" ").decorates(text, b.Line+int64(i) == h.headerLine) || b.Drops(line):
+		case len(cells) == 0 || mayDecorate(text[len(text)-1]) && dialect(" ").decorates(text, b.Line+int64(i) == h.headerLine || bytes.Equal(text, h.rule)):
+		case h.takesAsHeader(b, line, s.cells) || b.Drops(line):
 		case len(cells) < h.least || h.misfits(cells) || bytes.Equal(text, h.header):
 			b.Reject(line)
 		default:
@@ -314,8 +351,9 @@ func (h *headed) add(b *record.Block, line record.Span, cells []record.Span, lin
 }
 
 func (h *headed) Explain(b *record.Block, line record.Span, v record.View, _ int) string {
-	switch cells, _ := h.split(b.Text, line, new(Scratch)); {
-	case bytes.Equal(b.Bytes(line), h.header):
+	s := new(Scratch)
+	switch cells, _ := h.split(b.Text, line, s); {
+	case bytes.Equal(b.Bytes(line), h.header) || h.takesAsHeader(&record.Block{Text: b.Text}, line, s.cells):
 		return "the header comes again"
 	case h.misfits(cells):
 		return fmt.Sprintf("there are %d words for %d names in %s (a cell that holds a blank needs quotes, or must stand under its name)", len(cells), len(h.names), problem.Quote(b.Bytes(line)))

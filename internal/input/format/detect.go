@@ -159,10 +159,16 @@ func (q *Request) detectTable(s Sample, h Hint) (*Layout, error) {
 		return nil, nil
 	}
 	l, err := q.byGrid(s.Text, h)
-	if err != nil && q.named && q.candidates != nil && isLogfmt(s.Text) {
+	if err == nil || !q.named || q.candidates == nil {
+		return l, err
+	}
+	if l = q.detectPrefixed(s); l != nil {
+		return l, nil
+	}
+	if isLogfmt(s.Text) {
 		return q.logfmt(), nil // The wanted keys may come later.
 	}
-	return l, err
+	return nil, err
 }
 
 // recognizeLine looks for the first line that is a record of some candidate, or

@@ -10,6 +10,8 @@ import (
 
 // row is a row of a sample.
 type row struct {
+	// rule is the line of dashes below a row of words, if any.
+	rule  []byte
 	cells []string
 	text  []byte
 	line  int64 // from 1

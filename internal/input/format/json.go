@@ -2,6 +2,7 @@ package format
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -34,7 +35,7 @@ func (q *Request) recognizeJSON(line []byte, from Sample) (*Layout, bool, error)
 	if last := line[len(line)-1]; lines && last != '[' && last != ',' {
 		document, final = line, true
 	}
-	if l, recognized, err := q.recognizeWrapper(document, final); recognized {
+	if l, recognized, err := q.recognizeWrapper(document, final, lines, from); recognized {
 		return l, true, err
 	}
 	return q.json(lines), true, nil
@@ -47,12 +48,14 @@ func (q *Request) detectJSON(s Sample, _ Hint) (*Layout, error) {
 		switch l, recognized, err := q.recognizeJSON(line, from); {
 		case recognized || line[0] != '[' || q.depth > 0:
 			return l, recognized, err
+		case q.named && objectStart(line) > 0 && bytes.HasSuffix(bytes.TrimSpace(line), []byte("}")) && !hasPrefix(line, `["`):
+			return nil, false, nil // The bracket opens a prefix.
 		case opensList(bytes.TrimSpace(line[1:])):
 			return q.jsonArray(), true, nil
 		}
 		return q.json(false), true, nil
 	}
-	return q.detectKnown(s, recognize, func() (*Layout, error) { return q.json(true), nil })
+	return q.detectKnown(s, recognize, func() (*Layout, error) { return cmp.Or(q.detectPrefixed(s), q.json(true)), nil })
 }
 
 // opensJSON reports whether a line begins an object or an array of them.

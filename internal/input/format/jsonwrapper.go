@@ -109,6 +109,10 @@ func (q *Request) unwrapped(path string, guessed bool) *Layout {
 // outline is what the first document of a source holds, as far as it was seen.
 type outline struct {
 	whole bool
+	// size is how much of the text it takes.
+	size int
+	// versioned means that it has an apiVersion, as all that kubectl prints.
+	versioned bool
 	// own has the wanted paths that the document has itself.
 	own map[string]bool
 	// arrays are its arrays of objects that lie in no other array, and held has
@@ -132,6 +136,7 @@ func outlineOf(text []byte, wanted []string) outline {
 	}
 	w.Enter = func(path []byte, first byte) bool {
 		note(o.own, path)
+		o.versioned = o.versioned || string(path) == "apiVersion"
 		switch depth := w.Depth(); {
 		case array == nil || depth <= arrayDepth:
 			if array, arrayDepth = nil, depth; first == '[' {
@@ -147,8 +152,8 @@ func outlineOf(text []byte, wanted []string) outline {
 		}
 		return true
 	}
-	for len(text) > 0 && !o.whole {
-		text = text[w.Walk(text):]
+	for o.size < len(text) && !o.whole {
+		o.size += w.Walk(text[o.size:])
 		o.whole = w.Depth() == 0
 	}
 	return o
@@ -156,8 +161,8 @@ func outlineOf(text []byte, wanted []string) outline {
 
 // recognizeWrapper finds out whether the object with which text begins only wraps
 // the records: its array has more of the wanted fields than it has itself. final
-// means that no more of the text can be seen.
-func (q *Request) recognizeWrapper(text []byte, final bool) (l *Layout, recognized bool, err error) {
+// means that no more of the text can be seen, and lines that records are lines.
+func (q *Request) recognizeWrapper(text []byte, final, lines bool, from Sample) (l *Layout, recognized bool, err error) {
 	if !q.named || final && bytes.IndexByte(text, '[') < 0 {
 		return nil, false, nil
 	}
@@ -166,6 +171,10 @@ func (q *Request) recognizeWrapper(text []byte, final bool) (l *Layout, recogniz
 		return nil, true, nil
 	}
 	better := slices.ContainsFunc(o.arrays, func(array string) bool { return len(o.held[array]) > len(o.own) })
+	tied := slices.IndexFunc(o.arrays, func(array string) bool { return len(o.own) > 0 && len(o.held[array]) == len(o.own) })
+	if !better && tied >= 0 {
+		return q.settleTie(o, o.arrays[tied], lines, from)
+	}
 	switch tooLong := !o.whole && len(o.own) == 0 && len(o.arrays) > 0 && len(text) > 1<<16; {
 	case !better && !tooLong:
 		return nil, false, nil
@@ -173,6 +182,25 @@ func (q *Request) recognizeWrapper(text []byte, final bool) (l *Layout, recogniz
 		return nil, true, problem.Malformed("it has several arrays of objects, %s; name the one that holds the records with --records", problem.QuoteAll(o.arrays))
 	}
 	return q.unwrapped(o.arrays[0], true), true, nil
+}
+
+// settleTie reads a document that has the wanted fields itself, as have the elements
+// of that array. It is a record, unless it is a Kubernetes list. If it is the only one,
+// the user may well have meant the array.
+func (q *Request) settleTie(o outline, array string, lines bool, from Sample) (l *Layout, recognized bool, err error) {
+	if o.versioned && array == "items" {
+		return q.unwrapped(array, true), true, nil
+	}
+	text, final := from.ahead()
+	switch {
+	case len(bytes.TrimSpace(text[min(o.size, len(text)):])) > 0:
+		return nil, false, nil
+	case !final:
+		return nil, true, nil
+	}
+	l = q.json(lines)
+	l.Doubt = problem.Note{Line: 1, Cause: "the whole document is one record; to count the elements of its array, give --records " + problem.Quote(array)}
+	return l, true, nil
 }
 
 // detectRecords reads the array that --records names. It refuses at once a first

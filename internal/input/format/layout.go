@@ -63,10 +63,16 @@ type Tracker interface {
 // At is the layout of the records with which text begins. It is l, unless the
 // source names other columns there.
 func (l *Layout) At(text []byte) *Layout {
-	if f, ok := l.Framing.(*directedFraming); ok {
+	if f, ok := l.Framing.(follower); ok {
 		return f.follow(l, text)
 	}
 	return l
+}
+
+// follower is the framing of a source that may name other columns further on. It
+// ends a chunk there, and follow returns the layout that takes over from l.
+type follower interface {
+	follow(l *Layout, text []byte) *Layout
 }
 
 // Skipper is given a record piece by piece. It returns how much of the piece is

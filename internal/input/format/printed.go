@@ -8,6 +8,9 @@ import (
 // footer is how database shells end a table.
 var footer = regexp.MustCompile(`^(\(\d+ rows?( affected)?\)|\(\d+ row\(s\) affected\)|\d+ rows? (selected\.|in set.*\)))$`)
 
+// timing is what psql adds below that if asked to.
+var timing = regexp.MustCompile(`^Time: [\d.,]+ ms( \(.*\))?$`)
+
 // mayDecorate reports whether a rule or a footer can end in that byte. It spares
 // nearly all rows a closer look.
 func mayDecorate(last byte) bool {
@@ -25,6 +28,9 @@ func (d dialect) decorates(line []byte, belowHeader bool) bool {
 	}
 	if last := line[len(line)-1]; last == ')' || last == '.' {
 		return (line[0] == '(' || line[0]-'0' <= 9) && bytes.Contains(line, []byte(" row")) && footer.Match(line)
+	}
+	if hasPrefix(line, "==> ") && bytes.HasSuffix(line, []byte(" <==")) {
+		return true // head and tail name each file so.
 	}
 	if len(bytes.Trim(line, "-=+:|,;\t ")) > 0 {
 		return false

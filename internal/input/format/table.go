@@ -46,9 +46,7 @@ type table struct {
 func (q *Request) table(g grid, header int) (*Layout, error) {
 	t := &table{dialect: g.dialect, weighted: slices.ContainsFunc(q.fields, isNumber)}
 	l := q.newLayout("a table of cells between "+g.dialect.plural(), t, allLines)
-	if g.dialect == ";" {
-		l.Decimal = value.Unknown // Semicolons are used where commas are decimal.
-	}
+	l.Decimal = g.dialect.decimal()
 	var names []string
 	if header < 0 {
 		l.Name += ", with no header"
@@ -86,6 +84,7 @@ func (q *Request) table(g grid, header int) (*Layout, error) {
 	for _, c := range t.times {
 		t.most = max(t.most, t.wanted[c.index]+2) // with the time of day
 	}
+	q.followHeaders(l, t)
 	return l, nil
 }
 
@@ -184,6 +183,7 @@ func (t *table) parse(b *record.Block, s *Scratch) {
 		case isBlankRow(text, cells):
 		case t.comments && isComment(text[row.Start:row.End]):
 		case mayDecorate(text[row.End-1]) && !t.baskets && t.dialect.decorates(text[row.Start:row.End], t.headerLine > 0 && b.Line+int64(i) == t.headerLine):
+		case text[row.Start] == 'T' && t.dialect == "|" && timing.Match(text[row.Start:row.End]):
 		case t.mayBeHeader(text, row, cells) && t.takesAsHeader(b, row, s):
 		case b.Drops(row):
 		case t.dialect.refuses(f) || len(cells) < t.least || t.isTooWide(text, cells) || t.isHeader(text[row.Start:row.End]):
@@ -265,7 +265,7 @@ func isSumWord(word []byte) bool {
 func (t *table) Explain(b *record.Block, row record.Span, v record.View, index int) string {
 	cells, _, f := t.dialect.row(nil, b.Text, row.Start)
 	switch text := b.Bytes(row); {
-	case index < 0 && t.heading != nil && t.headerOf(b, row, new(Scratch)) != nil:
+	case index < 0 && (t.isHeader(text) || t.heading != nil && t.headerOf(b, row, new(Scratch)) != nil):
 	case t.dialect.refuses(f):
 		return "a quoted cell does not end at a closing quote in " + problem.Quote(text) + ` (a quote within one is written ""; --format lines reads no quotes)`
 	case len(cells) < t.need(v) && (index >= 0 || t.least > 0):

@@ -89,3 +89,39 @@ func equal(word uint64, b byte) uint64 {
 	x := word ^ ones*uint64(b)
 	return ^((x&low7 + low7) | x | low7)
 }
+
+// IndexFold is where text first has word, which is not empty, with its ASCII
+// letters in either case. It is -1 if there is none.
+func IndexFold(text []byte, word string) int {
+	last := len(word) - 1
+	first, middle, final := word[0], word[last/2], word[last]
+	for at := 0; at+last < len(text); at += 64 {
+		found := Mask(text[at+last:], final, otherCase(final))
+		if found != 0 {
+			found &= Mask(text[at:], first, otherCase(first))
+		}
+		for ; found != 0; found &= found - 1 {
+			i := at + bits.TrailingZeros64(found)
+			if text[i+last/2]|0x20 == middle|0x20 && hasPrefixFold(text[i:], word) {
+				return i
+			}
+		}
+	}
+	return -1
+}
+
+func hasPrefixFold(text []byte, word string) bool {
+	for i := range len(word) {
+		if text[i] != word[i] && text[i] != otherCase(word[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func otherCase(b byte) byte {
+	if (b|0x20)-'a' < 26 {
+		return b ^ 0x20
+	}
+	return b
+}

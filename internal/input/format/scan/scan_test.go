@@ -88,3 +88,17 @@ func BenchmarkAppendAll(b *testing.B) {
 		}
 	}
 }
+
+func TestIndexFoldAgreesWithIndex(t *testing.T) {
+	r := rand.New(rand.NewPCG(5, 6))
+	for range 20000 {
+		text := make([]byte, r.IntN(300))
+		for i := range text {
+			text[i] = "aAbB_\x7f,"[r.IntN(7)]
+		}
+		word := []string{"a", "aB_", "_ab,A", "bbbb"}[r.IntN(4)]
+		if got, want := IndexFold(text, word), bytes.Index(bytes.ToLower(text), bytes.ToLower([]byte(word))); got != want {
+			t.Fatalf("%q in %q: got %d, want %d", word, text, got, want)
+		}
+	}
+}

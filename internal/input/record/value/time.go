@@ -78,6 +78,9 @@ func unixTime(text []byte) (int64, bool) {
 		return 0, false
 	case len(rest) == 0 && (whole == 8 || whole == 12 || whole == 14) && isCompactDate(text):
 		return 0, false
+	case len(rest) == 0 && whole == 17 && isCompactDate(text):
+		ms, err := Time(text[:14], NoOrder)
+		return ms + n%1000, err == nil
 	case n < 1e11:
 		return n*1000 + fraction, true
 	case n < 1e14:
@@ -86,6 +89,19 @@ func unixTime(text []byte) (int64, bool) {
 		return n / 1e3, true
 	}
 	return n / 1e6, true
+}
+
+// IsCompactPeriod reports whether text could be a month such as 202601 or an hour
+// such as 2026013108. Time reads both as Unix seconds.
+func IsCompactPeriod(text []byte) bool {
+	switch n, rest := digits(text, 10); {
+	case len(rest) > 0:
+		return false
+	case len(text) == 6:
+		return n/100 >= 1970 && n/100 < 2200 && n%100 >= 1 && n%100 <= 12
+	default:
+		return len(text) == 10 && isCompactDate(text) && n%100 < 24
+	}
 }
 
 // isCompactDate reports whether text begins as 20260131 does.
