@@ -46,8 +46,7 @@ func (f *joinedFraming) follow(l *Layout, text []byte) *Layout {
 			}
 		}
 	}
-	line, _, _ := bytes.Cut(text, []byte{'\n'})
-	if indexCell(line, f.word) < 0 {
+	if f.indexWord(text[:bytes.IndexByte(text, '\n')+1]) < 0 {
 		return l
 	}
 	if t, _ := framing.change(text); t != nil {
@@ -63,7 +62,7 @@ func (f *joinedFraming) follow(l *Layout, text []byte) *Layout {
 func (f *joinedFraming) Whole(text []byte, fresh int) int {
 	text = text[:f.table.Whole(text, fresh)]
 	for at := 0; ; {
-		i := indexCell(text[at:], f.word)
+		i := f.indexWord(text[at:])
 		if i < 0 {
 			return len(text)
 		}
@@ -76,16 +75,16 @@ func (f *joinedFraming) Whole(text []byte, fresh int) int {
 	}
 }
 
-// indexCell is where text first has that name, in any letter case, between what
+// indexWord is where text first has f.word, in any letter case, between what
 // may be the ends of a cell. It is -1 if there is none.
-func indexCell(text []byte, name string) int {
+func (f *joinedFraming) indexWord(text []byte) int {
 	for at := 0; ; at++ {
-		i := scan.IndexFold(text[at:], name)
+		i := scan.IndexCell(text[at:], f.word, f.dialect[0])
 		if i < 0 {
 			return -1
 		}
 		at += i
-		before, after := bytes.TrimRight(text[:at], " "), bytes.TrimLeft(text[at+len(name):], " ")
+		before, after := bytes.TrimRight(text[:at], " "), bytes.TrimLeft(text[at+len(f.word):], " ")
 		if (len(before) == 0 || !continuesName(before[len(before)-1])) && (len(after) == 0 || !continuesName(after[0])) {
 			return at
 		}

@@ -90,38 +90,50 @@ func equal(word uint64, b byte) uint64 {
 	return ^((x&low7 + low7) | x | low7)
 }
 
-// IndexFold is where text first has word, which is not empty, with its ASCII
-// letters in either case. It is -1 if there is none.
-func IndexFold(text []byte, word string) int {
+// IndexCell is where text first has word, with its ASCII letters in either case,
+// before a byte that may end a cell. It is -1 if there is none. word is not empty.
+func IndexCell(text []byte, word string, delimiter byte) int {
+	return indexCell(text, word, delimiter, hasVector())
+}
+
+func indexCell(text []byte, word string, delimiter byte, vector bool) int {
 	last := len(word) - 1
-	first, middle, final := word[0], word[last/2], word[last]
-	for at := 0; at+last < len(text); at += 64 {
-		found := Mask(text[at+last:], final, otherCase(final))
-		if found != 0 {
-			found &= Mask(text[at:], first, otherCase(first))
+	first, final := word[0]|0x20, word[last]|0x20
+	for at := 0; at+len(word) < len(text); at++ {
+		if vector && at+len(word)+32 < len(text) {
+			at += skipVector(text[at:], last, first, final, delimiter)
+		} else {
+			at += skipWords(text[at:], last, first, final)
 		}
-		for ; found != 0; found &= found - 1 {
-			i := at + bits.TrailingZeros64(found)
-			if text[i+last/2]|0x20 == middle|0x20 && hasPrefixFold(text[i:], word) {
-				return i
-			}
+		if text[at]|0x20 == first && endsCell(text[at+len(word)], delimiter) && hasPrefixFold(text[at:], word) {
+			return at
 		}
 	}
 	return -1
 }
 
+// skipWords is how many bytes of text surely begin no word whose bytes 0 and last are
+// first and final, but for bit 5. It leaves at least last+2 bytes.
+func skipWords(text []byte, last int, first, final byte) (at int) {
+	for ; at+last+10 <= len(text); at += 8 {
+		starts, ends := binary.LittleEndian.Uint64(text[at:]), binary.LittleEndian.Uint64(text[at+last:])
+		if found := equal(starts|ones*0x20, first) & equal(ends|ones*0x20, final); found != 0 {
+			return at + bits.TrailingZeros64(found)/8
+		}
+	}
+	return at
+}
+
+// endsCell holds for the usual delimiters too, and for blanks, quotes and line ends.
+func endsCell(b, delimiter byte) bool {
+	return int8(b) <= ',' || b == ';' || b == '|' || b == delimiter
+}
+
 func hasPrefixFold(text []byte, word string) bool {
 	for i := range len(word) {
-		if text[i] != word[i] && text[i] != otherCase(word[i]) {
+		if lower := word[i] | 0x20; text[i] != word[i] && (lower-'a' >= 26 || text[i]|0x20 != lower) {
 			return false
 		}
 	}
 	return true
-}
-
-func otherCase(b byte) byte {
-	if (b|0x20)-'a' < 26 {
-		return b ^ 0x20
-	}
-	return b
 }

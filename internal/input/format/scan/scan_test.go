@@ -89,16 +89,22 @@ func BenchmarkAppendAll(b *testing.B) {
 	}
 }
 
-func TestIndexFoldAgreesWithIndex(t *testing.T) {
+func TestIndexCellAgreesWithALoop(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
-	for range 20000 {
+	for range 10000 {
+		const letters = "aaAbbB_\x7f,;|:-\xc3"
 		text := make([]byte, r.IntN(300))
 		for i := range text {
-			text[i] = "aAbB_\x7f,"[r.IntN(7)]
+			text[i] = letters[r.IntN(len(letters))]
 		}
-		word := []string{"a", "aB_", "_ab,A", "bbbb"}[r.IntN(4)]
-		if got, want := IndexFold(text, word), bytes.Index(bytes.ToLower(text), bytes.ToLower([]byte(word))); got != want {
-			t.Fatalf("%q in %q: got %d, want %d", word, text, got, want)
+		word, want := []string{"a", "aB_", "_a,A", "bbbb"}[r.IntN(4)], -1
+		for at := len(text) - len(word) - 1; at >= 0; at-- {
+			if bytes.EqualFold(text[at:at+len(word)], []byte(word)) && bytes.IndexByte([]byte(",;|:\xc3"), text[at+len(word)]) >= 0 {
+				want = at
+			}
+		}
+		if got, portable := IndexCell(text, word, ':'), indexCell(text, word, ':', false); got != want || portable != want {
+			t.Fatalf("%q in %q: got %d and %d, want %d", word, text, got, portable, want)
 		}
 	}
 }

@@ -16,3 +16,9 @@ func findVector(dst []uint32, text []byte, base uint32, b byte) int
 //
 //go:noescape
 func maskVector(text *[64]byte, a, b byte) uint64
+
+// skipVector is skipWords for text of more than last+33 bytes. It also passes the
+// words that end no cell.
+//
+//go:noescape
+func skipVector(text []byte, last int, first, final, delimiter byte) int

@@ -93,3 +93,64 @@ TEXT ·maskVector(SB), NOSPLIT, $0-24
 	MASK16(48)
 	MOVQ    AX, ret+16(FP)
 	RET
+
+// FILL fills a vector with the low byte of AX.
+#define FILL(x, y) \
+	VMOVD        AX, x \
+	VPBROADCASTB x, y
+
+// func skipVector(text []byte, last int, first, final, delimiter byte) int
+TEXT ·skipVector(SB), NOSPLIT, $0-48
+	MOVQ    text_base+0(FP), SI
+	MOVQ    text_len+8(FP), DX
+	MOVQ    last+24(FP), BX
+	MOVBLZX first+32(FP), AX
+	FILL(X1, Y1)
+	MOVBLZX final+33(FP), AX
+	FILL(X2, Y2)
+	MOVBLZX delimiter+34(FP), AX
+	FILL(X3, Y3)
+	MOVL    $0x20, AX
+	FILL(X4, Y4)
+	MOVL    $0x2d, AX // the byte after the comma
+	FILL(X5, Y5)
+	MOVL    $0x3b, AX // semicolon
+	FILL(X6, Y6)
+	MOVL    $0x7c, AX // bar
+	FILL(X7, Y7)
+	SUBQ    BX, DX
+	SUBQ    $34, DX // the last offset at which a step may start
+	ADDQ    SI, BX
+	XORQ    CX, CX
+
+step:
+	VPOR      (SI)(CX*1), Y4, Y8
+	VPCMPEQB  Y1, Y8, Y8
+	VPOR      (BX)(CX*1), Y4, Y9
+	VPCMPEQB  Y2, Y9, Y9
+	VPAND     Y9, Y8, Y8
+	VMOVDQU   1(BX)(CX*1), Y9
+	VPCMPGTB  Y9, Y5, Y10
+	VPCMPEQB  Y9, Y3, Y11
+	VPOR      Y11, Y10, Y10
+	VPCMPEQB  Y9, Y6, Y11
+	VPOR      Y11, Y10, Y10
+	VPCMPEQB  Y9, Y7, Y11
+	VPOR      Y11, Y10, Y10
+	VPAND     Y10, Y8, Y8
+	VPMOVMSKB Y8, AX
+	TESTL     AX, AX
+	JNZ       found
+	ADDQ      $32, CX
+	CMPQ      CX, DX
+	JLE       step
+	JMP       done
+
+found:
+	BSFL AX, AX
+	ADDQ AX, CX
+
+done:
+	VZEROUPPER
+	MOVQ CX, ret+40(FP)
+	RET

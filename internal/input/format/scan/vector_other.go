@@ -9,3 +9,7 @@ func findVector(dst []uint32, text []byte, base uint32, b byte) int {
 }
 
 func maskVector(text *[64]byte, a, b byte) uint64 { return maskWords(text[:], a, b) }
+
+func skipVector(text []byte, last int, first, final, _ byte) int {
+	return skipWords(text, last, first, final)
+}
