@@ -42,7 +42,7 @@ type workspace struct {
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 
 // shares is how many times its share of a pane's counters a shard keeps.
-const shares = 1.5
+const shares = 1.25
 
 // tables makes each pane a Misra-Gries table. Floors add up as weights do, so
 // any panes together keep theirs within ε of their weight.
