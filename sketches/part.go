@@ -9,8 +9,9 @@ import (
 // Context is what one shard's part knows of the batch that it was cut from. It
 // is zero in a whole batch, and in every part that release 1 could be sent.
 type Context struct {
-	// Whole is the weight of the whole batch. It lets a table keep only its share
-	// of the stream's counters, and still bound its error by the stream's total.
+	// Whole is the weight of the whole batch and, outside a window, of any earlier ones
+	// that the shard has not heard of. It lets a table keep only its share of the
+	// stream's counters, and still bound its error by the stream's total.
 	Whole int64
 	// Sent is the wall clock when the batch was cut, in Unix milliseconds. It gives
 	// all parts for a time window one time, whatever their shards' clocks say.

@@ -40,7 +40,9 @@ type Load struct {
 	shape uint64
 	// proof is what the batches add to the stream's liveness, once they have arrived.
 	proof int64
-	needs version.Level
+	// weighed is the batches that some shards will not hear of.
+	weighed []weighed
+	needs   version.Level
 }
 
 // NewLoad returns an empty load for a stream, which may be a Draft.
@@ -156,7 +158,11 @@ func (l *Load) addBatch(b *sketches.Batch) error {
 			l.proof += edge.Proof(l.stream.algorithm, b)
 		}
 	}
-	l.batches = append(l.batches, l.stream.cut(b, l.shards, all))
+	pieces := l.stream.cut(b, l.shards, all)
+	if b.Whole > 0 {
+		l.tell(b, pieces)
+	}
+	l.batches = append(l.batches, pieces)
 	return nil
 }
 

@@ -130,13 +130,13 @@ func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, a sket
 	var parts []sketches.Partial
 	var size int64
 	keep := keepsOnly(a, q)
-	for i, own := range led {
-		p, err := c.queryShard(own, d, q)
-		switch {
+	read := 0
+	for p, err := range c.queryShards(led, readsAtOnce(a), d, q) {
+		switch read++; {
 		case errors.Is(err, shard.ErrDropped):
 			return &readReply{Dropped: true}, nil
 		case errors.Is(err, shard.ErrMoved):
-			reply.Misses = append(reply.Misses, miss{Shard: own.id})
+			reply.Misses = append(reply.Misses, miss{Shard: led[read-1].id})
 			continue
 		case err != nil:
 			return nil, err
@@ -153,7 +153,7 @@ func (c *Coordinator) readLocal(ctx context.Context, d *shard.Definition, a sket
 		}
 		if size > room {
 			// The shards that are still to be read are taken to be like these.
-			needs := size / int64(i+1) * int64(len(led))
+			needs := size / int64(read) * int64(len(led))
 			if rows := len(parts[0].Rows); keep > 0 && float64(needs)/float64(size) > float64(keep)/float64(rows) {
 				needs = size / int64(rows) * int64(keep)
 			}

@@ -53,7 +53,7 @@ func (c *Coordinator) readCost(stream uint64, a sketches.Algorithm, q sketches.Q
 	if a.Finish != nil || a.Shape == sketches.Baskets {
 		return largest * min(held, joinEvery+1) // These copy their tables, whatever is asked.
 	}
-	return mostFromShard(q, largest)
+	return mostFromShard(q, largest) * min(held, int64(readsAtOnce(a)))
 }
 
 // keepsOnly is how many of the heaviest rows decide the answer, or zero if any row may.

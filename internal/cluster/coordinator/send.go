@@ -48,8 +48,11 @@ func (c *Coordinator) Send(ctx context.Context, l *Load) (Result, error) {
 			return Result{}, d.explain(c.noteRefusal(l.stream, err))
 		}
 	}
+	if len(l.weighed) > 0 {
+		l.stream.untold.note(len(l.shards), l.weighed)
+	}
 	if l.proof > 0 {
-		l.stream.liveness.proof.Add(l.proof)
+		l.stream.liveness.add(l)
 	}
 	return Result{l.events, sketches.Missed{Late: d.late.Load(), Future: d.future.Load()}}, nil
 }

@@ -3,7 +3,10 @@ package coordinator
 import (
 	"context"
 	"errors"
+	"iter"
 	"math/rand/v2"
+	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +27,18 @@ type liveness struct {
 	proof atomic.Int64
 	// sent is the wall clock at the latest batch, in Unix milliseconds.
 	sent atomic.Int64
+	// prover is the id of the first batch of the request that last added to proof.
+	prover atomic.Pointer[shard.BatchID]
+}
+
+// add takes the proof of a load that every shard has applied. A retry brings the shards
+// no second event, so one stray record does not pass for two.
+func (l *liveness) add(load *Load) {
+	id := load.batchID(0)
+	id = shard.BatchID{Name: id.Name, Sequence: shard.Sequence{Session: id.Sequence.Session, Seq: id.Sequence.Seq}}
+	if last := l.prover.Swap(&id); load.proof > 1 || load.id.isZero() || last == nil || *last != id {
+		l.proof.Add(load.proof)
+	}
 }
 
 // known reports whether a batch that is cut now may skip the shards that have no key in it.
@@ -40,44 +55,87 @@ func (l *liveness) noteEnd(end, now int64) {
 	}
 }
 
-// maxHeld is how many queries' views a node keeps at once.
-const maxHeld = 64
+// maxHeld is how many views a node keeps beside the newest query's. One takes about
+// 128 bytes for each of its panes.
+const maxHeld = 256
 
 // heldViews keeps shards' windows as a query found them, for its next round. A fast
 // replay could otherwise move some shard's window on between any two rounds.
 type heldViews struct {
-	mu       sync.Mutex
-	byTicket map[uint64]map[raftlog.GroupID]view
+	mu sync.Mutex
+	// queries has the oldest first.
+	queries []heldQuery
+}
+
+type heldQuery struct {
+	ticket uint64
+	views  map[raftlog.GroupID]view
 }
 
 // view is a sketches.Partial.Again.
 type view func(end int64) (sketches.Partial, error)
 
+func (h *heldViews) index(ticket uint64) int {
+	return slices.IndexFunc(h.queries, func(q heldQuery) bool { return q.ticket == ticket })
+}
+
 func (h *heldViews) find(ticket uint64, id raftlog.GroupID) view {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.byTicket[ticket][id]
+	if i := h.index(ticket); i >= 0 {
+		return h.queries[i].views[id]
+	}
+	return nil
 }
 
-// keep holds a view for as long as a query can last, if there is room.
+// keep holds a view for as long as a query can last. Nobody says when a query has
+// ended, so the oldest make room: they are the likeliest to have.
 func (h *heldViews) keep(ticket uint64, id raftlog.GroupID, v view) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.byTicket[ticket] == nil {
-		if len(h.byTicket) == maxHeld {
-			return
-		}
-		if h.byTicket == nil {
-			h.byTicket = map[uint64]map[raftlog.GroupID]view{}
-		}
-		h.byTicket[ticket] = map[raftlog.GroupID]view{}
-		time.AfterFunc(readTimeout, func() {
-			h.mu.Lock()
-			defer h.mu.Unlock()
-			delete(h.byTicket, ticket)
-		})
+	if i := h.index(ticket); i >= 0 {
+		h.queries[i].views[id] = v
+		return
 	}
-	h.byTicket[ticket][id] = v
+	oldest := len(h.queries)
+	for held := 0; oldest > 0; oldest-- {
+		if held += len(h.queries[oldest-1].views); held > maxHeld {
+			break
+		}
+	}
+	h.queries = append(slices.Delete(h.queries, 0, oldest), heldQuery{ticket, map[raftlog.GroupID]view{id: v}})
+	time.AfterFunc(readTimeout, func() {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		h.queries = slices.DeleteFunc(h.queries, func(q heldQuery) bool { return q.ticket == ticket })
+	})
+}
+
+// readsAtOnce is how many of a node's shards one query reads side by side. A time
+// window's shards each merge hundreds of panes, and any other has its answer at hand.
+func readsAtOnce(a sketches.Algorithm) int {
+	if a.Sliding > 0 {
+		return min(runtime.GOMAXPROCS(0), joinEvery)
+	}
+	return 1
+}
+
+// queryShards yields the shards' answers in order, and reads that many at once.
+func (c *Coordinator) queryShards(shards []local, atOnce int, d *shard.Definition, q sketches.Query) iter.Seq2[sketches.Partial, error] {
+	return func(yield func(sketches.Partial, error) bool) {
+		parts := make([]sketches.Partial, atOnce)
+		for some := range slices.Chunk(shards, atOnce) {
+			errs := each(len(some), func(i int) (err error) {
+				parts[i], err = c.queryShard(some[i], d, q)
+				return err
+			})
+			for i, err := range errs {
+				if !yield(parts[i], err) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // queryShard answers from the view that an earlier round of the query left, if any.

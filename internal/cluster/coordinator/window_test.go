@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hhcluster/hhcluster/raftlog"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -45,6 +46,40 @@ func TestLiveWindowTakesNoHistoryOnAnyShard(t *testing.T) {
 		}
 	}
 	r.expectTotal(2, 1)
+}
+
+// A node that took the retry for a second record would think the window live. It would
+// then spare most shards the replay's next batches, and they would fall behind.
+func TestRetryOfAStrayRecordLeavesAReplayOnOneClock(t *testing.T) {
+	r := newRig(t)
+	r.create(0, "s", sketches.Config{Window: sketches.Window{Duration: time.Hour}})
+	const start, minute = 1e12, 60_000
+	at := func(time int64) func(int) int64 { return func(int) int64 { return time } }
+	r.ingest(0, dated("", 100, at(start)))
+	stray := dated("stray", 1, at(time.Now().UnixMilli()))
+	r.ingest(0, stray)
+	r.ingest(0, stray)
+	r.ingest(0, dated("", 1, at(start+50*minute)))
+	if result, err := r.send(r.Context(), 1, dated("", 100, at(start-20*minute))); err != nil || result.Missed.Late != 100 {
+		t.Fatalf("of 100 records from before the window: %+v, %v", result, err)
+	}
+}
+
+func TestEarlierQueriesMakeRoomForAView(t *testing.T) {
+	var h heldViews
+	v := func(int64) (sketches.Partial, error) { return sketches.Partial{}, nil }
+	const queries, shards = 1000, 8
+	for ticket := range uint64(queries) {
+		for id := range raftlog.GroupID(shards) {
+			h.keep(ticket, id, v)
+		}
+		if h.find(ticket, 0) == nil || h.find(ticket/8*8, shards-1) == nil {
+			t.Fatalf("query %d, or one just before it, has no view for its next round", ticket)
+		}
+	}
+	if h.find(queries-2-maxHeld/shards, 0) != nil {
+		t.Error("more views are held than maxHeld allows")
+	}
 }
 
 func TestQueriesSettleDuringAReplay(t *testing.T) {
