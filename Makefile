@@ -44,7 +44,7 @@ test:
 	$(GO) test ./...
 
 race:
-	$(GO) test -race -short $(CONCURRENT)
+	CGO_ENABLED=1 $(GO) test -race -short $(CONCURRENT)
 
 # Linux only; needs ip, nsenter and unshare.
 SEED   ?= 1
