@@ -23,14 +23,11 @@ type Stream struct {
 	sharing    sharing
 	pushback   pushback
 	liveness   liveness
-<<<<<<< HEAD
 	// numbers is nil but for a slow stream. Shards remember every number after a
 	// batch that is held back. At feature level 1 all streams share the room for
 	// that, so in the node's sequence such a batch could stop them all.
 	numbers *sequencer
-=======
-	untold     untold
->>>>>>> 88478c0 (Mend a window's liveness and views, and tell shards of small batches)
+	untold  untold
 	// nearLimit is set once the total has been seen close to overflowing.
 	nearLimit atomic.Bool
 	// heavy is a lock, held while a heavy load is checked against the total and sent.
