@@ -14,8 +14,15 @@ import (
 type Answer struct {
 	Stream    string `json:"stream"`
 	Algorithm string `json:"algorithm"`
+	// Grouped means that Items are groups, each with its own keys.
+	Grouped bool `json:"grouped,omitempty"`
+	// Group is the one group that the answer is about, if any.
+	Group *string `json:"group,omitempty"`
 	// Total is the net weight that the answer covers.
 	Total int64 `json:"total"`
+	// TotalLower and TotalUpper bound the total of a Group, and are nil if it is exact.
+	TotalLower *int64 `json:"total_lower,omitempty"`
+	TotalUpper *int64 `json:"total_upper,omitempty"`
 	// Window is the span that the answer covers, if the stream has a window.
 	Window *sketches.Extent `json:"window,omitempty"`
 	// Complete is false when some shards are missing. The answer then says
@@ -46,6 +53,10 @@ type Item struct {
 	// Certain means that the bounds alone prove that the row belongs. For a
 	// key that was asked for by name, it means that the count is exact.
 	Certain bool `json:"certain"`
+	// Items and UnlistedMax are set for a group of a Grouped answer. They are its
+	// heaviest keys, and the most that any other of its keys can weigh.
+	UnlistedMax *int64 `json:"unlisted_max,omitempty"`
+	Items       []Item `json:"items,omitzero"`
 }
 
 // ItemOf presents a row, whose key is in its stored form.

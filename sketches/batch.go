@@ -9,6 +9,9 @@ type Batch struct {
 	Events
 	// Hashes has Hash(key, seed) for each entry. It is not sent.
 	Hashes []uint64
+	// Grouped marks a batch whose keys are those of AppendGrouped. Its Hashes, and so
+	// its slots, are those of the groups.
+	Grouped bool
 	// Slack is empty, when all of it is zero, or as long as Keys.
 	Slack []int64
 	Floor int64

@@ -20,8 +20,9 @@ import (
 //	if the flags name it, the Context
 //	if the flags say that it is spilled, the number of cells, and each cell
 //
-// The highest flag is reserved to say that another byte of flags follows.
-const batchVersion = 1
+// The highest flag is reserved to say that another byte of flags follows. A Grouped
+// batch differs only in its version, which release 1 refuses.
+const batchVersion, groupedVersion = 1, 2
 
 const (
 	hasWeights = 1 << iota
@@ -67,7 +68,11 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	}
 
 	out := slices.Grow(dst, 32+4*len(b.Totals)+keyBytes+keyBytes/128+b.Len()+2*(len(b.Weights)+len(b.Slack)+len(b.Clocks)))
-	out = append(out, batchVersion, flags)
+	if b.Grouped {
+		out = append(out, groupedVersion, flags)
+	} else {
+		out = append(out, batchVersion, flags)
+	}
 	out = binary.AppendUvarint(out, uint64(b.Count))
 	out = binary.AppendUvarint(out, uint64(b.Floor))
 	if b.Baskets != 0 {
@@ -131,13 +136,19 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 // the negative ones, so no sum of its weights or of its totals can wrap.
 func (b *Batch) Decode(data []byte, seed uint64) error {
 	b.Reset()
-	if len(data) >= 2 && (data[0] != batchVersion || data[1]&^allColumns != 0) {
+	if len(data) >= 2 && (data[0] != batchVersion && data[0] != groupedVersion || data[1]&^allColumns != 0) {
 		return unknownFormat{data[0], data[1]}
 	}
 	problem := b.parse(data)
 	if problem == "" {
 		b.Hashes = slices.Grow(b.Hashes, b.Len())[:b.Len()]
-		keyhash.All(b.Hashes, b.Data, b.Keys, seed)
+		if data[0] != groupedVersion {
+			keyhash.All(b.Hashes, b.Data, b.Keys, seed)
+		} else if !b.HashGroups(seed) {
+			problem = "is grouped, but has a key with no group"
+		}
+	}
+	if problem == "" {
 		problem = b.audit()
 	}
 	if problem != "" {

@@ -45,6 +45,12 @@ type Config struct {
 	// MaxSize is the most items in an itemset.
 	MaxSize int `json:"max_size,omitempty"`
 
+	// Grouped counts each key within its event's group: see AppendGrouped.
+	Grouped bool `json:"grouped,omitempty"`
+	// MaxGroups is the number of groups up to which each has an exact total, and keys
+	// whose error is a share of that total.
+	MaxGroups int `json:"max_groups,omitempty"`
+
 	// Spread cuts a time window by key, like any other stream, and aligns its panes
 	// with the clock. It is no setting: a cluster turns it on for each new time window
 	// that all its nodes can run so, and senders need not know of it.

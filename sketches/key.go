@@ -11,7 +11,7 @@ import (
 const KeyMark = 0xFF
 
 // formTuple is followed by the tuple's text, so that tuples sort as they read.
-// The only other form is a second KeyMark: a plain key that began with one.
+// The other forms are formGrouped, and a second KeyMark: a plain key that began with one.
 const formTuple = 't'
 
 // AppendKey appends the stored form of a plain key to dst.

@@ -17,6 +17,14 @@ type Query struct {
 	MinCount int64
 	// Keys, if not empty, asks for just these keys, however light they are.
 	Keys []string
+	// Group, in its stored form, makes the query an ordinary one about the keys of that
+	// group of a grouped stream. Without it, Keys and thresholds are about the groups.
+	Group *string
+	// Groups limits the groups that are listed, as K would, and K the keys of each.
+	Groups int
+	// Flat takes a grouped stream's groups for its keys: K limits them, and they list
+	// no keys of their own. Any other stream ignores it.
+	Flat bool
 	// Last asks for only the latest part of a window.
 	Last Window
 	// Now is the wall clock in Unix milliseconds, by which a time window slides
@@ -48,6 +56,8 @@ func (q Query) Limit() int {
 type Row struct {
 	Key                 string
 	Count, Lower, Upper int64
+	// Within is set if Key is a group, and the query Nests.
+	Within *GroupKeys
 }
 
 // Partial is the answer for some of a stream's slots.
@@ -59,7 +69,8 @@ type Partial struct {
 	Shared bool
 	// Window is the span that a windowed answer covers. If the span begins inside
 	// a pane whose events have unequal weights, its true weight is not known
-	// exactly: it is from Total to Total plus Leeway.
+	// exactly: it is from Total to Total plus Leeway. So it is for a Query.Group
+	// that has been left out at times.
 	Window *Extent
 	Leeway int64
 	// Unsettled means that the parts joined here are for different spans, so that
@@ -83,6 +94,9 @@ type Partial struct {
 	Cells []int64
 	// Spilled is the most that any one key has had left out of Spilled batches.
 	Spilled int64
+	// Groups is a number of groups that those slots have at least. It may be left at
+	// zero if the answer is exact.
+	Groups int64
 	// Slots is how many slots the answer covers, which tells Finish whether
 	// Cells is the whole sum.
 	Slots int
@@ -95,6 +109,9 @@ type Partial struct {
 // Check says what is wrong, if anything, with asking q of a synopsis that has
 // the completed Config c.
 func (q Query) Check(c Config) error {
+	if err := q.checkGroups(c); err != nil {
+		return err
+	}
 	switch last, whole := q.Last, c.Window; {
 	case last.IsZero():
 	case whole.IsZero():

@@ -82,6 +82,8 @@ const (
 	// Baskets batches are Summed, but their keys are tuples of items, and they
 	// are cut by item. Every shard gets a part of every batch.
 	Baskets
+	// Grouped batches are Summed, but each key has a group, and they are cut by group.
+	Grouped
 )
 
 // Algorithm describes one kind of synopsis to the code that runs them all.

@@ -30,6 +30,7 @@ func Flags() []Flag {
 	return []Flag{
 		{Name: "format", Usage: formatUsage},
 		{Name: "field", Usage: "the key's `field`: a column from 1, a header name, a dotted JSON path, or an access log's ip, method, path, status, bytes, referrer, agent or time; several as a,b; any field may go through transforms, as in path|noquery: noquery, depth:N, host, noport, net, first, last, lower, times:N (default: the whole line)"},
+		{Name: "by", Usage: "the `field` that names each event's group, to count the keys of each group apart"},
 		{Name: "weight", Usage: "the `field` that holds each event's integer weight (default: 1 each)"},
 		{Name: "time", Usage: "the `field` that holds each event's time, for a window"},
 		{Name: "where", Usage: "count only the records that meet the `condition`: F=V, F!=V, F~RE, F!~RE, F<N, F<=N, F>N, F>=N, F in CIDR,... or F not in CIDR,...; may be repeated"},
@@ -59,6 +60,8 @@ func (o *Options) Set(name, value string) error {
 		o.Format = strings.ToLower(value)
 	case "field":
 		o.Fields = appendFields(o.Fields, value)
+	case "by":
+		return setText(&o.By, name, value, "customer")
 	case "weight":
 		return setText(&o.Weight, name, value, "bytes")
 	case "time":

@@ -22,6 +22,7 @@ type Options struct {
 	// These make up the Spec, which describes them.
 	Fields         []string
 	Weight, Time   string
+	By             string
 	Subsets        int
 	Cube, Items    bool
 	Match, Exclude []string
@@ -76,7 +77,7 @@ type Spec = extract.Spec
 // how to read the source.
 func (o *Options) Spec() Spec {
 	return Spec{
-		Fields: o.Fields, Weight: o.Weight, Time: o.Time,
+		Fields: o.Fields, Weight: o.Weight, Time: o.Time, By: o.By,
 		Subsets: o.Subsets, Cube: o.Cube, Items: o.Items,
 		Match: o.Match, Exclude: o.Exclude, Where: o.Where,
 		Delete: o.Delete, Keys: o.Keys, MaxKeyLen: o.MaxKeyLen,
@@ -133,6 +134,9 @@ func (o Options) ForItemsets() (Options, error) {
 	if o.Subsets > 0 || o.Cube {
 		return o, errors.New("itemsets counts the subsets of every size by itself; leave out --subsets and --cube, and limit the size with --max-size")
 	}
+	if o.By != "" {
+		return o, errors.New("itemsets has no groups; leave out --by, or count pairs within each group with --subsets 2")
+	}
 	if o.Items = len(o.Fields) > 0; o.Items {
 		return o, nil
 	}
@@ -142,4 +146,16 @@ func (o Options) ForItemsets() (Options, error) {
 	}
 	o.Format, o.Delimiter = format.Baskets, cmp.Or(o.Delimiter, delimiter)
 	return o, o.Check()
+}
+
+// FitsGroups says what is wrong, if anything, with reading for a stream that is
+// grouped, or is not.
+func (o Options) FitsGroups(grouped bool) error {
+	switch {
+	case grouped && o.By == "":
+		return errors.New("a grouped stream needs each event's group; name its field with --by, as in --field path --by customer")
+	case !grouped && o.By != "":
+		return errors.New("--by needs a grouped stream, and this one has no groups; leave it out, or use a stream made with hhctl create STREAM --grouped")
+	}
+	return nil
 }

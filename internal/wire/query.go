@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -23,6 +24,16 @@ func EncodeQuery(q sketches.Query) url.Values {
 	}
 	if q.MinCount != 0 {
 		v.Set("min_count", strconv.FormatInt(q.MinCount, 10))
+	}
+	if q.Group != nil {
+		name, _ := sketches.DecodeKey(*q.Group)
+		v.Set("group", name)
+	}
+	if q.Groups != 0 {
+		v.Set("groups", strconv.Itoa(q.Groups))
+	}
+	if q.Flat {
+		v.Set("flat", "true")
 	}
 	if !q.Last.IsZero() {
 		v.Set("last", q.Last.String())
@@ -59,8 +70,25 @@ func DecodeQuery(v url.Values) (sketches.Query, error) {
 			return q, fmt.Errorf("last: %w", err)
 		}
 	}
+	if err := decodeGroups(v, &q); err != nil {
+		return q, err
+	}
 	q.Keys, err = decodeKeys(v)
 	return q, err
+}
+
+func decodeGroups(v url.Values, q *sketches.Query) (err error) {
+	if v.Has("group") {
+		q.Group = new(PlainKey(v.Get("group")))
+	}
+	if v.Has("flat") {
+		if q.Flat, err = strconv.ParseBool(cmp.Or(v.Get("flat"), "true")); err != nil {
+			return fmt.Errorf("flat is %.80q; give true or false", v.Get("flat"))
+		}
+	}
+	groups, err := positive(v, "groups")
+	q.Groups = int(min(groups, math.MaxInt32))
+	return err
 }
 
 // positive reads a parameter that is absent, giving 0, or at least 1.

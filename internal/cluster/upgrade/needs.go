@@ -42,6 +42,7 @@ func ClientNeeds(c sketches.Config) version.Level {
 // QueryNeeds is the level that a query needs.
 func QueryNeeds(q sketches.Query) version.Level {
 	q.K, q.Support, q.MinCount, q.Keys, q.Last, q.Now = 0, sketches.Share{}, 0, nil, sketches.Window{}, 0
+	q.Flat = false // Only a grouped stream heeds it.
 	if reflect.ValueOf(&q).Elem().IsZero() {
 		return version.Release1
 	}

@@ -24,7 +24,7 @@ func (x *Extractor) addBasket(cells []record.Span) {
 		x.addSet(x.distinct(cells))
 		return
 	}
-	var measured [2]record.Span
+	var measured [3]record.Span
 	for i, cell := range cells {
 		if !x.block.InText(cell) {
 			cell = x.copyIn(cell)

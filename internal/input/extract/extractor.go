@@ -63,12 +63,15 @@ type scratch struct {
 	items   []item
 	encoded []byte
 	number  value.Number
+	// group is what each key of the record at hand begins with, or is empty. It is kept
+	// apart from events.Data, since subsets are flushed in the middle of a record.
+	group []byte
 }
 
 // Reset starts x on a new source. Reset(nil, nil) lets go of all but its buffers.
 func (x *Extractor) Reset(p *Plan, out Output) {
 	clear(x.parts[:cap(x.parts)])
-	x.Tally, x.state = Tally{}, state{plan: p, out: out}
+	x.Tally, x.state, x.group = Tally{}, state{plan: p, out: out}, x.group[:0]
 }
 
 // Extract gives the events of b to the output, and reports whether to go on.
@@ -244,7 +247,7 @@ func (x *Extractor) extend(data []byte) record.Span {
 	return added
 }
 
-// measure reads the weight and the time from the end of values, and returns the rest.
+// measure reads the group, the weight and the time from the end of values, and returns the rest.
 func (x *Extractor) measure(values []record.Span) (key []record.Span, ok bool) {
 	var err error
 	if x.plan.Time != "" {
@@ -263,6 +266,10 @@ func (x *Extractor) measure(values []record.Span) (key []record.Span, ok bool) {
 	}
 	if x.suspect {
 		x.doubtEncoding(values...)
+	}
+	if x.plan.By != "" {
+		x.group = sketches.AppendGrouped(x.group[:0], x.bytes(x.stored(values[len(values)-1])), nil)
+		values = values[:len(values)-1]
 	}
 	return values, true
 }
@@ -285,11 +292,14 @@ func (x *Extractor) readTime(v record.Span) bool {
 }
 
 // add adds an event whose key is one field.
-func (x *Extractor) add(key record.Span) {
-	if key.Start < key.End && x.events.Data[key.Start] == sketches.KeyMark {
-		key = x.extend(sketches.AppendKey(x.events.Data, x.bytes(key)))
+func (x *Extractor) add(key record.Span) { x.addStored(x.stored(key)) }
+
+// stored gives a value the stored form of a plain key.
+func (x *Extractor) stored(v record.Span) record.Span {
+	if v.Start < v.End && x.events.Data[v.Start] == sketches.KeyMark {
+		return x.extend(sketches.AppendKey(x.events.Data, x.bytes(v)))
 	}
-	x.addStored(key)
+	return v
 }
 
 func (x *Extractor) addTuple(values []record.Span) {
@@ -317,9 +327,12 @@ func (x *Extractor) addStored(key record.Span) bool {
 		}
 		key = x.extend(data)
 	}
-	if size := int(key.End - key.Start); size > p.MaxKeyLen {
+	if size := len(x.group) + int(key.End-key.Start); size > p.MaxKeyLen {
 		x.rejectKey(size)
 		return false
+	}
+	if len(x.group) > 0 {
+		key = x.extend(append(append(e.Data, x.group...), x.bytes(key)...))
 	}
 	e.Keys = append(e.Keys, key)
 	if p.Weight != "" {

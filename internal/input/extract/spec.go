@@ -27,6 +27,9 @@ const maxFields = 64
 type Spec struct {
 	// Fields make the key; with none it is the whole record.
 	Fields []string
+	// By is the field that names the event's group. Keys are then those of
+	// sketches.AppendGrouped.
+	By string
 	// Weight is the field that holds the weight; without it every weight is 1.
 	Weight string
 	// Time is the field that fills Events.Clocks, in Unix milliseconds.
@@ -57,8 +60,8 @@ func (s *Spec) Expands() bool { return s.Subsets > 0 || s.Cube || s.Items }
 // read, so extractors can share it.
 type Plan struct {
 	Spec
-	// fields are the key's, then the weight's and the time's, if any. Those are the
-	// first counted. One for each of conditions follows.
+	// fields are the key's, then the group's, the weight's and the time's, if any. Those
+	// are the first counted. One for each of conditions follows.
 	fields     []record.Field
 	counted    int
 	conditions []condition
@@ -81,6 +84,9 @@ func (p *Plan) Reset(s Spec, done <-chan struct{}) error {
 	*p = Plan{Spec: s, fields: p.fields[:0], done: done}
 	for _, name := range s.Fields {
 		p.addField("field", name, 0, len(name), record.Text)
+	}
+	if s.By != "" {
+		p.addField("by", s.By, 0, len(s.By), record.Text)
 	}
 	if s.Weight != "" {
 		p.addField("weight", s.Weight, 0, len(s.Weight), record.Number)
@@ -170,7 +176,7 @@ func (p *Plan) TakeFilter() (filter func(text []byte) bool) {
 	return filter
 }
 
-// measures is the weight's and the time's fields, those that are wanted.
+// measures is the group's, the weight's and the time's fields, those that are wanted.
 func (p *Plan) measures() []record.Field { return p.fields[len(p.Fields):p.counted] }
 
 // plain reports whether every record counts once, with its key as it stands.

@@ -113,7 +113,7 @@ func (x *Extractor) addSubsets(parts []record.Span) {
 		x.Passed++
 		return
 	}
-	if size := x.longestSubset(parts, most); size > x.plan.MaxKeyLen {
+	if size := len(x.group) + x.longestSubset(parts, most); size > x.plan.MaxKeyLen {
 		x.rejectKey(size)
 		return
 	}
@@ -127,7 +127,7 @@ func (x *Extractor) addSubsets(parts []record.Span) {
 // longestSubset is at least the length of the longest key of n of the encoded
 // parts, and exactly that if it is over the limit.
 func (x *Extractor) longestSubset(parts []record.Span, n int) int {
-	if len(x.encoded) <= x.plan.MaxKeyLen {
+	if len(x.group)+len(x.encoded) <= x.plan.MaxKeyLen {
 		return len(x.encoded)
 	}
 	x.items = x.items[:0]
