@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/health"
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
 	"github.com/hhcluster/hhcluster/internal/cluster/peers"
@@ -49,6 +50,7 @@ func newSlowShard(t *testing.T, leaderIsSlow bool) *slowShard {
 	s.controller = &Controller{Config: Config{
 		Self: peers.Peer{ID: stalecluster.NodeID(1)}, Endpoint: home.Endpoint, Replicas: home.Replicas,
 		Surveyor: health.New(home.Endpoint, home.Replicas), Logger: slog.New(slog.DiscardHandler),
+		Memory: admission.NewMemoryWatch(admission.MemoryConfig{Endpoint: home.Endpoint}),
 	}}
 	s.controller.tasks = newTasks(s.controller.Logger)
 	t.Cleanup(s.controller.tasks.wait)
