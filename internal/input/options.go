@@ -18,6 +18,9 @@ import (
 type Options struct {
 	// Format is one of Formats; empty means "auto".
 	Format string
+	// Carrier, if set, is the protocol that brought the source. Format is then that
+	// of its messages.
+	Carrier format.Carrier `json:",omitempty"`
 
 	// These make up the Spec, which describes them.
 	Fields         []string
@@ -96,6 +99,7 @@ func (o *Options) Check() error {
 func (o *Options) formatOptions() (format.Options, error) {
 	f := format.Options{Name: o.Format, Delimiter: o.Delimiter, Header: o.Header, NoHeader: o.NoHeader, KnownEncoding: o.Encoding != ""}
 	f.Pattern, f.LogFormat, f.Records = o.Pattern, o.LogFormat, o.Records
+	f.Carrier = o.Carrier
 	switch o.Decimal {
 	case "":
 	case "point", ".":
@@ -117,11 +121,16 @@ func (o *Options) formatOptions() (format.Options, error) {
 	return f, nil
 }
 
+// IsOTLP reports whether the source is requests of OTLP logs.
+func (o *Options) IsOTLP() bool {
+	return cmp.Or(o.Carrier, format.Carrier(o.Format)) == format.OTLP
+}
+
 // Costly reports whether reading body can take far more memory and time than
-// its size suggests: it is compressed, each record makes many subsets, or
+// its size suggests: it is compressed or OTLP, each record makes many subsets, or
 // expressions or conditions choose the records.
 func (o Options) Costly(body []byte) bool {
-	return o.Subsets > 0 || o.Cube || len(o.Match)+len(o.Exclude)+len(o.Where) > 0 || decode.IsCompressed(body)
+	return o.Subsets > 0 || o.Cube || len(o.Match)+len(o.Exclude)+len(o.Where) > 0 || o.IsOTLP() || decode.IsCompressed(body)
 }
 
 // GivesBaskets reports whether each event is a whole basket, so that the

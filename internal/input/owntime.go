@@ -19,6 +19,9 @@ var timeNames = []string{"time", "timestamp", "@timestamp", "ts", "eventTime", "
 // ownTime returns the field that holds the time of a file's records, if its
 // format has one, and what the user should be told.
 func ownTime(ctx context.Context, src Source, o Options) (field, warning string) {
+	if o.IsOTLP() {
+		return timeNames[0], ""
+	}
 	src.eachHead(ctx, o.Encoding, func(name string, head []byte) bool {
 		field = timeField(ctx, name, head, o)
 		return field == ""

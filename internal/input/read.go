@@ -162,7 +162,8 @@ func checkSinks(targets []Target) error {
 // plan gives each stage its share of the options, and reports wrong usage.
 func (r *reading) plan(o *Options, targets []Target, done <-chan struct{}) error {
 	r.strict, r.progress, r.overlong = o.Strict, o.Progress, o.Overlong
-	r.decoding = decode.Options{Chosen: o.Encoding != "", MaxBytes: o.MaxBytes}
+	r.decoding = decode.Options{Chosen: o.Encoding != "", MaxBytes: o.MaxBytes, OTLP: o.IsOTLP()}
+	r.decoding.Messages = o.Carrier != "" && !r.decoding.OTLP
 	written, spellingErr := o.formatOptions()
 	if err := r.request.Reset(written); err != nil {
 		return err
@@ -219,7 +220,7 @@ func (r *reading) run(ctx context.Context, src Source, live bool) error {
 	// alone means that the caller's goroutine cuts and parses by itself.
 	alone := len(r.workers) == 1 && (ready || src.Direct)
 	if x.file != nil {
-		asIs := r.decoding.Charset == nil && decode.IsPlain(x.head())
+		asIs := r.decoding.Charset == nil && !r.decoding.OTLP && decode.IsPlain(x.head())
 		if asIs {
 			if starts := r.sections(ctx, x); len(starts) > 1 {
 				return r.readSections(ctx, x, starts)

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/text/encoding"
 
 	"github.com/hhcluster/hhcluster/internal/input/decode/fluent"
+	"github.com/hhcluster/hhcluster/internal/input/decode/otlp"
 	"github.com/hhcluster/hhcluster/internal/input/problem"
 )
 
@@ -26,6 +27,10 @@ import (
 // for a source of limited size, what HTTP allows a sender (RFC 9659). xz -9 asks for
 // xzWindow however short its text is, so that is allowed where the text may be as long.
 const largeWindow, smallWindow, xzWindow = 128 << 20, 8 << 20, 64 << 20
+
+// A file may hold OTLP requests of up to largestOTLP bytes. Each of a request's lines repeats
+// its resource, so together they may take otlpGrowth times Options.MaxBytes.
+const largestOTLP, otlpGrowth = 64 << 20, 8
 
 // ErrDamaged means that the bytes cannot be unpacked. It is a problem.ErrMalformed.
 var ErrDamaged = fmt.Errorf("damaged: %w", problem.ErrMalformed)
@@ -49,6 +54,10 @@ type Options struct {
 	Chosen bool
 	// Msgpack means that the sender declared MessagePack.
 	Msgpack bool
+	// OTLP means that the source is OpenTelemetry's logs, which become labelled lines.
+	OTLP bool
+	// Messages means that it is lines made of messages, whose first bytes prove nothing.
+	Messages bool
 	// MaxBytes, if positive, limits the text. MaxRecord limits one event of
 	// MessagePack.
 	MaxBytes  int64
@@ -83,7 +92,11 @@ func (d *Reader) AssumePlain() { d.start(&d.source) }
 
 // start makes d read that text. The limit comes first, so that it counts padding.
 func (d *Reader) start(text io.Reader) {
-	d.capped = capped{text, d.options.MaxBytes, cmp.Or(d.options.Unpacked, &d.size)}
+	limit := d.options.MaxBytes
+	if d.options.OTLP {
+		limit *= otlpGrowth
+	}
+	d.capped = capped{text, limit, cmp.Or(d.options.Unpacked, &d.size)}
 	d.unpadder = unpadder{r: &d.capped}
 	d.text = &d.unpadder
 }
@@ -122,6 +135,9 @@ func (c *capped) Read(p []byte) (int, error) {
 func (d *Reader) open() error {
 	content := &d.raw
 	m := content.peek(&d.source)
+	if d.options.Messages {
+		m = magic{}
+	}
 	if m.packing.isCompression() {
 		r, err := d.decompress(m.packing)
 		if err != nil {
@@ -130,11 +146,27 @@ func (d *Reader) open() error {
 		content = &d.unpacked
 		m = content.peek(r)
 	}
-	text, err := d.decode(content, m)
+	decode := d.decode
+	if d.options.OTLP {
+		decode = d.decodeOTLP
+	}
+	text, err := decode(content, m)
 	if err == nil {
 		d.start(text)
 	}
 	return err
+}
+
+// decodeOTLP reads JSON as any other text, and protobuf as it is.
+func (d *Reader) decodeOTLP(content *peeker, m magic) (requests io.Reader, err error) {
+	if requests = content; !otlp.MayBeProtobuf(content.unread) {
+		if requests, err = d.decode(content, m); err != nil {
+			return nil, err
+		}
+	}
+	requests = &capped{requests, d.options.MaxBytes, new(int64)}
+	lines := otlp.NewReader(requests, int(max(largestOTLP, d.options.MaxBytes)), d.options.MaxRecord)
+	return d.explained(lines, "OTLP", "only logs are read, in protobuf or JSON"), nil
 }
 
 func (d *Reader) decompress(p packing) (io.Reader, error) {

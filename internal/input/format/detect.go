@@ -47,7 +47,7 @@ func (q *Request) Fixed() *Layout {
 }
 
 func (q *Request) fixed() *Layout {
-	if q.format.fixed == nil || q.posted {
+	if q.format.fixed == nil || q.posted || q.options.Carrier != "" {
 		return nil
 	}
 	return q.format.fixed(q)
@@ -94,6 +94,10 @@ func (q *Request) Detect(s Sample, h Hint) (*Layout, error) {
 }
 
 func (q *Request) detect(s Sample, h Hint) (*Layout, error) {
+	if q.options.Carrier != "" {
+		l, err := q.detectCarried(s)
+		return q.overrule(l), err
+	}
 	declared := 0
 	if first, _, _ := bytes.Cut(s.Text, []byte{'\n'}); declaredDelimiter(first) != "" && q.fixed() == nil {
 		// Go on as if the user had given that delimiter and the line were blank.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hhcluster/hhcluster/internal/input/label"
 	"github.com/hhcluster/hhcluster/internal/input/problem"
 	"github.com/hhcluster/hhcluster/internal/input/record"
 	"github.com/hhcluster/hhcluster/internal/input/record/value"
@@ -27,10 +28,20 @@ type envelope struct {
 	open func(cells []record.Span, b *record.Block, line record.Span, s *Scratch) []record.Span
 	// part, if set, says whether a line's message goes on in the next of its stream.
 	part func(line []byte) (stream int, partial bool)
+
+	// carried means that the envelope is a Carrier's, and each record only its message.
+	carried bool
+	// loose means that it may have any name, so that the messages need have none.
+	loose bool
+	// find, if set, takes the place of names and synonyms in cell.
+	find func(name string) (cell int, sure bool)
 }
 
 // cell finds a field, or returns -1. sure means that the name can mean no other.
 func (e *envelope) cell(name string) (cell int, sure bool) {
+	if e.find != nil {
+		return e.find(name)
+	}
 	name, sure = strings.CutPrefix(name, e.name+".")
 	cell = slices.Index(e.names, cmp.Or(e.synonyms[name], name))
 	return cell, sure && cell >= 0
@@ -135,7 +146,7 @@ func (q *Request) enveloped(e *envelope, s Sample, own bool) (*Layout, error) {
 	for _, f := range q.fields {
 		cell, sure := e.cell(f.Name)
 		switch p.wanted = append(p.wanted, envelopedValue{f, -1, cell}); {
-		case f.Column > 0:
+		case f.Column > 0 && !e.carried:
 			p.words = max(p.words, f.Column)
 		case cell < 0:
 			needed = append(needed, f)
@@ -143,15 +154,19 @@ func (q *Request) enveloped(e *envelope, s Sample, own bool) (*Layout, error) {
 			shared = append(shared, f)
 		}
 	}
-	chosen := slices.ContainsFunc(p.wanted, func(w envelopedValue) bool { return w.field.Tested && (w.cell >= 0 || w.field.Column > 0) })
+	chosen := slices.ContainsFunc(p.wanted, func(w envelopedValue) bool {
+		return w.field.Tested && (w.cell >= 0 || p.words > 0 && w.field.Column > 0)
+	})
 	p.refuses = len(q.wants) == 1 && len(needed) > 0 && !chosen
 	var m messages
 	b := &record.Block{Text: s.Text}
 	scratch := new(Scratch)
 	scratch.findEnds(s.Text)
 	m.gather(p, b, scratch)
-	inner, fields, ready, err := q.detectMessages(Sample{Text: m.text, Complete: s.Complete}, needed, shared)
-	if err != nil {
+	inner, fields, ready, err := q.detectMessages(Sample{Text: m.text, Complete: s.Complete}, needed, shared, e.loose)
+	if err != nil && e.find != nil {
+		return nil, problem.Malformed("%v; the records are %s", err, e.what)
+	} else if err != nil {
 		return nil, problem.Malformed("%v; the lines are read as %s, which adds %s", err, e.what, listNames(e.names))
 	}
 	if !ready {
@@ -174,7 +189,8 @@ func (q *Request) enveloped(e *envelope, s Sample, own bool) (*Layout, error) {
 
 // detectMessages finds the layout of the messages, which must have the needed
 // fields and may have the shared ones. It returns those that the layout reads.
-func (q *Request) detectMessages(s Sample, needed, shared []record.Field) (l *Layout, fields []record.Field, ready bool, err error) {
+// With anywhere, it is enough that some message has a shared field, and not the first.
+func (q *Request) detectMessages(s Sample, needed, shared []record.Field, anywhere bool) (l *Layout, fields []record.Field, ready bool, err error) {
 	try := func(fields []record.Field) (*Layout, error) {
 		within := q.only(record.Want{Fields: fields})
 		within.depth++
@@ -184,14 +200,17 @@ func (q *Request) detectMessages(s Sample, needed, shared []record.Field) (l *La
 		if l, err = try(needed); l == nil {
 			return nil, nil, false, err
 		}
-	} else if first, _, whole := bytes.Cut(bytes.TrimLeft(s.Text, " \t\r\n"), []byte{'\n'}); whole {
+	} else if first, _, whole := bytes.Cut(bytes.TrimLeft(s.Text, " \t\r\n"), []byte{'\n'}); !whole {
+		return nil, nil, s.Complete || len(shared) == 0 && anywhere, nil
+	} else if !anywhere {
 		// One program's messages, somewhere in a mixed log, must not take a name
 		// from the envelope.
 		s = Sample{Text: append(bytes.Clone(first), '\n'), Complete: true}
-	} else {
-		return nil, nil, s.Complete, nil
 	}
 	for _, f := range shared {
+		if slices.Contains(fields, f) {
+			continue
+		}
 		more := append(slices.Clone(fields), f)
 		switch wider, unfit := try(more); {
 		case unfit != nil:
@@ -223,8 +242,9 @@ type messages struct {
 
 type message struct {
 	// record is its lines in the source, and end is just after its LF in text.
-	record     record.Span
-	end        uint32
+	record record.Span
+	end    uint32
+	// unfinished means that it has no text, because its last part or its labels are missing.
 	unfinished bool
 }
 
@@ -240,7 +260,12 @@ func (m *messages) gather(p *enveloped, b *record.Block, s *Scratch) {
 		}
 		cells, whole, said := p.open(s.cells[:0], b, line, s), line, b.Bytes(line)
 		if cells != nil {
-			said = b.Bytes(cells[0])
+			if said = b.Bytes(cells[0]); p.carried {
+				whole = cells[0]
+			}
+		} else if p.carried {
+			m.list = append(m.list, message{record: line, unfinished: true})
+			continue
 		}
 		if p.part != nil {
 			stream, partial := p.part(b.Bytes(line))
@@ -277,7 +302,7 @@ func (m *messages) answer(p *enveloped, b *record.Block, line record.Span, cells
 	}
 	for _, w := range p.wanted {
 		switch {
-		case w.field.Column > 0:
+		case w.field.Column > 0 && !p.carried:
 			m.values = append(m.values, wordOf(b.Text, line, s.words, w.field, p.order))
 		case w.cell >= 0 && cells != nil:
 			m.values = append(m.values, cells[w.cell])
@@ -299,13 +324,14 @@ func (p *enveloped) parse(b *record.Block, s *Scratch) {
 		m.scratch.findEnds(m.text)
 		p.inner.parser.parse(in, &m.scratch)
 	}
-	next, bad := 0, in.Bad
-	for i, one := range m.list {
+	next, bad, values := 0, in.Bad, m.values
+	for _, one := range m.list {
 		if one.unfinished {
 			b.Reject(one.record)
 			continue
 		}
-		outer, first := m.values[i*len(p.wanted):][:len(p.wanted)], next
+		outer, first := values[:len(p.wanted)], next
+		values = values[len(p.wanted):]
 		for ; next < len(in.Records) && in.Records[next].Start < one.end; next++ {
 			p.add(b, one.record, outer, in, in.Values[next*p.inner.Width:])
 		}
@@ -316,7 +342,7 @@ func (p *enveloped) parse(b *record.Block, s *Scratch) {
 		// A message that is blank, or a comment, counts only for what its envelope says.
 		if refused && p.refuses {
 			b.Reject(one.record)
-		} else if refused || first == next && (p.inner == nil || !slices.Contains(outer, record.Missing())) {
+		} else if refused || first == next && (p.inner == nil || p.loose || !slices.Contains(outer, record.Missing())) {
 			p.add(b, one.record, outer, nil, nil)
 		}
 	}
@@ -335,17 +361,27 @@ func (p *enveloped) add(b *record.Block, text record.Span, outer []record.Span, 
 }
 
 func (p *enveloped) Explain(b *record.Block, text record.Span, _ record.View, index int) string {
+	if p.carried {
+		text.Start = uint32(bytes.LastIndexByte(b.Text[:text.Start], '\n') + 1)
+	}
 	lines := b.Bytes(text)
+	if cause, bad := label.Cause(lines); bad && p.find != nil {
+		return string(cause)
+	}
 	own, s := &record.Block{Text: append(bytes.Clone(lines), '\n')}, new(Scratch)
 	s.findEnds(own.Text)
 	p.parse(own, s)
 	switch in := &s.messages.block; {
+	case p.loose && index >= 0 && p.wanted[index].cell >= 0 && len(in.Records) == 0:
 	case len(in.Bad) > 0 && (index < 0 || p.wanted[index].inner >= 0):
 		return p.inner.parser.Explain(in, in.Bad[len(in.Bad)-1].Text, p.inner.Views[0], -1)
 	case index < 0:
 		return "this is the first part of a line whose last part does not follow: " + problem.Quote(lines)
 	case len(in.Records) > 0 && p.wanted[index].inner >= 0 && in.Values[len(in.Values)-p.inner.Width+p.wanted[index].inner] == record.Missing():
 		return p.inner.parser.Explain(in, in.Records[len(in.Records)-1], p.inner.Views[0], p.wanted[index].inner)
+	}
+	if p.find != nil {
+		return noSuchLabel(p.wanted[index].field.Name, lines)
 	}
 	return fmt.Sprintf("there is no field %s in %s, read as %s", problem.Quote(p.wanted[index].field.Name), problem.Quote(lines), p.what)
 }

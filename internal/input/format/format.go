@@ -60,6 +60,8 @@ type definition struct {
 	naming naming
 	// grammar, if set, is how each line divides, and so has all the names.
 	grammar *grammar
+	// carrier, if set, is all that the name says: the messages may be in any format.
+	carrier Carrier
 
 	// fixed returns the layout if the options alone settle it, or else nil. A
 	// layout holds the parser, which also knows where records end.
@@ -137,6 +139,7 @@ func init() {
 			name: "logfmt", structured: true, yields: true,
 			fixed: (*Request).fixedLog, detect: (*Request).detectLogfmt, recognize: (*Request).recognizeLogfmt,
 		},
+		{name: string(OTLP), structured: true, carrier: OTLP},
 		{
 			name: Baskets, delimiters: usualDelimiters, items: true, naming: noNames,
 			fixed: (*Request).fixedBaskets, detect: (*Request).detectBaskets,

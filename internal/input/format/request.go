@@ -16,7 +16,9 @@ const nameTheFields = "--subsets and --cube need --field here, as in --field met
 // Options are what the user says about how a source is written.
 type Options struct {
 	// Name is one of Names; empty means Auto.
-	Name             string
+	Name string
+	// Carrier, if set, brought the messages, and the other options are about those.
+	Carrier          Carrier
 	Delimiter        string
 	Header, NoHeader bool
 	// Pattern and LogFormat each describe a log's lines, in place of Name.
@@ -54,6 +56,12 @@ type Request struct {
 
 // Reset starts a request that wants nothing yet, and reports wrong usage.
 func (q *Request) Reset(o Options) error {
+	if f, _ := find(o.Name); f != nil && f.carrier != "" { // formatOf reports an unknown name.
+		o.Name, o.Carrier = Auto, f.carrier
+	}
+	if err := checkCarried(o); err != nil {
+		return err
+	}
 	f, err := formatOf(o)
 	switch d := o.Delimiter; {
 	case err != nil:
@@ -92,7 +100,9 @@ func formatOf(o Options) (*definition, error) {
 
 // ExpectJSON says that the sender calls the source JSON. That matters only where
 // the key would be the whole line.
-func (q *Request) ExpectJSON() { q.posted = q.candidates != nil && q.wantsOnlyText() }
+func (q *Request) ExpectJSON() {
+	q.posted = q.candidates != nil && q.wantsOnlyText() && q.options.Carrier == ""
+}
 
 // Add asks for the fields of one more spec, and reports those that the format
 // cannot have.
@@ -109,12 +119,12 @@ func (q *Request) Add(w record.Want) error {
 		}
 	}
 	q.add(w)
-	if g := q.format.grammar; g != nil {
+	if g := q.format.grammar; g != nil && q.options.Carrier == "" {
 		if err := q.checkNames(g, true); err != nil {
 			return err
 		}
 	}
-	if q.rest && q.format.structured {
+	if q.rest && (q.format.structured || q.options.Carrier == OTLP) {
 		return errors.New(nameTheFields)
 	}
 	return nil
@@ -140,7 +150,7 @@ func (q *Request) checkName(f record.Field) error {
 	switch naming := q.format.naming; {
 	case f.Name == "":
 		return fmt.Errorf("%v is empty; give a column number or a name", f)
-	case f.Column > 0:
+	case f.Column > 0, q.options.Carrier != "" && !f.Numeric:
 	case naming == noNames, f.Numeric && naming != pathNames:
 		return fmt.Errorf("%v is not a column number; columns count from 1, as in --%s 2", f, f.Flag)
 	case naming == headerNames && q.options.NoHeader:

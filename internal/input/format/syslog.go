@@ -47,11 +47,17 @@ func openSyslog(cells []record.Span, b *record.Block, line record.Span, _ *Scrat
 	if !ok {
 		return nil
 	}
-	if cells[0] = record.NewSpan(min(at, len(text)), len(text)); priority >= 0 {
+	cells[0] = record.NewSpan(min(at, len(text)), len(text))
+	namePriority(cells, b, priority)
+	return cells
+}
+
+// namePriority fills the cells of a priority's two parts, if the line has one.
+func namePriority(cells []record.Span, b *record.Block, priority int) {
+	if priority >= 0 {
 		cells[syslogFacility] = b.Rewrite(append(b.Rewritten, facilities[priority/8]...))
 		cells[syslogSeverity] = b.Rewrite(append(b.Rewritten, severities[priority%8]...))
 	}
-	return cells
 }
 
 // readPriority reads "<13>", after the length that TCP may put first. It returns

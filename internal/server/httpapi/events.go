@@ -9,6 +9,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
 	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/input/format"
 	"github.com/hhcluster/hhcluster/internal/service/ingest"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -22,8 +23,7 @@ const (
 
 func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	contentType := r.Header.Get("Content-Type")
-	mediaType, _, _ := strings.Cut(contentType, ";")
-	mediaType = strings.ToLower(strings.TrimSpace(mediaType))
+	mediaType := mediaTypeOf(r)
 	if strings.HasPrefix(mediaType, "multipart/") {
 		return statusErrorf(http.StatusUnsupportedMediaType, "a multipart form is not read; send the records as the body, as with curl --data-binary @FILE")
 	}
@@ -33,10 +33,13 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	}
 	var known []string
 	if !req.IsBatch && r.URL.RawQuery != "" {
-		known = inputParameters()
+		known = append(inputParameters(), dedupeParameter)
 	}
 	name, values, err := target(r, known...)
 	if err != nil {
+		return err
+	}
+	if req.Dedupe, err = takeDedupe(values, ingest.DedupeNever); err != nil {
 		return err
 	}
 	req.Stream, req.OptionsText = name, values.Encode()
@@ -67,8 +70,11 @@ func inputParameters() []string {
 	return names
 }
 
-func inputOptions(values url.Values) (o input.Options, err error) {
-	if len(values) == 0 {
+func inputOptions(values url.Values) (input.Options, error) { return inputOptionsOf("", values) }
+
+// inputOptionsOf reads the options for the messages that a carrier, if any, has brought.
+func inputOptionsOf(carrier format.Carrier, values url.Values) (o input.Options, err error) {
+	if o.Carrier = carrier; len(values) == 0 {
 		return o, nil
 	}
 	for _, f := range input.Flags() {

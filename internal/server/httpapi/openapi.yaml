@@ -114,6 +114,7 @@ paths:
         - {name: date_order, in: query, schema: {type: string}, description: "The order of a date such as 01/02/2026, dmy or mdy"}
         - {name: strict, in: query, schema: {type: boolean}, description: Refuse the request if any record is bad}
         - {name: delete, in: query, schema: {type: boolean}, description: Subtract the events}
+        - {name: dedupe, in: query, schema: {type: boolean}, description: "Makes the body its own id, so that two identical bodies count once"}
         - $ref: "#/components/parameters/idempotencyKey"
         - $ref: "#/components/parameters/streamID"
         - {name: Content-Encoding, in: header, schema: {type: string, enum: [gzip, zstd, deflate, identity]}}
@@ -135,6 +136,43 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
         default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}/v1/logs:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    post:
+      operationId: ingestLogs
+      summary: Add OpenTelemetry logs to a stream
+      description: |
+        OTLP over HTTP. It takes the parameters of /events, which here describe each log record's
+        body. The reply has the request's media type.
+      x-scope: write
+      parameters: &otlpParameters
+        - {name: field, in: query, schema: {type: array, items: {type: string}}, description: "The key's fields: attributes, resource attributes, or fields of the body. By default the key is the body."}
+        - {name: dedupe, in: query, schema: {type: boolean}, description: Makes the body its own id. The default is true if some log record has a time.}
+        - $ref: "#/components/parameters/idempotencyKey"
+      requestBody: &otlpRequest
+        description: An ExportLogsServiceRequest
+        content:
+          application/x-protobuf:
+            schema: {type: string, format: binary}
+          application/json:
+            schema: {type: object}
+      responses: &otlpResponses
+        "200":
+          description: An ExportLogsServiceResponse. Its partialSuccess tells of the records that were skipped.
+          content:
+            application/x-protobuf:
+              schema: {type: string, format: binary}
+            application/json:
+              schema: {type: object, additionalProperties: true}
+        default:
+          description: A google.rpc.Status. Send the request again after a 429 or 503, and after no other.
+          content:
+            application/x-protobuf:
+              schema: {type: string, format: binary}
+            application/json:
+              schema: {type: object, properties: {code: {type: integer}, message: {type: string}}}
 
   /v1/streams/{name}/jobs:
     parameters:

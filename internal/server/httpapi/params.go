@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/hhcluster/hhcluster/internal/service/ingest"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
 )
@@ -72,4 +73,24 @@ func streamID(h http.Header) (uint64, error) {
 		return 0, rpc.Errorf(rpc.Invalid, "%s is %.80q; give the stream's id from GET /v1/streams", wire.StreamIDHeader, text)
 	}
 	return id, nil
+}
+
+const dedupeParameter = "dedupe"
+
+// takeDedupe reads that parameter and removes it, so that how it is spelt has no say
+// in the request's id.
+func takeDedupe(values url.Values, otherwise ingest.Dedupe) (ingest.Dedupe, error) {
+	if !values.Has(dedupeParameter) {
+		return otherwise, nil
+	}
+	on, err := flag(values, dedupeParameter)
+	if values.Del(dedupeParameter); on {
+		return ingest.DedupeAlways, nil
+	}
+	return ingest.DedupeNever, err
+}
+
+func mediaTypeOf(r *http.Request) string {
+	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
+	return strings.ToLower(strings.TrimSpace(mediaType))
 }

@@ -74,6 +74,9 @@ func retrySeconds(err error) int {
 
 func (s *server) writeError(w http.ResponseWriter, r *http.Request, err error) {
 	status := statusOf(err)
+	if isOTLP(r) {
+		status = otlpStatus(status)
+	}
 	err = s.metrics.CountRefusal(err) // For the routes that go through no service.
 	if admission.Reason(err) == admission.Backlog {
 		w.Header().Set(wire.BacklogHeader, "true")
@@ -83,6 +86,10 @@ func (s *server) writeError(w http.ResponseWriter, r *http.Request, err error) {
 		w.Header().Set("Retry-After", strconv.Itoa(retrySeconds(err)))
 	case http.StatusInternalServerError:
 		s.logger.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
+	}
+	if isOTLP(r) {
+		writeOTLPError(w, r, status, err)
+		return
 	}
 	_ = writeJSON(w, status, map[string]string{"error": err.Error()}) // Strings always encode.
 }

@@ -39,6 +39,7 @@ func (s *server) routes() []route {
 		{"PUT", "/v1/streams/{name}", auth.Write, ordinary, s.putStream},
 		{"DELETE", "/v1/streams/{name}", auth.Admin, ordinary, s.dropStream},
 		{"POST", "/v1/streams/{name}/events", auth.Write, ordinary, s.postEvents},
+		{"POST", "/v1/streams/{name}/v1/logs", auth.Write, ordinary, s.postLogs},
 		{"POST", "/v1/streams/{name}/jobs", auth.Write, ordinary, s.postJob},
 		{"GET", "/v1/streams/{name}/top", auth.Read, ordinary, s.top},
 		{"GET", "/v1/streams/{name}/count", auth.Read, ordinary, s.count},

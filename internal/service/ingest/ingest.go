@@ -80,6 +80,8 @@ type Request struct {
 	// OptionsText is Options as the sender wrote them. It is needed only if ID has a
 	// Name, and goes into the digest, so every release must spell it alike.
 	OptionsText string
+	// Dedupe says whether a request with no ID is named by its body.
+	Dedupe Dedupe
 }
 
 // mayCreate reports whether a stream that does not exist is to be made. A batch is
@@ -100,7 +102,7 @@ func (s *Service) Ingest(ctx context.Context, r *Request) (_ wire.Receipt, err e
 		return wire.Receipt{}, err
 	}
 	defer body.release()
-	w := write{service: s, request: r, body: body, id: r.ID}
+	w := write{service: s, request: r, body: body, id: r.idFor(body.data)}
 	if w.id.Name != "" {
 		w.id.Digest = xxh3.HashSeed(body.data, xxh3.HashString(r.OptionsText))
 	}

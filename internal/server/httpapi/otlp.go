@@ -1,0 +1,110 @@
+package httpapi
+
+import (
+	"cmp"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/hhcluster/hhcluster/internal/input/format"
+	"github.com/hhcluster/hhcluster/internal/service/ingest"
+	"github.com/hhcluster/hhcluster/internal/wire"
+)
+
+const protobufType, jsonType = "application/x-protobuf", "application/json"
+
+func isOTLP(r *http.Request) bool { return strings.HasSuffix(r.Pattern, "/v1/logs") }
+
+// postLogs is OTLP over HTTP, for logs.
+func (s *server) postLogs(w http.ResponseWriter, r *http.Request) error {
+	if t := mediaTypeOf(r); t != protobufType && t != jsonType {
+		return statusErrorf(http.StatusUnsupportedMediaType, "OTLP takes the Content-Type %s or %s, not %.80q", protobufType, jsonType, t)
+	}
+	name, values, err := target(r, append(inputParameters(), dedupeParameter)...)
+	if err != nil {
+		return err
+	}
+	req := ingest.Request{Stream: name, Body: r.Body, Size: r.ContentLength, Encoding: strings.Join(r.Header["Content-Encoding"], ", ")}
+	if req.Dedupe, err = takeDedupe(values, ingest.DedupeDated); err != nil {
+		return err
+	}
+	req.OptionsText = "otlp?" + values.Encode()
+	if req.Options, err = inputOptionsOf(format.OTLP, values); err != nil {
+		return invalid(err)
+	}
+	if req.ID, err = requestID(r.Header); err != nil {
+		return err
+	}
+	receipt, err := s.ingest.Ingest(r.Context(), &req)
+	if err != nil {
+		return err
+	}
+	return writeOTLPReceipt(w, r, receipt)
+}
+
+// writeOTLPReceipt writes an ExportLogsServiceResponse, which is empty if all went well.
+func writeOTLPReceipt(w http.ResponseWriter, r *http.Request, receipt wire.Receipt) error {
+	type partialSuccess struct {
+		Rejected int64  `json:"rejectedLogRecords,string,omitempty"`
+		Message  string `json:"errorMessage,omitempty"`
+	}
+	p := partialSuccess{rejected(receipt), strings.Join(receipt.Warnings, "; ")}
+	if mediaTypeOf(r) == jsonType {
+		return writeJSON(w, http.StatusOK, struct {
+			PartialSuccess partialSuccess `json:"partialSuccess,omitzero"`
+		}{p})
+	}
+	var reply []byte
+	if p != (partialSuccess{}) {
+		reply = protowire.AppendBytes(protowire.AppendTag(nil, 1, protowire.BytesType), numberAndText(p.Rejected, p.Message))
+	}
+	writeProtobuf(w, http.StatusOK, reply)
+	return nil
+}
+
+// rejected is how many log records were not counted, through no choice of the user's.
+func rejected(r wire.Receipt) int64 { return r.Skipped + r.Late + r.Future }
+
+// otlpStatus makes a refusal that will pass one that OTLP's senders retry. They drop
+// their records at any status but 429, 502, 503 and 504.
+func otlpStatus(status int) int {
+	if status == http.StatusInsufficientStorage || status == http.StatusRequestTimeout {
+		return http.StatusServiceUnavailable
+	}
+	return status
+}
+
+// writeOTLPError writes a google.rpc.Status.
+func writeOTLPError(w http.ResponseWriter, r *http.Request, status int, err error) {
+	const invalidArgument = 3
+	code := cmp.Or(map[int]int64{
+		http.StatusNotFound: 5, http.StatusForbidden: 7, http.StatusTooManyRequests: 8, http.StatusConflict: 10,
+		http.StatusInternalServerError: 13, http.StatusServiceUnavailable: 14, http.StatusUnauthorized: 16,
+	}[status], invalidArgument)
+	if mediaTypeOf(r) == protobufType {
+		writeProtobuf(w, status, numberAndText(code, err.Error()))
+		return
+	}
+	_ = writeJSON(w, status, struct { // Numbers and strings always encode.
+		Code    int64  `json:"code"`
+		Message string `json:"message"`
+	}{code, err.Error()})
+}
+
+// numberAndText encodes a message of those two fields, as both Status and
+// ExportLogsPartialSuccess are.
+func numberAndText(number int64, text string) []byte {
+	message := protowire.AppendVarint(protowire.AppendTag(nil, 1, protowire.VarintType), uint64(number))
+	return protowire.AppendString(protowire.AppendTag(message, 2, protowire.BytesType), strings.ToValidUTF8(text, "\uFFFD"))
+}
+
+func writeProtobuf(w http.ResponseWriter, status int, message []byte) {
+	h := w.Header()
+	h.Set("Content-Type", protobufType)
+	h.Set("Content-Length", strconv.Itoa(len(message)))
+	h.Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_, _ = w.Write(message) // It fails only if the client has gone.
+}
