@@ -90,7 +90,7 @@ paths:
         Makes a default stream if there is none. After a 429, 503 or 507, or no reply, some events
         may have been counted: send an Idempotency-Key, and retry with the same one.
       x-scope: write
-      parameters:
+      parameters: &eventParameters
         - {name: format, in: query, schema: {$ref: "#/components/schemas/Format"}}
         - name: field
           in: query
@@ -145,12 +145,9 @@ paths:
       summary: Add OpenTelemetry logs to a stream
       description: |
         OTLP over HTTP. It takes the parameters of /events, which here describe each log record's
-        body. The reply has the request's media type.
+        body, and dedupe is on by default if some log record has a time. The reply has the request's media type.
       x-scope: write
-      parameters: &otlpParameters
-        - {name: field, in: query, schema: {type: array, items: {type: string}}, description: "The key's fields: attributes, resource attributes, or fields of the body. By default the key is the body."}
-        - {name: dedupe, in: query, schema: {type: boolean}, description: Makes the body its own id. The default is true if some log record has a time.}
-        - $ref: "#/components/parameters/idempotencyKey"
+      parameters: *eventParameters
       requestBody: &otlpRequest
         description: An ExportLogsServiceRequest
         content:
@@ -172,7 +169,7 @@ paths:
             application/x-protobuf:
               schema: {type: string, format: binary}
             application/json:
-              schema: {type: object, properties: {code: {type: integer}, message: {type: string}}}
+              schema: {type: object, properties: {message: {type: string}}}
 
   /v1/streams/{name}/jobs:
     parameters:
@@ -479,7 +476,7 @@ components:
       enum: [frequent, lossy, sticky, hcount, grouptest, concise, subwindows, itemsets]
     Format:
       type: string
-      enum: [auto, lines, csv, tsv, json, access-log, haproxy, alb, w3c, zeek, syslog, logfmt, baskets]
+      enum: [auto, lines, csv, tsv, json, access-log, haproxy, alb, w3c, zeek, syslog, logfmt, otlp, baskets]
     Warnings: {type: array, items: {type: string}}
     MissingShards: {type: array, items: {type: integer, format: int64}, description: The shards that an incomplete answer lacks}
 

@@ -27,9 +27,9 @@ type auditor struct {
 }
 
 // call makes a request of route, with value for the variable in its path.
-func (a auditor) call(route, value, query, body string, status int) reply {
+func (a auditor) call(route, value, query, body string, status int, headers ...string) reply {
 	a.t.Helper()
-	r := a.do(fill(route, value)+query, body)
+	r := a.do(fill(route, value)+query, body, headers...)
 	if r.status != status {
 		a.t.Fatalf("%s: got %d %s, want %d", r.what, r.status, r.body, status)
 	}
@@ -91,8 +91,8 @@ func (a auditor) knowsParameters(route string) {
 			repeats[p.Value.Name] = schema.Type.Is("array")
 		}
 	}
-	refusal := decode[map[string]string](a.call(route, "s", "?no_such=1", "", 400), 400)["error"]
-	_, taken, _ := strings.Cut(refusal, "this route takes ")
+	refusal := decode[map[string]string](a.call(route, "s", "?no_such=1", "", 400), 400)
+	_, taken, _ := strings.Cut(refusal["error"]+refusal["message"], "this route takes ")
 	sameSet(a.t, route, slices.Collect(maps.Keys(repeats)), strings.Fields(strings.ReplaceAll(taken, ",", "")))
 	for name, described := range repeats {
 		r := a.do(fill(route, "absent")+"?"+name+"=a&"+name+"=b", "")
@@ -126,6 +126,7 @@ func TestOpenAPIHoldsForARealNode(t *testing.T) {
 	a.call("GET "+stream+"/top", "absent", "", "", 404)
 	a.call("GET "+stream+"/rules", "baskets", "", "", 200)
 	a.call("POST "+stream+"/jobs", "plain", "", `{"id": "monday", "lanes": 1}`, 200)
+	a.call("POST "+stream+"/v1/logs", "plain", "", logsOf(1, "a"), 200, asJSON)
 	a.call("DELETE "+stream, "sums", "", "", 200)
 	for _, path := range []string{"/v1/streams", "/v1/status", "/v1/digests", "/healthz", "/readyz", "/metrics"} {
 		a.call("GET "+path, "", "", "", 200)

@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"cmp"
 	"net/http"
 	"strconv"
 	"strings"
@@ -19,12 +18,12 @@ func isOTLP(r *http.Request) bool { return strings.HasSuffix(r.Pattern, "/v1/log
 
 // postLogs is OTLP over HTTP, for logs.
 func (s *server) postLogs(w http.ResponseWriter, r *http.Request) error {
-	if t := mediaTypeOf(r); t != protobufType && t != jsonType {
-		return statusErrorf(http.StatusUnsupportedMediaType, "OTLP takes the Content-Type %s or %s, not %.80q", protobufType, jsonType, t)
-	}
 	name, values, err := target(r, append(inputParameters(), dedupeParameter)...)
 	if err != nil {
 		return err
+	}
+	if t := mediaTypeOf(r); t != protobufType && t != jsonType {
+		return statusErrorf(http.StatusUnsupportedMediaType, "OTLP takes the Content-Type %s or %s, not %.80q", protobufType, jsonType, t)
 	}
 	req := ingest.Request{Stream: name, Body: r.Body, Size: r.ContentLength, Encoding: strings.Join(r.Header["Content-Encoding"], ", ")}
 	if req.Dedupe, err = takeDedupe(values, ingest.DedupeDated); err != nil {
@@ -58,7 +57,8 @@ func writeOTLPReceipt(w http.ResponseWriter, r *http.Request, receipt wire.Recei
 	}
 	var reply []byte
 	if p != (partialSuccess{}) {
-		reply = protowire.AppendBytes(protowire.AppendTag(nil, 1, protowire.BytesType), numberAndText(p.Rejected, p.Message))
+		count := protowire.AppendVarint(protowire.AppendTag(nil, 1, protowire.VarintType), uint64(p.Rejected))
+		reply = protowire.AppendBytes(protowire.AppendTag(nil, 1, protowire.BytesType), appendMessageField(count, p.Message))
 	}
 	writeProtobuf(w, http.StatusOK, reply)
 	return nil
@@ -76,28 +76,18 @@ func otlpStatus(status int) int {
 	return status
 }
 
-// writeOTLPError writes a google.rpc.Status.
+// writeOTLPError writes a google.rpc.Status, of which OTLP uses only the message.
 func writeOTLPError(w http.ResponseWriter, r *http.Request, status int, err error) {
-	const invalidArgument = 3
-	code := cmp.Or(map[int]int64{
-		http.StatusNotFound: 5, http.StatusForbidden: 7, http.StatusTooManyRequests: 8, http.StatusConflict: 10,
-		http.StatusInternalServerError: 13, http.StatusServiceUnavailable: 14, http.StatusUnauthorized: 16,
-	}[status], invalidArgument)
 	if mediaTypeOf(r) == protobufType {
-		writeProtobuf(w, status, numberAndText(code, err.Error()))
+		writeProtobuf(w, status, appendMessageField(nil, err.Error()))
 		return
 	}
-	_ = writeJSON(w, status, struct { // Numbers and strings always encode.
-		Code    int64  `json:"code"`
-		Message string `json:"message"`
-	}{code, err.Error()})
+	_ = writeJSON(w, status, map[string]string{"message": err.Error()}) // Strings always encode.
 }
 
-// numberAndText encodes a message of those two fields, as both Status and
-// ExportLogsPartialSuccess are.
-func numberAndText(number int64, text string) []byte {
-	message := protowire.AppendVarint(protowire.AppendTag(nil, 1, protowire.VarintType), uint64(number))
-	return protowire.AppendString(protowire.AppendTag(message, 2, protowire.BytesType), strings.ToValidUTF8(text, "\uFFFD"))
+// appendMessageField appends field 2, which is the text of both Status and ExportLogsPartialSuccess.
+func appendMessageField(dst []byte, text string) []byte {
+	return protowire.AppendString(protowire.AppendTag(dst, 2, protowire.BytesType), strings.ToValidUTF8(text, "\uFFFD"))
 }
 
 func writeProtobuf(w http.ResponseWriter, status int, message []byte) {

@@ -103,10 +103,10 @@ func TestShippers(t *testing.T) {
 			// start is that of a google.rpc.Status.
 			start string
 		}{
-			{"json/v1/logs", `{"resourceLogs":[`, asJSON, 400, `{"code":3,"message":"`},
-			{"json/v1/logs", inProtobuf(t, logsOf(0, "lost")) + "\x0a\x05\x12", asProtobuf, 400, "\x08\x03\x12"},
-			{"json/v1/logs?feild=a", "", asProtobuf, 400, "\x08\x03\x12"},
-			{"json/v1/logs", "a\n", "Content-Type: text/plain", 415, `{"code":3,"message":"OTLP takes`},
+			{"json/v1/logs", `{"resourceLogs":[`, asJSON, 400, `{"message":"`},
+			{"json/v1/logs", inProtobuf(t, logsOf(0, "lost")) + "\x0a\x05\x12", asProtobuf, 400, "\x12"},
+			{"json/v1/logs?feild=a", "", asProtobuf, 400, "\x12"},
+			{"json/v1/logs", "a\n", "Content-Type: text/plain", 415, `{"message":"OTLP takes`},
 		} {
 			if r := c.do("POST /v1/streams/"+bad.path, bad.body, bad.contentType); r.status != bad.status || !strings.HasPrefix(string(r.body), bad.start) {
 				t.Errorf("%+v: got %d %q", bad, r.status, r.body)
