@@ -31,6 +31,9 @@ type Answer struct {
 	// Confidence is the probability that all bounds here hold together. It is 0
 	// if some key is known to have a negative count.
 	Confidence float64 `json:"confidence"`
+	// MinSize, if set, means that Items and UnlistedMax are about only the sets of
+	// at least that many items.
+	MinSize int `json:"min_size,omitempty"`
 	// UnlistedMax is the most that a key outside Items can weigh.
 	UnlistedMax int64    `json:"unlisted_max"`
 	Warnings    []string `json:"warnings"`

@@ -48,6 +48,7 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 		Window:      p.Window,
 		Complete:    complete(&p),
 		Confidence:  confidence(p.Risk),
+		MinSize:     q.MinSize,
 		UnlistedMax: p.Unlisted,
 		Warnings:    p.Warnings,
 		Items:       make([]Item, len(p.Rows)),

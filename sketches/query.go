@@ -15,6 +15,9 @@ type Query struct {
 	// count. With both, the higher applies.
 	Support  Share
 	MinCount int64
+	// MinSize asks a stream of itemsets for only the sets of at least that many items.
+	// Partial.Unlisted is then about those sets alone.
+	MinSize int
 	// Keys, if not empty, asks for just these keys, however light they are.
 	Keys []string
 	// Group, in its stored form, makes the query an ordinary one about the keys of that
@@ -112,6 +115,9 @@ func (q Query) Check(c Config) error {
 	if err := q.checkGroups(c); err != nil {
 		return err
 	}
+	if err := q.checkMinSize(c); err != nil {
+		return err
+	}
 	switch last, whole := q.Last, c.Window; {
 	case last.IsZero():
 	case whole.IsZero():
@@ -126,6 +132,21 @@ func (q Query) Check(c Config) error {
 		return fmt.Errorf("--last %v is longer than the window; give at most %v", last, whole)
 	case c.Fixed && last != whole:
 		return fmt.Errorf("a --fixed window answers only for all of its %v events; leave out --last, or count without --fixed", whole)
+	}
+	return nil
+}
+
+func (q Query) checkMinSize(c Config) error {
+	switch {
+	case q.MinSize == 0:
+	case q.MinSize < 0:
+		return fmt.Errorf("--min-size %d is not a number of items; give 1 or more", q.MinSize)
+	case c.MaxSize == 0:
+		return fmt.Errorf("--min-size is for sets of items, and %s counts keys; leave it out, or count with --algorithm itemsets", c.Algorithm)
+	case q.MinSize > c.MaxSize:
+		return fmt.Errorf("--min-size %d is over --max-size %d, so no such set is counted; give at most %d", q.MinSize, c.MaxSize, c.MaxSize)
+	case len(q.Keys) > 0:
+		return fmt.Errorf("--min-size %d chooses which sets are listed, and the query names its own; leave it out", q.MinSize)
 	}
 	return nil
 }

@@ -61,6 +61,16 @@ func addQueryFlags(cmd *cobra.Command, q *sketches.Query) {
 	addGroup(cmd, queryGroup, flags)
 }
 
+func addMinSizeFlag(cmd *cobra.Command, q *sketches.Query) {
+	flags := pflag.NewFlagSet(queryGroup, pflag.ContinueOnError)
+	flags.Func("min-size", "itemsets: list only the sets of at least `N` items", func(text string) error {
+		size, err := parseCount(text)
+		q.MinSize = int(min(size, math.MaxInt32))
+		return err
+	})
+	addGroup(cmd, queryGroup, flags)
+}
+
 func addLastFlag(cmd *cobra.Command, last *sketches.Window) {
 	flags := pflag.NewFlagSet(queryGroup, pflag.ContinueOnError)
 	flags.Func("last", "answer for only the latest `length` of a window: a time such as 5m, or a number of events", func(text string) (err error) {

@@ -105,7 +105,7 @@ func (l *localCount) checkFiles() ([]file.Source, error) {
 // itemsets.
 func (l *localCount) implyItemsets() error {
 	c := &l.synopsis
-	if c.Algorithm == "" && (l.input.GivesBaskets() || c.MaxSize != 0) {
+	if c.Algorithm == "" && (l.input.GivesBaskets() || c.MaxSize != 0 || l.query.MinSize != 0) {
 		c.Algorithm = itemsets.Name
 	}
 	if !countsBaskets(c.Algorithm) {
@@ -138,6 +138,9 @@ func (l *localCount) exactSearch() (iceberg.Search, error) {
 	}
 	asked.Memory = 0
 	algorithm, asked, err := catalog.Resolve(asked)
+	if err == nil {
+		err = sketches.Query{MinSize: l.query.MinSize}.Check(asked)
+	}
 	if err != nil {
 		return iceberg.Search{}, usageError{err}
 	}

@@ -51,6 +51,7 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 	t.watch.add(cmd)
 	a.addPartialFlag(cmd)
 	addQueryFlags(cmd, &t.query)
+	addMinSizeFlag(cmd, &t.query)
 	addLastFlag(cmd, &t.query.Last)
 	addInputFlags(cmd, &t.input, "delete")
 	addSynopsisFlags(cmd, &t.synopsis)

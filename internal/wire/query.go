@@ -35,6 +35,9 @@ func EncodeQuery(q sketches.Query) url.Values {
 	if q.Flat {
 		v.Set("flat", "true")
 	}
+	if q.MinSize != 0 {
+		v.Set("min_size", strconv.Itoa(q.MinSize))
+	}
 	if !q.Last.IsZero() {
 		v.Set("last", q.Last.String())
 	}
@@ -60,6 +63,11 @@ func DecodeQuery(v url.Values) (sketches.Query, error) {
 	if q.MinCount, err = positive(v, "min_count"); err != nil {
 		return q, err
 	}
+	size, err := positive(v, "min_size")
+	if err != nil {
+		return q, err
+	}
+	q.MinSize = int(min(size, math.MaxInt32))
 	if v.Has("support") {
 		if q.Support, err = sketches.ParseShare(v.Get("support")); err != nil {
 			return q, fmt.Errorf("support: %w", err)

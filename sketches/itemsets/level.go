@@ -1,6 +1,9 @@
 package itemsets
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // baskets lie end to end. Each is a header of its length and weight, and then
 // its items, highest first: those after some item are a prefix of them.
@@ -46,9 +49,24 @@ type level struct {
 	baskets baskets
 	// The baskets that hold item i and a later one are holders[starts[i]:starts[i+1]].
 	holders, starts []int32
+	order           []int32
 }
 
 func (l *level) holding(item int32) []int32 { return l.holders[l.starts[item]:l.starts[item+1]] }
+
+// inOrder lists the nodes' positions, as they stand or by weight.
+func (l *level) inOrder(heaviestFirst bool) []int32 {
+	l.order = l.order[:0]
+	for i := range l.nodes {
+		l.order = append(l.order, int32(i))
+	}
+	if heaviestFirst {
+		slices.SortFunc(l.order, func(x, y int32) int {
+			return cmp.Or(cmp.Compare(l.nodes[y].lower, l.nodes[x].lower), cmp.Compare(x, y))
+		})
+	}
+	return l.order
+}
 
 // bytes is about the memory that l needs.
 func (l *level) bytes() int64 { return 64*int64(len(l.nodes)) + 4*int64(len(l.baskets)+len(l.holders)) }

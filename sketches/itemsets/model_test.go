@@ -49,13 +49,13 @@ func (n *naive) check(t *testing.T, q sketches.Query, a merge.Answer, width int6
 		key := string(keyOf(slices.Sorted(slices.Values(item.Parts))))
 		want := n.counts[key]
 		tooWide := width > 0 && len(item.Parts) <= n.maxSize && item.Upper-item.Lower > n.total/width
-		if item.Lower > want || want > item.Upper || listed[key] || tooWide {
-			t.Fatalf("%+v: %+v is repeated, too wide or misses the true count %d", q, item, want)
+		if item.Lower > want || want > item.Upper || listed[key] || tooWide || len(item.Parts) < q.MinSize {
+			t.Fatalf("%+v: %+v is repeated, too small, too wide or misses the true count %d", q, item, want)
 		}
 		listed[key] = true
 	}
 	for key, count := range n.counts {
-		if _, items := sketches.DecodeKey(key); !listed[key] && len(items) <= n.maxSize && count > a.UnlistedMax {
+		if _, items := sketches.DecodeKey(key); !listed[key] && len(items) >= q.MinSize && len(items) <= n.maxSize && count > a.UnlistedMax {
 			t.Fatalf("%+v: %q weighs %d, above the unlisted maximum %d", q, items, count, a.UnlistedMax)
 		}
 	}
@@ -70,7 +70,7 @@ func (n *naive) check(t *testing.T, q sketches.Query, a merge.Answer, width int6
 func (n *naive) answer(s *stream, q sketches.Query) merge.Answer {
 	p := sketches.Partial{Total: n.total, Slots: sketches.Slots}
 	for key, count := range n.counts {
-		if _, items := sketches.DecodeKey(key); len(items) <= n.maxSize {
+		if _, items := sketches.DecodeKey(key); len(items) >= q.MinSize && len(items) <= n.maxSize {
 			p.Rows = append(p.Rows, sketches.Row{Key: key, Count: count, Lower: count, Upper: count})
 		}
 	}
@@ -104,6 +104,12 @@ func randomQuery(random *rand.Rand) sketches.Query {
 		{}, {K: 1 + random.IntN(200)}, {MinCount: 1 + random.Int64N(40)},
 		{Support: sketches.Share{Num: 1, Den: 5 + random.Uint64N(100)}}, {K: 30, MinCount: 20},
 	}[random.IntN(5)]
+}
+
+// withMinSize is q for only the larger of the sets that s counts.
+func withMinSize(random *rand.Rand, s *stream, q sketches.Query) sketches.Query {
+	q.MinSize = min(2+random.IntN(5), s.config.MaxSize)
+	return q
 }
 
 func randomNames(random *rand.Rand, n *naive) sketches.Query {
@@ -146,7 +152,7 @@ func TestAgreesWithANaiveMinerThroughSavesAndSplits(t *testing.T) {
 			} else {
 				s.shards[i] = s.copyOf(i)
 			}
-			for _, q := range []sketches.Query{randomQuery(random), randomNames(random, &truth)} {
+			for _, q := range []sketches.Query{randomQuery(random), withMinSize(random, s, randomQuery(random)), randomNames(random, &truth)} {
 				a := s.ask(q)
 				truth.check(t, q, a, width)
 				raised, cut = raised+count(warns(a, "too dense")), cut+count(warns(a, "cut short"))
@@ -179,8 +185,11 @@ func TestBufferedBasketsAreExactOnAnyNumberOfShards(t *testing.T) {
 	for _, shards := range []int{1, 3, 8} {
 		s := newStream(t, sketches.Config{}, shards, nil)
 		s.ingest(baskets, 100)
-		for range 15 {
+		for i := range 30 {
 			q := randomQuery(random)
+			if i%2 == 1 {
+				q = withMinSize(random, s, q)
+			}
 			if got, want := s.ask(q), truth.answer(s, q); !reflect.DeepEqual(got.Items, want.Items) {
 				t.Fatalf("%d shards, %+v:\n got %+v\nwant %+v", shards, q, got.Items, want.Items)
 			}
@@ -195,6 +204,9 @@ func TestExactEqualsANaiveMiner(t *testing.T) {
 		config, _ := randomConfig(random)
 		config.Memory <<= 2
 		s, q := newStream(t, config, 0, nil), randomQuery(random)
+		if seed%3 == 0 {
+			q = withMinSize(random, s, q)
+		}
 		baskets := slices.Concat(randomBaskets(random, 400, 0), randomBaskets(random, 400, 5))
 		truth := naive{maxSize: s.config.MaxSize, counts: map[string]int64{}}
 		truth.add(baskets)

@@ -50,7 +50,7 @@ func (s *state) cutoffsFor(q sketches.Query) bySize {
 
 func (g *setGen) list(q sketches.Query) (sketches.Partial, error) {
 	cut, err := g.within(g.cutoffsFor(q), g.budget, func(bool) attempt {
-		return attempt{rows: &rows{picker: pick.New(q, g.total, 0)}}
+		return attempt{rows: &rows{picker: pick.New(q, g.total, 0), minSize: q.MinSize}}
 	})
 	if err != nil {
 		return sketches.Partial{}, err
@@ -67,7 +67,9 @@ func (g *setGen) list(q sketches.Query) (sketches.Partial, error) {
 // higher a count and a later key. A nil one rules nothing out.
 type rows struct {
 	picker *pick.Picker
-	key    []byte
+	// minSize is the fewest items in a row. Smaller sets are walked only for their supersets.
+	minSize int
+	key     []byte
 }
 
 func (r *rows) least() int64 {
@@ -76,6 +78,9 @@ func (r *rows) least() int64 {
 	}
 	return r.picker.Least()
 }
+
+// takes reports whether sets of that size can be rows.
+func (r *rows) takes(size int) bool { return r != nil && size >= r.minSize }
 
 // outranks reports whether the rows held are all better than n.
 func (r *rows) outranks(items [][]byte, n *node) bool {

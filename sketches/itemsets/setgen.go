@@ -118,22 +118,33 @@ func (g *setGen) extend(size int, prefix *node, at int32, chosen []int32) (err e
 }
 
 // visit offers a level's sets as rows, and then descends. In that order a
-// query for the heaviest soon knows how heavy they are.
+// query for the heaviest soon knows how heavy they are. For the same reason it
+// descends from the heaviest first, where the sets are too small to be rows.
 func (g *setGen) visit(size int, deeper bool) error {
 	l := &g.levels[size]
-	for i := 0; g.rows != nil && i < len(l.nodes); i++ {
+	for i := 0; g.rows.takes(size) && i < len(l.nodes); i++ {
 		if n := &l.nodes[i]; g.enter(size, n) {
 			if g.rows.offer(g.path[:size], n, &g.left); !g.left.covers(0) {
 				return errBudget
 			}
 		}
 	}
-	for i := range l.nodes {
-		n := &l.nodes[i]
-		if !deeper || !n.open || i == len(l.nodes)-1 || !g.enter(size, n) || g.rows.outranks(g.path[:size], n) {
+	// needed is how many later siblings a set must have for some superset to count.
+	needed := 1
+	if g.rows != nil && size < g.rows.minSize {
+		needed = g.rows.minSize - size
+	}
+	for _, i := range l.inOrder(g.rows != nil && !g.rows.takes(size)) {
+		switch n := &l.nodes[i]; {
+		case !deeper || !n.open || int(i)+needed >= len(l.nodes) || !g.enter(size, n):
 			n.below = subtree{}
-		} else if err := g.extend(size+1, n, int32(i), l.holding(int32(i))); err != nil {
-			return err
+		case g.rows.outranks(g.path[:size], n):
+			// If n was too small to be offered, nothing else bounds its supersets.
+			n.below, g.dropped[size+1] = subtree{}, max(g.dropped[size+1], n.upper)
+		default:
+			if err := g.extend(size+1, n, i, l.holding(i)); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -193,6 +193,9 @@ func total(a merge.Answer, s Screen) string {
 
 // bounded names the kind of thing that UnlistedMax bounds: a key or a set.
 func bounded(a merge.Answer) string {
+	if a.MinSize > 1 {
+		return "set of " + strconv.Itoa(a.MinSize) + " or more items within --max-size"
+	}
 	if algorithm, _, err := catalog.Resolve(sketches.Config{Algorithm: a.Algorithm}); err == nil && algorithm.Shape == sketches.Baskets {
 		return "set within --max-size"
 	}
@@ -209,6 +212,9 @@ func summary(a merge.Answer, s Screen) string {
 }
 
 func nothingListed(a merge.Answer, s Screen) string {
+	if a.MinSize > 1 {
+		return total(a, s) + " No set is listed; any " + bounded(a) + " has at most " + s.Number(a.UnlistedMax) + "."
+	}
 	if a.UnlistedMax == 0 {
 		return total(a, s) + " No key has a count above 0."
 	}

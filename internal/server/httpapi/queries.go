@@ -12,7 +12,7 @@ import (
 const allowPartial = "allow_partial"
 
 func (s *server) top(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, "k", "support", "min_count", "last", allowPartial)
+	name, values, err := target(r, "k", "support", "min_count", "min_size", "last", allowPartial)
 	if err != nil {
 		return err
 	}
