@@ -3,6 +3,10 @@ package sketches
 // IntKeys is the Config.Keys of a stream of 64-bit integers and IPv4 addresses.
 const IntKeys = "int"
 
+// AddressKeys is the Config.Keys of a stream in which a key is one or two IPv4 or
+// IPv6 addresses.
+const AddressKeys = "address"
+
 // Config defines a synopsis. A zero field takes the algorithm's default.
 type Config struct {
 	// Algorithm is a name in the catalog; the default is "frequent".
@@ -16,7 +20,7 @@ type Config struct {
 	// stream that leaves it at zero.
 	Seed uint64 `json:"seed,omitempty"`
 
-	// Keys is IntKeys, or "string", which is the same as empty.
+	// Keys is IntKeys, AddressKeys or "string", which is the same as empty.
 	Keys string `json:"keys,omitempty"`
 	// KeyRange says that integer keys are expected to lie below it. Larger
 	// ones extend the range.

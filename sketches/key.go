@@ -92,14 +92,17 @@ func unquote(part string) string {
 // such as integers, or that counts several spellings as one. It appends to dst
 // the form of key that is counted. If the stream cannot count key, the error's
 // text is written to follow the words `the key "..."`. A KeyRule is safe for
-// concurrent use, and a refusal allocates nothing.
+// concurrent use, and a refusal formats no message.
 type KeyRule func(dst, key []byte) ([]byte, error)
 
 // KeyRule is the rule of a stream with that completed Config, or nil if it
 // takes any key as it is.
 func (a Algorithm) KeyRule(c Config) KeyRule {
-	if c.Keys != IntKeys {
-		return nil
+	switch c.Keys {
+	case IntKeys:
+		return a.IntKeys
+	case AddressKeys:
+		return a.AddressKeys
 	}
-	return a.IntKeys
+	return nil
 }

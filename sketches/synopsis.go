@@ -107,8 +107,9 @@ type Algorithm struct {
 	// Takes lists the settings that the algorithm accepts besides algorithm and
 	// seed, by their JSON names. The catalog refuses the others.
 	Takes []string
-	// IntKeys is the rule for its keys where Config.Keys is IntKeys.
-	IntKeys KeyRule
+	// IntKeys and AddressKeys are the rules for its keys where Config.Keys has the
+	// value of that name.
+	IntKeys, AddressKeys KeyRule
 	// Spills, if set, reports whether a stream takes batches that are Spilled, and
 	// gives the shape of their Cells, which is zero if they have none.
 	Spills func(Config) (width, depth int, ok bool)

@@ -11,8 +11,8 @@ import (
 
 // complete checks c for a, and fills in its defaults.
 func complete(a sketches.Algorithm, c sketches.Config) (sketches.Config, error) {
-	if c.Keys != "" && c.Keys != "string" && c.Keys != sketches.IntKeys {
-		return c, fmt.Errorf("there are no keys of type %.80q; use --keys string or --keys int", c.Keys)
+	if !slices.Contains([]string{"", "string", sketches.IntKeys, sketches.AddressKeys}, c.Keys) {
+		return c, fmt.Errorf("there are no keys of type %.80q; use --keys string, --keys int or --keys address", c.Keys)
 	}
 	if w := c.Window; w.Events < 0 || w.Duration < 0 || w.Events > 0 && w.Duration > 0 {
 		return c, errors.New("a window is a time or a number of events, above 0; use one like --window 1h or --window 1000000")

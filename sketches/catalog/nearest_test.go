@@ -18,7 +18,7 @@ func TestRefusalsNameWhatWorks(t *testing.T) {
 		"use --algorithm concise --above 10":                            {Above: 10},
 		"--algorithm hcount for strings":                                {Algorithm: "grouptest", Keys: "string"},
 		"use --algorithm hcount --window 1h":                            {Algorithm: "grouptest", Window: sketches.Window{Duration: time.Hour}},
-		"--keys string or --keys int":                                   {Keys: "float"},
+		"--keys int or --keys address":                                  {Keys: "float"},
 		"use --keys int --key-range 9":                                  {Algorithm: "hcount", KeyRange: 9},
 		"--algorithm grouptest any 64-bit key":                          {Algorithm: "hcount", Keys: "int", KeyRange: 1 << 40},
 		"give only one: --epsilon 0.1 or --width 100":                   {Algorithm: "hcount", Epsilon: 0.1, Width: 100},

@@ -40,7 +40,7 @@ func Settings(names ...string) []Setting {
 			func(c *config) *float64 { return &c.Confidence }),
 		seed("seed", "the `number` that keys the hash and every random choice",
 			func(c *config) *uint64 { return &c.Seed }),
-		word("keys", "the keys' `type`, string or int; with int, hcount and grouptest miss no heavy key after deletions",
+		word("keys", "the keys' `type`, string, int (hcount, grouptest) or address (grouptest: one or two IPv4 or IPv6 addresses); with the last two, no heavy key is missed after deletions",
 			func(c *config) *string { return &c.Keys }),
 		number("key_range", "hcount with --keys int: expect keys below `N`; larger ones extend the range",
 			func(c *config) *int64 { return &c.KeyRange }),

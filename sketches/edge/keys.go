@@ -25,7 +25,8 @@ func (r *respeller) respell(e *sketches.Events) (*sketches.Events, error) {
 		start := len(out.Data)
 		var err error
 		if out.Data, err = r.rule(out.Data, e.Key(i)); err != nil {
-			return nil, fmt.Errorf("the key %.80q %w", e.Key(i), err)
+			text, _ := sketches.DecodeKey(string(e.Key(i)))
+			return nil, fmt.Errorf("the key %.80q %w", text, err)
 		}
 		out.Keys = append(out.Keys, sketches.Span{Start: uint32(start), End: uint32(len(out.Data))})
 	}
@@ -41,7 +42,7 @@ func checkKeys(rule sketches.KeyRule, b *sketches.Batch) error {
 	}
 	for i := range b.Len() {
 		if !bytes.Equal(b.Key(i), respelt.Key(i)) {
-			return fmt.Errorf("the batch spells the key %s as %.80q; build it with this stream's settings", respelt.Key(i), b.Key(i))
+			return fmt.Errorf("the batch spells the key %q as %.80q; build it with this stream's settings", respelt.Key(i), b.Key(i))
 		}
 	}
 	return nil

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
+	"github.com/hhcluster/hhcluster/sketches/internal/linear"
 )
 
 // maxRounds bounds the time of a query. Each round frees the keys that those of
@@ -13,7 +13,7 @@ import (
 const maxRounds = 16
 
 // groupsOf lists a key's group in each row.
-func (s shape) groupsOf(k intkey.Key) []int {
+func (s shape[K]) groupsOf(k K) []int {
 	groups := make([]int, s.groups.Depth())
 	keys, column := []uint64{s.reduce(k)}, []uint32{0}
 	for row := range groups {
@@ -24,7 +24,7 @@ func (s shape) groupsOf(k intkey.Key) []int {
 }
 
 // mostIn is the most that a key can weigh, by all of its groups.
-func (c *counters) mostIn(groups []int, s spelling) int64 {
+func (c *counters) mostIn(groups []int, s *spelling) int64 {
 	most := int64(math.MaxInt64)
 	for _, group := range groups {
 		most = min(most, c.most(group, s))
@@ -33,9 +33,10 @@ func (c *counters) mostIn(groups []int, s spelling) int64 {
 }
 
 // candidate is a key that some group spelt out.
-type candidate struct {
-	spelling
-	groups []int
+type candidate[K linear.Key] struct {
+	key      K
+	spelling spelling
+	groups   []int
 	// rival is the most that another key of that group can weigh.
 	rival int64
 }
@@ -44,13 +45,13 @@ type candidate struct {
 // subtracted from a copy of its groups, which uncovers the keys that it
 // outweighed or tied with. The amount subtracted is only an estimate, so no
 // bound depends on it.
-func (s shape) decode(sum counters) []intkey.Key {
+func (s shape[K]) decode(sum counters) []K {
 	rest := sum.clone()
 	changed := slices.Repeat([]bool{true}, len(rest.totals))
-	var keys []intkey.Key
+	var keys []K
 	found := map[spelling]bool{}
 	for range maxRounds {
-		var candidates []candidate
+		var candidates []candidate[K]
 		for group, total := range rest.totals {
 			if changed[group] && total > 0 {
 				if c, ok := s.spellOut(&rest, group); ok {
@@ -60,15 +61,15 @@ func (s shape) decode(sum counters) []intkey.Key {
 		}
 		clear(changed)
 		// Those known best go first, so that no other takes their weight with it.
-		slices.SortStableFunc(candidates, func(x, y candidate) int { return cmp.Compare(x.rival, y.rival) })
+		slices.SortStableFunc(candidates, func(x, y candidate[K]) int { return cmp.Compare(x.rival, y.rival) })
 		for _, c := range candidates {
-			weight := rest.mostIn(c.groups, c.spelling)
+			weight := rest.mostIn(c.groups, &c.spelling)
 			if found[c.spelling] || weight <= 0 || len(keys) == len(rest.totals) {
 				continue
 			}
-			found[c.spelling], keys = true, append(keys, c.key())
+			found[c.spelling], keys = true, append(keys, c.key)
 			for _, group := range c.groups {
-				rest.add(group, c.spelling, -weight)
+				rest.add(group, &c.spelling, -weight)
 				changed[group] = true
 			}
 		}
@@ -77,11 +78,11 @@ func (s shape) decode(sum counters) []intkey.Key {
 }
 
 // spellOut gives a group's majority, if that is a key which belongs there.
-func (s shape) spellOut(rest *counters, group int) (c candidate, ok bool) {
+func (s shape[K]) spellOut(rest *counters, group int) (c candidate[K], ok bool) {
 	c.spelling, _, c.rival = rest.majority(group)
-	if !c.key().Valid() {
+	if c.key, ok = s.key(c.spelling); !ok {
 		return c, false
 	}
-	c.groups = s.groupsOf(c.key())
+	c.groups = s.groupsOf(c.key)
 	return c, slices.Contains(c.groups, group)
 }

@@ -5,32 +5,31 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/grid"
-	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
 	"github.com/hhcluster/hhcluster/sketches/internal/linear"
 )
 
 // reading is the sum of the shards' cells. It is a linear.Reading.
-type reading struct {
-	shape
+type reading[K linear.Key] struct {
+	shape[K]
 	sum   counters
 	table *grid.Table // of check cells
 	total int64
-	keys  []intkey.Key
+	keys  []K
 	// noise is the most that the table's estimate of a found or named key is
 	// too high.
 	noise int64
 }
 
-func (s shape) finish(q sketches.Query, p *sketches.Partial) error {
-	return s.layout().Finish(q, p, func(segments [][]int64) linear.Reading {
-		for i := range highSegment {
+func (s shape[K]) finish(q sketches.Query, p *sketches.Partial) error {
+	return s.layout().Finish(q, p, func(segments [][]int64) linear.Reading[K] {
+		for i := range wordSegment + 1 {
 			if segments[i] == nil { // Only a state that Apply did not make lacks one.
 				segments[i] = make([]int64, s.layout().Segments[i])
 			}
 		}
-		r := &reading{
+		r := &reading[K]{
 			shape: s,
-			sum:   counters{segments[totalSegment], [2][]int64{segments[lowSegment], segments[highSegment]}},
+			sum:   counters{segments[totalSegment], segments[wordSegment:]},
 			table: &grid.Table{Family: s.check, Cells: segments[checkSegment]},
 			total: p.Total,
 		}
@@ -40,10 +39,10 @@ func (s shape) finish(q sketches.Query, p *sketches.Partial) error {
 	})
 }
 
-func (r *reading) Sound() bool {
+func (r *reading[K]) Sound() bool {
 	for group, total := range r.sum.totals {
-		for half := range r.sum.halves {
-			if span := (grid.Span{}).Holding(r.sum.ones(group, half)); span.Low < 0 || span.High > total {
+		for word := range r.sum.words {
+			if span := (grid.Span{}).Holding(r.sum.ones(group, word)); span.Low < 0 || span.High > total {
 				return false
 			}
 		}
@@ -51,17 +50,17 @@ func (r *reading) Sound() bool {
 	return r.table.AddsUpTo(r.total)
 }
 
-func (r *reading) Risk() float64 { return 1 - r.config.Confidence }
+func (r *reading[K]) Risk() float64 { return 1 - r.config.Confidence }
 
-func (r *reading) Bounds(k intkey.Key) linear.Bounds {
+func (r *reading[K]) Bounds(k K) linear.Bounds {
 	estimate := max(r.table.Estimates([]uint64{r.reduce(k)})[0], 0)
-	upper := min(estimate, r.sum.mostIn(r.groupsOf(k), spell(k)))
+	upper := min(estimate, r.sum.mostIn(r.groupsOf(k), new(r.spell(k))))
 	return linear.NewBounds(upper, estimate-r.noise, upper)
 }
 
 // Find offers the keys whose lower bounds show that they came. Any other is
 // bounded by what those leave of the check cells, and of the groups.
-func (r *reading) Find(_ int64, _ int, offer func(intkey.Key, linear.Bounds)) (floor int64) {
+func (r *reading[K]) Find(_ int64, _ int, offer func(K, linear.Bounds)) (floor int64) {
 	var reduced []uint64
 	var lowers []int64
 	rest := r.sum.clone()
@@ -69,8 +68,9 @@ func (r *reading) Find(_ int64, _ int, offer func(intkey.Key, linear.Bounds)) (f
 		if b := r.Bounds(k); b.Lower > 0 {
 			offer(k, b)
 			reduced, lowers = append(reduced, r.reduce(k)), append(lowers, b.Lower)
+			bits := r.spell(k)
 			for _, group := range r.groupsOf(k) {
-				rest.add(group, spell(k), -b.Lower)
+				rest.add(group, &bits, -b.Lower)
 			}
 		}
 	}

@@ -8,90 +8,75 @@ import (
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/grid"
-	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
 	"github.com/hhcluster/hhcluster/sketches/internal/linear"
 )
 
-// The segments of cells. A key's bits come in two halves, so that streams of
-// addresses or of 32-bit numbers need memory for only one.
+// The segments of cells. From wordSegment on there is one for each word of a key.
 const (
 	checkSegment = iota
 	totalSegment
-	lowSegment
-	highSegment
+	wordSegment
 )
 
-// halfBits is 32 bits of the value, and one that marks an address or a minus.
-const halfBits = 33
-
-// spelling is a key's bits, the low half first.
-type spelling [2]uint64
-
-func spell(k intkey.Key) spelling {
-	s := spelling{k.Value & math.MaxUint32, k.Value >> 32}
-	if k.Address {
-		s[0] |= 1 << 32
-	}
-	if k.Negative {
-		s[1] |= 1 << 32
-	}
-	return s
-}
-
-func (s spelling) key() intkey.Key {
-	return intkey.Key{Value: s[1]<<32 | s[0]&math.MaxUint32, Address: s[0]>>32 != 0, Negative: s[1]>>32 != 0}
-}
-
 // shape is what all of a stream's shards have in common.
-type shape struct {
+type shape[K linear.Key] struct {
+	keyType[K]
 	config sketches.Config
 	// groups deals keys into groups, and check into the cells that bound counts.
 	groups, check grid.Family
 }
 
-func shapeOf(c sketches.Config) shape {
+func shapeOf[K linear.Key](c sketches.Config, keys keyType[K]) shape[K] {
 	groups := grid.NewFamily(grid.Width(c), cmp.Or(c.Depth, defaultDepth), c.Seed)
-	// A check cell costs a 67th of a group, so it pays to have them wide: at
+	// A check cell costs at most a 34th of a group, so it pays to have them wide: at
 	// most one in 2e holds over εN/2.
 	depth := grid.DepthFor(float64(groups.Len()), 1-c.Confidence, 2*math.E)
-	return shape{c, groups, grid.NewFamily(4*groups.Width(), depth, grid.Mix(^c.Seed))}
+	return shape[K]{keys, c, groups, grid.NewFamily(4*groups.Width(), depth, grid.Mix(^c.Seed))}
 }
 
-func (s shape) layout() linear.Layout {
+func (s shape[K]) layout() linear.Layout[K] {
 	n := s.groups.Len()
-	return linear.Layout{
-		Name:     name,
+	return linear.Layout[K]{
+		Name:     s.name,
 		Seed:     s.config.Seed,
-		Segments: []int{checkSegment: s.check.Len(), totalSegment: n, lowSegment: n * halfBits, highSegment: n * halfBits},
-		Takes:    intkey.Key.Valid,
+		Segments: append([]int{checkSegment: s.check.Len(), totalSegment: n}, slices.Repeat([]int{n * wordBits}, s.words)...),
+		Parse:    s.parse,
+		Rewrite:  s.rewrite,
 		Add:      s.add,
 	}
 }
 
+func (s shape[K]) empty(slots sketches.Range) sketches.Synopsis { return s.layout().New(slots) }
+
+func (s shape[K]) maxSize() int64 { return s.layout().MaxSize() }
+
 // reduce is the form in which both families take a key.
-func (s shape) reduce(k intkey.Key) uint64 {
-	var text [20]byte
-	return s.groups.Reduce(sketches.Hash(k.Append(text[:0]), s.config.Seed))
+func (s shape[K]) reduce(k K) uint64 {
+	return s.groups.Reduce(sketches.Hash(k.Append(nil), s.config.Seed))
 }
 
-func (s shape) add(segment func(int) []int64, entries []linear.Entry) {
+func (s shape[K]) add(segment func(int) []int64, entries []linear.Entry[K]) {
 	keys, weights, columns := make([]uint64, len(entries)), make([]int64, len(entries)), make([]uint32, len(entries))
 	spellings := make([]spelling, len(entries))
-	var high uint64
+	needed := spelling{1} // The first word is stored even if no key has a bit of it.
 	for i, e := range entries {
-		keys[i], weights[i], spellings[i] = s.groups.Reduce(e.Hash), e.Weight, spell(e.Key)
-		high |= spellings[i][1]
+		keys[i], weights[i], spellings[i] = s.groups.Reduce(e.Hash), e.Weight, s.spell(e.Key)
+		for word := range s.words {
+			needed[word] |= spellings[i][word]
+		}
 	}
 	check := grid.Table{Family: s.check, Cells: segment(checkSegment)}
 	check.AddAll(keys, weights)
-	c := counters{totals: segment(totalSegment), halves: [2][]int64{segment(lowSegment)}}
-	if high != 0 {
-		c.halves[1] = segment(highSegment)
+	c := counters{totals: segment(totalSegment), words: make([][]int64, s.words)}
+	for word := range c.words {
+		if needed[word] != 0 {
+			c.words[word] = segment(wordSegment + word)
+		}
 	}
 	for row := range s.groups.Depth() {
 		s.groups.Columns(row, keys, columns)
 		for i, column := range columns {
-			c.add(row*s.groups.Width()+int(column), spellings[i], weights[i])
+			c.add(row*s.groups.Width()+int(column), &spellings[i], weights[i])
 		}
 	}
 }
@@ -99,29 +84,33 @@ func (s shape) add(segment func(int) []int64, entries []linear.Entry) {
 // counters is the groups of all rows.
 type counters struct {
 	totals []int64
-	halves [2][]int64
+	words  [][]int64
 }
 
 func (c *counters) clone() counters {
-	return counters{slices.Clone(c.totals), [2][]int64{slices.Clone(c.halves[0]), slices.Clone(c.halves[1])}}
+	twin := counters{totals: slices.Clone(c.totals)}
+	for _, cells := range c.words {
+		twin.words = append(twin.words, slices.Clone(cells))
+	}
+	return twin
 }
 
-// ones has, for each bit of a half, the weight of the group's keys that have it.
-// It is nil if no key of the stream has any bit of that half.
-func (c *counters) ones(group, half int) []int64 {
-	if c.halves[half] == nil {
+// ones has, for each bit of a word, the weight of the group's keys that have it.
+// It is nil if no key of the stream has any bit of that word.
+func (c *counters) ones(group, word int) []int64 {
+	if c.words[word] == nil {
 		return nil
 	}
-	return c.halves[half][group*halfBits:][:halfBits]
+	return c.words[word][group*wordBits:][:wordBits]
 }
 
-func (c *counters) add(group int, s spelling, weight int64) {
+func (c *counters) add(group int, s *spelling, weight int64) {
 	c.totals[group] += weight
-	for half, set := range s {
+	for word, set := range s[:len(c.words)] {
 		if set == 0 {
 			continue
 		}
-		for ones := c.ones(group, half); set != 0; set &= set - 1 {
+		for ones := c.ones(group, word); set != 0; set &= set - 1 {
 			ones[bits.TrailingZeros64(set)] += weight
 		}
 	}
@@ -132,10 +121,10 @@ func (c *counters) add(group int, s spelling, weight int64) {
 func (c *counters) majority(group int) (s spelling, most, rival int64) {
 	total := c.totals[group]
 	most = total
-	for half := range s {
-		for bit, weight := range c.ones(group, half) {
+	for word := range c.words {
+		for bit, weight := range c.ones(group, word) {
 			if weight > total-weight {
-				s[half] |= 1 << bit
+				s[word] |= 1 << bit
 			}
 			most, rival = min(most, max(weight, total-weight)), max(rival, min(weight, total-weight))
 		}
@@ -144,14 +133,14 @@ func (c *counters) majority(group int) (s spelling, most, rival int64) {
 }
 
 // most is the most that a key of the group can weigh: the least of its sides.
-func (c *counters) most(group int, s spelling) int64 {
+func (c *counters) most(group int, s *spelling) int64 {
 	total := c.totals[group]
 	most := total
-	if s[1] != 0 && c.halves[1] == nil {
-		return 0
-	}
-	for half, set := range s {
-		for bit, weight := range c.ones(group, half) {
+	for word, set := range s[:len(c.words)] {
+		if set != 0 && c.words[word] == nil {
+			return 0
+		}
+		for bit, weight := range c.ones(group, word) {
 			if set>>bit&1 == 0 {
 				weight = total - weight
 			}

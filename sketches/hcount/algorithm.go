@@ -9,6 +9,7 @@ package hcount
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 
@@ -53,6 +54,9 @@ func complete(c sketches.Config) (sketches.Config, error) {
 		return c, fmt.Errorf("the settings are for %q, not for %s", c.Algorithm, name)
 	}
 	c.Algorithm = name
+	if c.Keys == sketches.AddressKeys {
+		return c, errors.New("hcount cannot scan IPv6 addresses or pairs; use --algorithm grouptest --keys address, or leave out --keys to count them as strings")
+	}
 	if c.Keys == sketches.IntKeys {
 		c.KeyRange = cmp.Or(c.KeyRange, defaultKeyRange)
 		if c.KeyRange < 2 || c.KeyRange > numbers {

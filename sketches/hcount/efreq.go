@@ -39,7 +39,7 @@ type summedTier struct {
 }
 
 func (r *ranges) finish(q sketches.Query, p *sketches.Partial) error {
-	return r.layout().Finish(q, p, func(segments [][]int64) linear.Reading {
+	return r.layout().Finish(q, p, func(segments [][]int64) linear.Reading[intkey.Key] {
 		e := &efreq{ranges: r, sound: true, allowed: p.Total / grid.Inverse(r.config)}
 		var total int64
 		for i, t := range r.tiers {

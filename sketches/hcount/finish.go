@@ -80,7 +80,7 @@ func doubtOf(sum *grid.Table, p *sketches.Partial) int64 {
 }
 
 const forgottenWarning = "heavy keys may be missing, each of up to unlisted_max: hcount forgot their names among the many keys that were later deleted; " +
-	"ask for the keys that you expect with hhctl count, or count again with a smaller --epsilon; for numbers and IPv4 addresses, --algorithm grouptest finds keys after any deletions"
+	"ask for the keys that you expect with hhctl count, or count again with a smaller --epsilon; for numbers and addresses, --algorithm grouptest finds keys after any deletions"
 
 // warnOfForgotten warns when a key outside the answer may outweigh the lightest
 // that belongs in it by more than εN. Only deletions bring that about.

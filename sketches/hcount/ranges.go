@@ -23,6 +23,11 @@ var errBeyondRange = errors.New("is outside 0 to 4294967295, the range that hcou
 
 func inRange(k intkey.Key) bool { return !k.Negative && k.Value < numbers }
 
+func parseKey(stored []byte) (intkey.Key, bool) {
+	k, ok := intkey.Parse(stored)
+	return k, ok && inRange(k)
+}
+
 func rewriteKey(dst, key []byte) ([]byte, error) {
 	out, k, err := intkey.Rewrite(dst, key)
 	if err == nil && !inRange(k) {
@@ -90,8 +95,8 @@ func rangesOf(c sketches.Config) *ranges {
 	return r
 }
 
-func (r *ranges) layout() linear.Layout {
-	l := linear.Layout{Name: name + " of integers", Seed: r.config.Seed, Takes: inRange, Add: r.add}
+func (r *ranges) layout() linear.Layout[intkey.Key] {
+	l := linear.Layout[intkey.Key]{Name: name + " of integers", Seed: r.config.Seed, Parse: parseKey, Rewrite: intkey.Rewrite, Add: r.add}
 	for _, t := range r.tiers {
 		l.Segments = append(l.Segments, t.zones()+t.family.Len())
 	}
@@ -102,7 +107,7 @@ func (r *ranges) layout() linear.Layout {
 // pairwise independent, and would give runs of keys runs of cells.
 func scramble(place, seed uint64) uint64 { return grid.Mix(place^seed) >> 3 }
 
-func (r *ranges) add(segment func(int) []int64, entries []linear.Entry) {
+func (r *ranges) add(segment func(int) []int64, entries []linear.Entry[intkey.Key]) {
 	keys, weights := make([]uint64, 0, len(entries)), make([]int64, 0, len(entries))
 	for i, t := range r.tiers {
 		var cells []int64

@@ -322,7 +322,7 @@ func (x *Extractor) addStored(key record.Span) bool {
 	if p.Keys != nil {
 		data, err := p.Keys(e.Data, x.bytes(key))
 		if err != nil {
-			x.rejectValue("key", x.bytes(key), err)
+			x.rejectByRule(x.bytes(key), err)
 			return false
 		}
 		key = x.extend(data)

@@ -10,6 +10,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input/problem"
 	"github.com/hhcluster/hhcluster/internal/input/record"
 	"github.com/hhcluster/hhcluster/internal/input/record/value"
+	"github.com/hhcluster/hhcluster/sketches"
 )
 
 // MaxProblems is how many bad records are described.
@@ -90,6 +91,14 @@ func (x *Extractor) rejectRecord(index int) {
 
 func (x *Extractor) rejectValue(what string, text []byte, err error) {
 	x.reject(func() string { return fmt.Sprintf("the %s %s %v", what, problem.Quote(text), err) })
+}
+
+// rejectByRule names a stored key as an answer would show it.
+func (x *Extractor) rejectByRule(stored []byte, err error) {
+	x.reject(func() string {
+		text, _ := sketches.DecodeKey(string(stored))
+		return fmt.Sprintf("the key %s %v", problem.Quote([]byte(text)), err)
+	})
 }
 
 func (x *Extractor) rejectKey(size int) {

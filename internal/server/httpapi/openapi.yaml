@@ -204,6 +204,7 @@ paths:
         - {name: k, in: query, schema: {type: integer, minimum: 1}, description: "The most rows; by default 10, or no limit with a threshold"}
         - $ref: "#/components/parameters/support"
         - $ref: "#/components/parameters/minCount"
+        - {name: min_size, in: query, schema: {type: integer, minimum: 1}, description: "itemsets: only the sets of at least this many items"}
         - $ref: "#/components/parameters/last"
         - $ref: "#/components/parameters/allowPartial"
       responses:
@@ -488,7 +489,7 @@ components:
         epsilon: {type: number, format: double, description: "The largest error, as a share of the total"}
         confidence: {type: number, format: double, description: The probability that an answer's bounds hold}
         seed: {type: integer, minimum: 0, description: "Keys the hash, with up to 64 bits; random by default"}
-        keys: {type: string, enum: [string, int], description: With int every key is a 64-bit integer or an IPv4 address}
+        keys: {type: string, enum: [string, int, address], description: "With int every key is a 64-bit integer or an IPv4 address. With address, for grouptest, it is one or two IPv4 or IPv6 addresses."}
         key_range: {type: integer, format: int64, description: "hcount: integer keys are expected below this"}
         denoise: {type: boolean, description: "hcount: take the table's average noise off each count"}
         width: {type: integer, description: "hcount, grouptest: cells in a row, in place of epsilon"}
@@ -560,6 +561,7 @@ components:
         window: {$ref: "#/components/schemas/Window"}
         complete: {type: boolean, description: "If false, the answer says nothing of the keys of the missing shards"}
         confidence: {type: number, format: double, description: The probability that all the bounds hold}
+        min_size: {type: integer, description: "If present, items and unlisted_max are about only the sets of at least this many items"}
         unlisted_max: {type: integer, format: int64, description: The most that a key outside items can have}
         warnings: {$ref: "#/components/schemas/Warnings"}
         items: {type: array, items: {$ref: "#/components/schemas/Item"}, description: "By count, highest first, then by key"}

@@ -3,6 +3,7 @@ package query
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
 	"github.com/hhcluster/hhcluster/internal/wire"
@@ -14,6 +15,9 @@ import (
 // same text, so that a key can be asked for as it was listed. A cube's "status=404"
 // is a tuple of one part. It returns the texts for which it added one.
 func withTuples(q sketches.Query, stream *coordinator.Stream) (_ sketches.Query, added map[string]bool) {
+	if stream.Config.Keys == sketches.AddressKeys {
+		q.Keys = asPairs(q.Keys)
+	}
 	if len(q.Keys) == 0 || stream.KeyRule() != nil {
 		return q, nil
 	}
@@ -35,6 +39,21 @@ func withTuples(q sketches.Query, stream *coordinator.Stream) (_ sketches.Query,
 	}
 	q.Keys = keys
 	return q, added
+}
+
+// asPairs makes a tuple of each key that reads as several fields, and drops repeats. To
+// a stream of addresses both forms are one key, which would otherwise get two rows.
+func asPairs(keys []string) (pairs []string) {
+	for _, key := range keys {
+		if text, _ := sketches.DecodeKey(key); strings.Contains(text, ",") {
+			if tuple, ok := wire.TupleKey(text); ok {
+				key = tuple
+			}
+		}
+		pairs = append(pairs, key)
+	}
+	slices.Sort(pairs)
+	return slices.Compact(pairs)
 }
 
 // withoutAbsent drops the rows that withTuples added in vain.

@@ -18,7 +18,7 @@ import (
 // eachInteger runs test on each variant for integers, with keys spelt as given.
 func eachInteger(t *testing.T, shards int, test func(t *testing.T, c *cluster)) {
 	for _, v := range variants() {
-		if v.spell != nil {
+		if v.spell != nil && v.config.Keys != sketches.AddressKeys {
 			v.spell = nil
 			t.Run(v.name, func(t *testing.T) { test(t, v.start(t, 0.01, 1, shards)) })
 		}

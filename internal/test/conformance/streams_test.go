@@ -59,6 +59,8 @@ func eachStream(t *testing.T, v variant, test func(c *cluster, random *rand.Rand
 				epsilon := []float64{0.07, 0.02, 0.01}[random.IntN(3)]
 				if strings.HasSuffix(v.name, spilling) {
 					epsilon = []float64{0.25, 0.1, 0.05}[random.IntN(3)] // Only a batch of over 20/ε keys spills.
+				} else if v.config.Keys == sketches.AddressKeys {
+					epsilon *= 5 // Each query copies the groups, and these have four times the counters.
 				}
 				test(v.start(t, epsilon, random.Uint64(), 1+random.IntN(4)), random, stream(random, shape, (i+seed)%2 == 1))
 			})

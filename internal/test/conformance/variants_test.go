@@ -1,6 +1,7 @@
 package conformance_test
 
 import (
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,7 +22,7 @@ type variant struct {
 	config sketches.Config
 	// seeds is how many streams of each shape it gets; half are weighted.
 	seeds int
-	// spell, for a stream of integers, gives the key of the i'th name seen.
+	// spell, for a stream of integers or addresses, gives the key of the i'th name seen.
 	spell func(i int) string
 }
 
@@ -40,6 +41,7 @@ func variants() []variant {
 		{"hcount*", config{Algorithm: "hcount", Denoise: true}, 2, nil},
 		{"efreq", config{Algorithm: "hcount", Keys: sketches.IntKeys, KeyRange: 150, Denoise: true, Confidence: sure}, 2, inTwoRanges},
 		{"grouptest", config{Algorithm: "grouptest", Confidence: sure}, 2, ofEveryKind},
+		{"addresses", config{Algorithm: "grouptest", Keys: sketches.AddressKeys, Confidence: sure}, 2, addressOrPair},
 		// With no threshold it is held to exact counts, most of them on disk.
 		{"concise", config{Algorithm: "concise", Memory: 64 << 10}, 4, nil},
 	}
@@ -76,6 +78,14 @@ func ofEveryKind(i int) string {
 		return strconv.FormatInt(int64(n|1<<63), 10)
 	}
 	return strconv.FormatUint(n, 10)
+}
+
+// addressOrPair gives addresses of both families, alone and in pairs, that share many bits.
+func addressOrPair(i int) string {
+	n := uint32(i/6 + 1)
+	v4 := netip.AddrFrom4([4]byte{10, byte(n >> 16), byte(n >> 8), byte(n)}).String()
+	v6 := netip.AddrFrom16([16]byte{0: 0x20, 1: 0x01, 5: byte(n >> 16), 9: byte(n >> 8), 15: byte(n)}).String()
+	return []string{v4, v6, v4 + "," + v4, v4 + "," + v6, v6 + "," + v4, "::," + v6}[i%6]
 }
 
 func eachVariant(t *testing.T, test func(t *testing.T, v variant)) {

@@ -62,6 +62,12 @@ func Rewrite(dst, text []byte) ([]byte, Key, error) {
 	return k.Append(dst), k, nil
 }
 
+// Address reads an IPv4 address, whose numbers may be padded with zeros.
+func Address(text []byte) (bits uint32, ok bool) {
+	k, _, ok := parse(text)
+	return uint32(k.Value), ok && k.Address
+}
+
 func parse(text []byte) (k Key, stored, ok bool) {
 	minus := len(text) > 0 && text[0] == '-'
 	if minus {

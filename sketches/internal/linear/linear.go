@@ -1,5 +1,5 @@
-// Package linear is a synopsis of integer keys that is nothing but sums. The
-// shards' cells add up to those of one process, whatever the order of events,
+// Package linear is a synopsis of integers or addresses that is nothing but sums.
+// The shards' cells add up to those of one process, whatever the order of events,
 // and keys are found in that sum. hcount with --keys int and grouptest differ
 // only in their Layout, and in how they read it.
 package linear
@@ -12,7 +12,6 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
 	"github.com/hhcluster/hhcluster/sketches/internal/grid"
-	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
 	"github.com/hhcluster/hhcluster/sketches/internal/totals"
 )
 
@@ -22,23 +21,32 @@ const (
 	BlockLen = 4096
 )
 
+// Key is a key as the bits that it stands for.
+type Key interface {
+	comparable
+	// Append appends its stored form.
+	Append(dst []byte) []byte
+}
+
 // Layout says which cells a key's weight goes to.
-type Layout struct {
+type Layout[K Key] struct {
 	// Name is that of the stored form.
 	Name string
 	Seed uint64
 	// Segments has the length of each run of cells. One takes memory only
 	// once a key needs it.
 	Segments []int
-	// Takes reports whether a key can be counted.
-	Takes func(intkey.Key) bool
+	// Parse reads a key in its stored form, if it can be counted.
+	Parse func(stored []byte) (K, bool)
+	// Rewrite reads any spelling of a key, and appends its stored form.
+	Rewrite func(dst, text []byte) ([]byte, K, error)
 	// Add adds each entry's weight to its cells, to none of them twice.
-	Add func(segment func(i int) []int64, entries []Entry)
+	Add func(segment func(i int) []int64, entries []Entry[K])
 }
 
 // Entry is a key with its weight.
-type Entry struct {
-	intkey.Key
+type Entry[K Key] struct {
+	Key    K
 	Hash   uint64
 	Weight int64
 }
@@ -54,20 +62,20 @@ func cellsOf(segments []int) int {
 }
 
 // MaxSize is the memory of a synopsis that needs every segment.
-func (l Layout) MaxSize() int64 { return 8*int64(cellsOf(l.Segments)) + 16<<10 }
+func (l Layout[K]) MaxSize() int64 { return 8*int64(cellsOf(l.Segments)) + 16<<10 }
 
 // New returns an empty synopsis.
-func (l Layout) New(slots sketches.Range) sketches.Synopsis { return l.empty(slots) }
+func (l Layout[K]) New(slots sketches.Range) sketches.Synopsis { return l.empty(slots) }
 
-func (l Layout) empty(slots sketches.Range) *synopsis {
-	return &synopsis{layout: l, totals: totals.New(slots), sparse: new(sparse)}
+func (l Layout[K]) empty(slots sketches.Range) *synopsis[K] {
+	return &synopsis[K]{layout: l, totals: totals.New(slots), sparse: new(sparse[K])}
 }
 
-type synopsis struct {
-	layout Layout
+type synopsis[K Key] struct {
+	layout Layout[K]
 	totals *totals.Totals
 	// The cells are in sparse while they are few, and from then on in segments.
-	sparse   *sparse
+	sparse   *sparse[K]
 	segments [][]int64
 	// split means that the cells are no longer those of the slots' own keys.
 	split bool
@@ -75,7 +83,7 @@ type synopsis struct {
 	span grid.Span
 }
 
-func (s *synopsis) Apply(b *sketches.Batch) error {
+func (s *synopsis[K]) Apply(b *sketches.Batch) error {
 	swing, err := grid.SwingOf(b)
 	if err != nil {
 		return err
@@ -84,14 +92,14 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 	if err != nil {
 		return err
 	}
-	entries := make([]Entry, 0, b.Len())
+	entries := make([]Entry[K], 0, b.Len())
 	for i, hash := range b.Hashes {
-		k, ok := intkey.Parse(b.Key(i))
-		if !ok || !s.layout.Takes(k) {
+		k, ok := s.layout.Parse(b.Key(i))
+		if !ok {
 			return fmt.Errorf("%w: the batch has the key %.80q, which %s does not count", sketches.ErrCorrupt, b.Key(i), s.layout.Name)
 		}
 		if w := b.Weight(i); w != 0 {
-			entries = append(entries, Entry{k, hash, w})
+			entries = append(entries, Entry[K]{k, hash, w})
 		}
 	}
 	if err := s.totals.Add(b.Totals); err != nil {
@@ -109,7 +117,7 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 }
 
 // addTo adds entries to segments, and makes those that they need.
-func (l *Layout) addTo(segments [][]int64, entries []Entry) {
+func (l *Layout[K]) addTo(segments [][]int64, entries []Entry[K]) {
 	segment := func(i int) []int64 {
 		if segments[i] == nil {
 			segments[i] = make([]int64, l.Segments[i])
@@ -122,14 +130,14 @@ func (l *Layout) addTo(segments [][]int64, entries []Entry) {
 }
 
 // cells returns the segments, to be read only. One that no key has needed is nil.
-func (s *synopsis) cells() [][]int64 {
+func (s *synopsis[K]) cells() [][]int64 {
 	if s.sparse != nil {
 		return s.sparse.expand(&s.layout)
 	}
 	return s.segments
 }
 
-func (s *synopsis) measure() (span grid.Span) {
+func (s *synopsis[K]) measure() (span grid.Span) {
 	for _, cells := range s.cells() {
 		span = span.Holding(cells)
 	}
@@ -138,14 +146,14 @@ func (s *synopsis) measure() (span grid.Span) {
 
 // Narrow leaves all cells with the half that keeps the first slot, since only
 // their sum matters.
-func (s *synopsis) Narrow(r sketches.Range) error {
+func (s *synopsis[K]) Narrow(r sketches.Range) error {
 	old := s.totals.Slots()
 	if err := s.totals.Narrow(r); err != nil || r == old {
 		return err
 	}
 	s.split = s.split || used(s.cells()) > 0
 	if r.Start != old.Start {
-		s.segments, s.sparse = nil, new(sparse)
+		s.segments, s.sparse = nil, new(sparse[K])
 	}
 	return nil
 }
@@ -159,7 +167,7 @@ func used(segments [][]int64) int {
 	return n
 }
 
-func (s *synopsis) Size() int64 {
+func (s *synopsis[K]) Size() int64 {
 	size := 256 + s.totals.Size()
 	if s.sparse != nil {
 		size += s.sparse.size()
@@ -170,7 +178,7 @@ func (s *synopsis) Size() int64 {
 	return size
 }
 
-func (s *synopsis) Save(to io.Writer) error {
+func (s *synopsis[K]) Save(to io.Writer) error {
 	w := codec.NewWriter(to, s.layout.Name, version)
 	w.Uint(s.layout.Seed)
 	s.totals.Save(w)
@@ -182,7 +190,7 @@ func (s *synopsis) Save(to io.Writer) error {
 	return w.Close()
 }
 
-func (s *synopsis) Load(from io.Reader) error {
+func (s *synopsis[K]) Load(from io.Reader) error {
 	r := codec.NewReader(from, s.layout.Name, version)
 	if r.Uint() != s.layout.Seed {
 		r.Failf("it has another seed")
@@ -203,7 +211,7 @@ func (s *synopsis) Load(from io.Reader) error {
 	if err := r.Close(); err != nil {
 		return err
 	}
-	if loaded.sparse = sparseOf(loaded.segments); loaded.sparse != nil {
+	if loaded.sparse = sparseOf[K](loaded.segments); loaded.sparse != nil {
 		loaded.segments = nil
 	}
 	*s = *loaded

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
 	"github.com/hhcluster/hhcluster/sketches/internal/pick"
 )
 
@@ -26,11 +25,11 @@ func MarkUnsound(p *sketches.Partial) {
 
 // Query gives the cells, and for each named key of its slots a row that says
 // no more than the total does. Layout.Finish does the rest.
-func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
+func (s *synopsis[K]) Query(q sketches.Query) (sketches.Partial, error) {
 	total, slots := s.totals.Sum(), s.totals.Slots()
 	p := sketches.Partial{Total: total, Unlisted: max(total, 0), Slots: slots.Len()}
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(q.Keys))) {
-		stored, _, err := intkey.Rewrite(nil, []byte(key))
+		stored, _, err := s.layout.Rewrite(nil, []byte(key))
 		if err != nil {
 			stored = []byte(key)
 		}
@@ -57,7 +56,7 @@ func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) {
 }
 
 // cut divides Partial.Cells into segments. Those past its end are nil.
-func (l Layout) cut(cells []int64) (segments [][]int64, ok bool) {
+func (l Layout[K]) cut(cells []int64) (segments [][]int64, ok bool) {
 	segments, rest := make([][]int64, len(l.Segments)), cells[1:]
 	for i, length := range l.Segments {
 		if length > len(rest) {
@@ -69,15 +68,15 @@ func (l Layout) cut(cells []int64) (segments [][]int64, ok bool) {
 }
 
 // Reading is the summed cells, as an algorithm understands them.
-type Reading interface {
+type Reading[K Key] interface {
 	// Sound is false if the cells prove that some key's count is negative.
 	Sound() bool
 	// Find offers, once each, the keys that may have threshold or more; if limit
 	// is not 0, at least that many of the heaviest. It returns the most that
 	// any other key can weigh.
-	Find(threshold int64, limit int, offer func(intkey.Key, Bounds)) int64
-	// Bounds answers for any key that the layout takes.
-	Bounds(intkey.Key) Bounds
+	Find(threshold int64, limit int, offer func(K, Bounds)) int64
+	// Bounds answers for any key that the layout parses.
+	Bounds(K) Bounds
 	// Risk is the probability that some bound given so far is wrong.
 	Risk() float64
 }
@@ -95,7 +94,7 @@ func NewBounds(count, lower, upper int64) Bounds {
 
 // Finish answers q from the sum of the shards' cells, which read must leave as
 // they are. The last segments are nil if no key has needed them.
-func (l Layout) Finish(q sketches.Query, p *sketches.Partial, read func(segments [][]int64) Reading) error {
+func (l Layout[K]) Finish(q sketches.Query, p *sketches.Partial, read func(segments [][]int64) Reading[K]) error {
 	if len(p.Cells) == 0 {
 		return nil
 	}
@@ -119,7 +118,7 @@ func (l Layout) Finish(q sketches.Query, p *sketches.Partial, read func(segments
 		l.answerNamed(p, sum)
 	} else {
 		picker := pick.New(q, p.Total, 0)
-		floor := sum.Find(q.Threshold(p.Total), q.Limit(), func(k intkey.Key, b Bounds) {
+		floor := sum.Find(q.Threshold(p.Total), q.Limit(), func(k K, b Bounds) {
 			picker.Offer(k.Append(nil), b.Count, b.Lower, b.Upper)
 		})
 		picked := picker.Partial(l.Seed, sketches.AllSlots(), nil)
@@ -131,17 +130,19 @@ func (l Layout) Finish(q sketches.Query, p *sketches.Partial, read func(segments
 
 // answerNamed fills in the rows that the shards left open. Each keeps the
 // spelling that it was asked for in.
-func (l Layout) answerNamed(p *sketches.Partial, sum Reading) {
-	named := make(map[intkey.Key]bool, len(p.Rows))
+func (l Layout[K]) answerNamed(p *sketches.Partial, sum Reading[K]) {
+	named := make(map[K]bool, len(p.Rows))
 	for i, r := range p.Rows {
 		var b Bounds
-		if _, k, err := intkey.Rewrite(nil, []byte(r.Key)); err == nil && l.Takes(k) {
-			b, named[k] = sum.Bounds(k), true
+		if stored, _, err := l.Rewrite(nil, []byte(r.Key)); err == nil {
+			if k, ok := l.Parse(stored); ok {
+				b, named[k] = sum.Bounds(k), true
+			}
 		}
 		p.Rows[i] = sketches.Row{Key: r.Key, Count: b.Count, Lower: b.Lower, Upper: b.Upper}
 	}
 	var others int64
-	floor := sum.Find(1, len(named)+1, func(k intkey.Key, b Bounds) {
+	floor := sum.Find(1, len(named)+1, func(k K, b Bounds) {
 		if !named[k] {
 			others = max(others, b.Upper)
 		}

@@ -2,28 +2,30 @@ package linear
 
 import (
 	"maps"
+	"reflect"
 	"slices"
-
-	"github.com/hhcluster/hhcluster/sketches/internal/intkey"
 )
 
 const (
-	// maxPending is the most keys that wait outside the cells, and perPending about
-	// how many bytes each takes there.
+	// maxPending is the most keys that wait outside the cells.
 	maxPending = 4096
-	perPending = 96
 	perCell    = 16
 )
 
+// perPending is about how many bytes a key takes while it waits, in a map that is half full.
+func perPending[K Key]() int {
+	return 2 * int(reflect.TypeFor[K]().Size()+reflect.TypeFor[Entry[K]]().Size())
+}
+
 // sparse stands for segments that are nearly empty, in a fraction of their memory.
 // It never shows: they are saved and queried as if they were whole.
-type sparse struct {
+type sparse[K Key] struct {
 	// loaded has the cells that were not zero at Load. It is nil for a segment that
 	// no key had needed.
 	loaded [][]cell
 	// pending has the keys that came since, each with its net weight. That may wrap,
 	// and still adds up to the same cells.
-	pending map[intkey.Key]Entry
+	pending map[K]Entry[K]
 }
 
 type cell struct {
@@ -32,8 +34,8 @@ type cell struct {
 }
 
 // sparseOf returns nil unless that saves most of the segments' memory.
-func sparseOf(segments [][]int64) *sparse {
-	p, room := &sparse{loaded: make([][]cell, len(segments))}, 0
+func sparseOf[K Key](segments [][]int64) *sparse[K] {
+	p, room := &sparse[K]{loaded: make([][]cell, len(segments))}, 0
 	for _, cells := range segments {
 		room += len(cells) / 8
 	}
@@ -55,10 +57,10 @@ func sparseOf(segments [][]int64) *sparse {
 }
 
 // take adds entries while there is room, and returns the rest.
-func (p *sparse) take(l *Layout, entries []Entry) []Entry {
-	most := min(maxPending, int(l.MaxSize()/4/perPending))
+func (p *sparse[K]) take(l *Layout[K], entries []Entry[K]) []Entry[K] {
+	most := min(maxPending, int(l.MaxSize()/4)/perPending[K]())
 	if p.pending == nil {
-		p.pending = map[intkey.Key]Entry{}
+		p.pending = map[K]Entry[K]{}
 	}
 	for i, e := range entries {
 		held, ok := p.pending[e.Key]
@@ -72,7 +74,7 @@ func (p *sparse) take(l *Layout, entries []Entry) []Entry {
 }
 
 // expand returns the segments that p stands for.
-func (p *sparse) expand(l *Layout) [][]int64 {
+func (p *sparse[K]) expand(l *Layout[K]) [][]int64 {
 	segments := make([][]int64, len(l.Segments))
 	for i, cells := range p.loaded {
 		if cells != nil {
@@ -86,8 +88,8 @@ func (p *sparse) expand(l *Layout) [][]int64 {
 	return segments
 }
 
-func (p *sparse) size() int64 {
-	size := perPending * len(p.pending)
+func (p *sparse[K]) size() int64 {
+	size := perPending[K]() * len(p.pending)
 	for _, cells := range p.loaded {
 		size += perCell * cap(cells)
 	}
