@@ -23,6 +23,7 @@ func papers() []paper {
 	return []paper{
 		{"manku", "Manku and Motwani (2002)", mankuMotwani},
 		{"jin", "Jin, Qian, Sha, Yu and Zhou (2003)", jin},
+		{"matias", "Matias and Segal (1998)", matiasSegal},
 		{"nie", "Nie and Lu (2006)", nieLu},
 	}
 }
