@@ -64,7 +64,7 @@ func TestOpenFlowsAreFoundAfterSplitRestoreAndRecovery(t *testing.T) {
 	u.postFlows(open, all, 50)
 	u.postFlows(0, open, 1)
 	must(t, u.Scale(t.Context(), 3))
-	clustertest.Eventually(t, func() error { return clustertest.CompareDigests(3, c.Addrs()...) })
+	agree(t, c)
 	path := u.backup()
 	c.StopAll()
 
