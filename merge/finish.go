@@ -34,6 +34,10 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 			return Answer{}, err
 		}
 	}
+	nests, ofKeys := q.Nests(c), sketches.Query{}
+	if nests {
+		q, ofKeys = q.Levels()
+	}
 	if len(q.Keys) > 0 {
 		addAsked(q, &p)
 	} else {
@@ -44,6 +48,7 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	}
 	a := Answer{
 		Algorithm:   c.Algorithm,
+		Grouped:     nests,
 		Total:       p.Total,
 		Window:      p.Window,
 		Complete:    complete(&p),
@@ -59,12 +64,19 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	bar := certainFrom(q, &p)
 	for i, r := range p.Rows {
 		certain := !p.Unsound && (len(q.Keys) > 0 && r.Lower == r.Upper || bar > 0 && r.Lower >= bar)
-		a.Items[i] = ItemOf(r, certain)
+		if a.Items[i] = ItemOf(r, certain); nests {
+			addKeys(&a.Items[i], c, ofKeys, r, p.Unsound)
+		}
 	}
-	slices.SortFunc(a.Items, func(x, y Item) int {
+	sortItems(a.Items)
+	describeGroups(&a, c, q, &p)
+	return a, nil
+}
+
+func sortItems(items []Item) {
+	slices.SortFunc(items, func(x, y Item) int {
 		return cmp.Or(cmp.Compare(y.Count, x.Count), strings.Compare(x.Key, y.Key), cmp.Compare(len(x.Parts), len(y.Parts)))
 	})
-	return a, nil
 }
 
 func complete(p *sketches.Partial) bool { return p.Slots == sketches.Slots }

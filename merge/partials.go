@@ -35,6 +35,7 @@ func Partials(parts ...sketches.Partial) (sketches.Partial, error) {
 		all.Leeway, all.Spilled = max(all.Leeway, p.Leeway), max(all.Spilled, p.Spilled)
 		all.Rows = append(all.Rows, p.Rows...)
 		all.Unlisted = max(all.Unlisted, p.Unlisted)
+		all.Groups += p.Groups
 		all.Risk += p.Risk
 		all.Unsound = all.Unsound || p.Unsound
 		for _, w := range p.Warnings {

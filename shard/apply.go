@@ -142,7 +142,7 @@ func (s *Shard) decodePart(b *sketches.Batch, part []byte, d *Definition) error 
 	} else if err != nil {
 		return err
 	}
-	if (b.Baskets > 0) != (d.algorithm.Shape == sketches.Baskets) {
+	if (b.Baskets > 0) != (d.algorithm.Shape == sketches.Baskets) || b.Grouped != d.config.Grouped {
 		return errors.New("the batch was cut for another algorithm")
 	}
 	// A window follows the clock even when that steps back, and checks the rest

@@ -71,6 +71,12 @@ func (q Query) Nests(c Config) bool {
 	return c.Grouped && q.Group == nil && !q.Flat && len(q.Keys) == 0
 }
 
+// Elsewhere reports whether q is about a Group that lies outside those slots. Their
+// answer is then empty, and covers no slot: the group's own shard answers for all.
+func (q Query) Elsewhere(seed uint64, slots Range) bool {
+	return q.Group != nil && !slots.Has(SlotOf(Hash([]byte(*q.Group), seed)))
+}
+
 // Levels divides a query that Nests into the one that picks the groups, and the one
 // that picks the keys of each. Thresholds are for the groups.
 func (q Query) Levels() (groups, keys Query) {

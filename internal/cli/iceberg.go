@@ -68,6 +68,8 @@ func (q *icebergQuery) check(paths []string) error {
 		return usagef("there is no --method %q; use one-pass or sort", q.method)
 	case q.method == methodOnePass && (q.inPlace || q.refine):
 		return usagef("--in-place and --refine belong to the sort; use --method sort")
+	case q.input.By != "":
+		return usagef("iceberg has no groups; count both as one key, as in --field %s,KEY, or use hhctl top --file with --by", q.input.By)
 	case q.config.Above == 0 && !q.exact:
 		return usagef("give the count that a key must reach, such as --above 1000; or --exact alone for every key")
 	case len(paths) == 0 && file.IsDevice(q.stdin):

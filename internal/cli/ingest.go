@@ -89,6 +89,11 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	if err := in.matchBaskets(to); err != nil {
 		return in.fail(err, to)
 	}
+	if to.config.Grouped = in.input.By != ""; to.algorithm.Name != "" {
+		if err := in.input.FitsGroups(to.algorithm.Shape == sketches.Grouped); err != nil {
+			return in.fail(err, to)
+		}
+	}
 	var content string
 	if in.id != "" {
 		pinned, err := in.pin(sources)

@@ -88,6 +88,9 @@ func (l *localCount) checkFiles() ([]file.Source, error) {
 	if err := l.implyItemsets(); err != nil {
 		return nil, err
 	}
+	if err := l.implyGroups(); err != nil {
+		return nil, err
+	}
 	err := checkSynopsis(l.synopsis)
 	if l.sortsKeys() {
 		_, err = l.exactSearch()
@@ -135,6 +138,9 @@ func (l *localCount) exactSearch() (iceberg.Search, error) {
 	asked := l.synopsis
 	if !asked.Window.IsZero() || !l.query.Last.IsZero() {
 		return iceberg.Search{}, usagef("--exact counts the whole input, not a window; leave out --window and --last")
+	}
+	if err := (sketches.Query{Group: l.query.Group, Groups: l.query.Groups}).Check(asked); err != nil {
+		return iceberg.Search{}, usageError{err}
 	}
 	asked.Memory = 0
 	algorithm, asked, err := catalog.Resolve(asked)

@@ -29,14 +29,15 @@ type preview struct {
 	Found  string           `json:"found_format,omitempty"`
 	Fields []format.Example `json:"fields,omitempty"`
 
-	limit int
-	timed bool
+	limit          int
+	timed, grouped bool
 	// lines has the first keys, one to a line, even beyond limit.
 	lines     []byte
 	lineCount int
 }
 
 type previewEvent struct {
+	Group     *string  `json:"group,omitempty"`
 	Key       string   `json:"key"`
 	KeyBase64 []byte   `json:"key_base64,omitempty"`
 	Parts     []string `json:"parts,omitempty"`
@@ -75,7 +76,7 @@ func (a *app) previewCommand() *cobra.Command {
 			if err != nil && !errors.Is(err, errSeenEnough) && !onlyFields {
 				return err
 			}
-			p.Format, p.timed = report.Format, options.Time != ""
+			p.Format, p.timed, p.grouped = report.Format, options.Time != "", options.By != ""
 			p.Warnings = append([]string{}, report.Warnings()...)
 			defer a.warn(p.Warnings)
 			return a.show(p)
@@ -96,7 +97,12 @@ func (p *preview) Add(e *sketches.Events) error {
 	}
 	for i := range e.Len() {
 		event := previewEvent{Weight: e.Weight(i)}
-		if event.Key, event.Parts = sketches.DecodeKey(string(e.Key(i))); !utf8.ValidString(event.Key) {
+		key := e.Key(i)
+		if group, own, ok := sketches.SplitGrouped(key); ok {
+			name, _ := sketches.DecodeKey(string(group))
+			event.Group, key = &name, own
+		}
+		if event.Key, event.Parts = sketches.DecodeKey(string(key)); !utf8.ValidString(event.Key) {
 			event.KeyBase64 = []byte(event.Key)
 		}
 		if len(e.Clocks) > 0 {
@@ -114,11 +120,13 @@ func (p *preview) table(s render.Screen) string {
 		return "The input gives no events.\n" + p.fieldTable(s)
 	}
 	columns := []render.Column{{Title: "KEY"}, {Title: "WEIGHT", Right: true}, {Title: "TIME"}}
+	if p.grouped {
+		columns = slices.Insert(columns, 0, render.Column{Title: "GROUP"})
+	}
 	rows := p.rows()
 	for _, row := range rows[1:] {
-		row[0] = render.Key(row[0])
 		for i, cell := range row {
-			columns[i].Cells = append(columns[i].Cells, cell)
+			columns[i].Cells = append(columns[i].Cells, render.Key(cell))
 		}
 	}
 	return render.Table(columns[:len(rows[0])]...) + "\n" + s.Wrap(render.Message("Read as "+p.Format+".")) + "\n" + p.fieldTable(s)
@@ -148,6 +156,12 @@ func (p *preview) rows() [][]string {
 	for i := range rows {
 		if !p.timed {
 			rows[i] = slices.Delete(rows[i], 2, 3)
+		}
+		switch {
+		case p.grouped && i == 0:
+			rows[i] = slices.Insert(rows[i], 0, "group")
+		case p.grouped:
+			rows[i] = slices.Insert(rows[i], 0, *p.Events[i-1].Group)
 		}
 	}
 	return rows

@@ -41,6 +41,7 @@ func (a *app) topCommand() *cobra.Command {
 		Short: "List the heaviest keys of a stream, a file or a pipe",
 		Example: `  hhctl top hits -k 20
   hhctl top --file access.log --field 1
+  hhctl top --file access.log --field path --by status
   cut -d' ' -f7 access.log | hhctl top --support 1%
   tail -F access.log | hhctl top --field 1 --watch`,
 		Long: `With --file, or with no STREAM and input on stdin, top needs no cluster, and
@@ -52,6 +53,8 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 	a.addPartialFlag(cmd)
 	addQueryFlags(cmd, &t.query)
 	addMinSizeFlag(cmd, &t.query)
+	addGroupsFlag(cmd, &t.query)
+	addOneGroupFlag(cmd, &t.query)
 	addLastFlag(cmd, &t.query.Last)
 	addInputFlags(cmd, &t.input, "delete")
 	addSynopsisFlags(cmd, &t.synopsis)

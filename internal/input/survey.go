@@ -7,7 +7,7 @@ type Survey = format.Survey
 
 // CountsLines reports whether each key is a whole record.
 func (o *Options) CountsLines() bool {
-	return len(o.Fields) == 0 && o.Subsets == 0 && !o.Cube && o.Format != format.Baskets
+	return len(o.Fields) == 0 && o.By == "" && o.Subsets == 0 && !o.Cube && o.Format != format.Baskets
 }
 
 // Survey lists the fields of text, which is the first whole lines of the source of

@@ -65,7 +65,7 @@ func (m *Metrics) WatchTop(top map[string]int, query Querier) {
 		ctx, cancel := context.WithTimeout(context.Background(), topTimeout)
 		defer cancel()
 		for stream, k := range top {
-			answer, err := query(ctx, stream, sketches.Query{K: k})
+			answer, err := query(ctx, stream, sketches.Query{Flat: true, K: k})
 			if emit(up(oneIf(err == nil), stream)); err != nil {
 				continue
 			}

@@ -4,6 +4,7 @@ package catalog
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -47,7 +48,9 @@ func Resolve(c sketches.Config) (sketches.Algorithm, sketches.Config, error) {
 		if c.Algorithm != "" && c.Algorithm != a.Name {
 			continue
 		}
-		c.Algorithm = a.Name
+		if c.Algorithm = a.Name; (c.Grouped || c.MaxGroups != 0) && slices.Contains(a.Takes, "grouped") {
+			a = panes.Grouped()
+		}
 		c, err := complete(a, c)
 		if err != nil {
 			return sketches.Algorithm{}, sketches.Config{}, err

@@ -37,6 +37,7 @@ type Builder struct {
 	// spare is a time window's other gatherer: see admit.
 	spare     gatherer
 	algorithm sketches.Algorithm
+	seed      uint64
 	keys      respeller
 	count     int64
 	volume    volume
@@ -46,7 +47,7 @@ type Builder struct {
 // New returns a builder for a stream with that algorithm and its completed
 // Config. It takes memory only as keys arrive.
 func New(a sketches.Algorithm, c sketches.Config) *Builder {
-	b := &Builder{algorithm: a, keys: respeller{rule: a.KeyRule(c)}}
+	b := &Builder{algorithm: a, seed: c.Seed, keys: respeller{rule: a.KeyRule(c)}}
 	switch a.Shape {
 	case sketches.Bounded:
 		b.gatherer = newBounded(c)
@@ -67,6 +68,9 @@ func (b *Builder) Add(e *sketches.Events) error {
 		return err
 	}
 	if e, err = b.keys.respell(e); err != nil {
+		return err
+	}
+	if err := b.checkGroups(e); err != nil {
 		return err
 	}
 	if err := b.admit(e); err != nil {
@@ -103,6 +107,7 @@ func (b *Builder) Full() bool {
 // Add or Flush, and starts again.
 func (b *Builder) Flush() *sketches.Batch {
 	b.gatherer.flush(&b.batch)
+	b.regroup()
 	b.batch.Count = b.count
 	b.count, b.volume = 0, volume{}
 	return &b.batch

@@ -21,6 +21,9 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 	if err := checkKeys(a.KeyRule(c), b); err != nil {
 		return err
 	}
+	if err := checkGrouped(a, b); err != nil {
+		return err
+	}
 	if b.Baskets != 0 || b.HasContext() {
 		return errors.New("the batch is one shard's part of a batch; send the whole")
 	}

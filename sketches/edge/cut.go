@@ -34,7 +34,7 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 	for i := range ranges {
 		most = max(most, starts[i+1]-starts[i])
 	}
-	part := sketches.Batch{Floor: b.Floor, Spilled: b.Spilled, Count: b.Count}
+	part := sketches.Batch{Floor: b.Floor, Spilled: b.Spilled, Grouped: b.Grouped, Count: b.Count}
 	part.Whole, part.Data, part.Keys = b.Whole, b.Data, make([]sketches.Span, 0, most)
 	for i, r := range ranges {
 		part.Totals = b.Totals[totalsFrom(b, r.Start):totalsFrom(b, r.End)]
@@ -65,7 +65,7 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 // Weigh sets the Whole of a batch whose algorithm can size its tables by that. Cut
 // passes it on to the parts, which release 1 then cannot read.
 func Weigh(a sketches.Algorithm, b *sketches.Batch) {
-	if b.Whole = 0; a.Shape == sketches.Bounded && !a.Deletes && a.Anchor.Len() == 0 && a.Sliding == 0 {
+	if b.Whole = 0; (a.Shape == sketches.Bounded || a.Shape == sketches.Grouped) && !a.Deletes && a.Anchor.Len() == 0 && a.Sliding == 0 {
 		b.Whole = weight(b)
 	}
 }

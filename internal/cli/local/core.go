@@ -53,6 +53,9 @@ func (c *core) apply(b *sketches.Batch) error {
 	if err := c.counter.admit(b); err != nil {
 		return err
 	}
+	if b.Grouped {
+		edge.Weigh(sketches.Algorithm{Shape: sketches.Grouped}, b) // Each shard then keeps only its share.
+	}
 	c.pending = append(c.pending[:0], c.counter.shards...)
 	for len(c.pending) > 0 {
 		i := slices.IndexFunc(c.pending, func(s *shard) bool { return s.mu.TryLock() })
@@ -78,7 +81,7 @@ func (c *core) within(b *sketches.Batch, slots sketches.Range) *sketches.Batch {
 		return b
 	}
 	p := &c.part
-	p.Data, p.Floor, p.Count = b.Data, b.Floor, b.Count
+	p.Data, p.Floor, p.Count, p.Grouped, p.Whole = b.Data, b.Floor, b.Count, b.Grouped, b.Whole
 	c.chosen = choose(c.chosen, b.Hashes, slots)
 	p.Keys = gather(p.Keys, b.Keys, c.chosen)
 	p.Hashes = gather(p.Hashes, b.Hashes, c.chosen)

@@ -29,6 +29,9 @@ func top(a merge.Answer, s Screen, before, after []Column) string {
 	if len(a.Items) == 0 {
 		return paragraphs(s, nothingListed(a, s), caveats(a))
 	}
+	if a.Grouped {
+		return groups(a, s, before, after)
+	}
 	rank, mark := Column{Title: "#", Right: true}, ""
 	doubtful := 0
 	for _, item := range a.Items {
@@ -67,6 +70,9 @@ func Counts(a merge.Answer, s Screen) string {
 
 // AnswerRows gives an answer's items for CSV, under a header.
 func AnswerRows(a merge.Answer) [][]string {
+	if a.Grouped {
+		return groupRows(a)
+	}
 	rows := [][]string{{"key", "count", "lower", "upper", "certain"}}
 	var plain Screen
 	for _, item := range a.Items {
@@ -188,13 +194,16 @@ func paragraphs(s Screen, notes ...string) string {
 }
 
 func total(a merge.Answer, s Screen) string {
-	return "Total " + s.Number(a.Total) + span(a.Window, s) + "."
+	return "Total " + s.Number(a.Total) + inGroup(a, s) + span(a.Window, s) + "."
 }
 
-// bounded names the kind of thing that UnlistedMax bounds: a key or a set.
+// bounded names the kind of thing that UnlistedMax bounds: a key, a group or a set.
 func bounded(a merge.Answer) string {
 	if a.MinSize > 1 {
 		return "set of " + strconv.Itoa(a.MinSize) + " or more items within --max-size"
+	}
+	if a.Grouped {
+		return "group"
 	}
 	if algorithm, _, err := catalog.Resolve(sketches.Config{Algorithm: a.Algorithm}); err == nil && algorithm.Shape == sketches.Baskets {
 		return "set within --max-size"

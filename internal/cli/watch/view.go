@@ -39,6 +39,11 @@ func (v *View) Text(s render.Screen, height int) string {
 	if now.Window != nil {
 		rates = "CHANGE/S" // what enters the window, less what leaves it
 	}
+	if now.Grouped && height > 0 {
+		// Many groups with a few keys each say more than one group with many.
+		const fewest, frame, ownLines = 3, 8, 2
+		now = render.WithKeys(now, max(fewest, (height-frame)/max(listed, 1)-ownLines))
+	}
 	for rows := listed; ; {
 		// A row that is left out becomes one of the unlisted keys.
 		for _, item := range now.Items[rows:] {
@@ -52,6 +57,9 @@ func (v *View) Text(s render.Screen, height int) string {
 		excess := strings.Count(text, "\n") - height
 		if height == 0 || excess <= 0 || rows <= 1 {
 			return text
+		}
+		if now.Grouped {
+			excess = max(1, excess*rows/strings.Count(text, "\n")) // Each row has several lines.
 		}
 		rows = max(1, rows-excess)
 	}

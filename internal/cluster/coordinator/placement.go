@@ -53,6 +53,16 @@ func (p placement) holders(shards []meta.Shard) []meta.Shard {
 	return nil
 }
 
+// readers picks, of those shards, the ones that answer q. One shard has all of a group.
+func (s *Stream) readers(q sketches.Query, shards []meta.Shard) []meta.Shard {
+	if shards = s.placement.holders(shards); q.Group == nil {
+		return shards
+	}
+	return slices.DeleteFunc(slices.Clone(shards), func(holder meta.Shard) bool {
+		return s.placement.kind != whole && q.Elsewhere(s.Config.Seed, holder.Slots)
+	})
+}
+
 // toAll reports whether every holder gets a part of each batch, whatever its keys.
 func (p placement) toAll() bool { return p.kind == whole || p.kind == everyShard }
 

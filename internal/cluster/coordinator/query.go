@@ -91,7 +91,7 @@ func (c *Coordinator) round(ctx context.Context, s *Stream, q sketches.Query, al
 			"no leader answered for %s%s; see hhctl status, or ask for the rest with --allow-partial (allow_partial=true)", shardList(g.missing), why)
 	}
 	p, err := merge.Partials(g.parts...)
-	if err == nil && len(g.missing) == 0 && !p.Unsettled && !s.nearLimit.Load() {
+	if err == nil && len(g.missing) == 0 && !p.Unsettled && q.Group == nil && !s.nearLimit.Load() {
 		s.noteTotal(p.Total)
 	}
 	claim.Set(sizeOfRows(p.Rows) + 8*int64(len(p.Cells)))
@@ -101,7 +101,7 @@ func (c *Coordinator) round(ctx context.Context, s *Stream, q sketches.Query, al
 // askWithinMemory asks every shard, as often as it takes to give the rows enough room.
 func (c *Coordinator) askWithinMemory(ctx context.Context, s *Stream, q sketches.Query, claim *admission.Claim, lost []uint64) (*gathering, error) {
 	var own []raftlog.GroupID
-	shards, copies := s.placement.holders(c.cfg.Directory.State().Shards), map[rpc.NodeID]int64{}
+	shards, copies := s.readers(q, c.cfg.Directory.State().Shards), map[rpc.NodeID]int64{}
 	for _, holder := range shards {
 		if node := c.cfg.Router.Guess(holder.ID); node == c.cfg.Endpoint.Node() {
 			own, copies[node] = append(own, holder.ID), 1
@@ -114,7 +114,7 @@ func (c *Coordinator) askWithinMemory(ctx context.Context, s *Stream, q sketches
 		rooms += n
 	}
 	room := c.cfg.Memory.Small() / 2 / max(rooms, 1)
-	room = min(room, mostFromShard(q, room)*int64(max(len(shards), 1)))
+	room = min(room, mostFromShard(s.algorithm, q, room)*int64(max(len(shards), 1)))
 	for {
 		if err := claim.Wait(ctx, rooms*room+c.readCost(s.ID, s.algorithm, q, own)); err != nil {
 			return nil, err
@@ -141,7 +141,7 @@ func (c *Coordinator) askWithinMemory(ctx context.Context, s *Stream, q sketches
 // call follows up its own misses, so a slow node delays no other's.
 func (g *gathering) ask(ctx context.Context, shards []meta.Shard, attempt int) {
 	led := map[rpc.NodeID][]meta.Shard{}
-	for _, s := range g.stream.placement.holders(shards) {
+	for _, s := range g.stream.readers(g.query, shards) {
 		node := g.coordinator.cfg.Router.Guess(s.ID)
 		led[node] = append(led[node], s)
 	}

@@ -90,7 +90,7 @@ func (c *Coordinator) serveRead(ctx context.Context, req *readRequest) (*readRep
 	}
 	most := c.cfg.Memory.Largest() / replyCopies
 	// The caller may have far more memory than this node.
-	room := min(cmp.Or(req.Room, most), most, mostFromShard(req.Query, most)*int64(len(req.Shards)))
+	room := min(cmp.Or(req.Room, most), most, mostFromShard(algorithm, req.Query, most)*int64(len(req.Shards)))
 	claim := c.cfg.Memory.NewClaim()
 	if err := claim.Wait(ctx, replyCopies*room+c.readCost(req.Stream, algorithm, req.Query, req.Shards)); err != nil {
 		if c.cfg.Refused != nil {

@@ -23,6 +23,8 @@ const (
 	largestRow  = sketches.MaxKeyLen + rowOverhead
 	// replyCopies is how often a reply between nodes is held: as rows, and encoded.
 	replyCopies = 2
+	// joinedGroups is how many times their stored size a shard's groups take in a query's table.
+	joinedGroups = 4
 	// trimFrom is the size of rows from which sorting them, to drop some, pays.
 	trimFrom = 1 << 20
 )
@@ -30,12 +32,23 @@ const (
 func sizeOfRows(rows []sketches.Row) (size int64) {
 	for i := range rows {
 		size += int64(len(rows[i].Key) + rowOverhead)
+		if keys := rows[i].Within; keys != nil {
+			size += sizeOfRows(keys.Rows)
+		}
 	}
 	return size
 }
 
 // mostFromShard is the most that one shard's rows can take, up to limit.
-func mostFromShard(q sketches.Query, limit int64) int64 {
+func mostFromShard(a sketches.Algorithm, q sketches.Query, limit int64) int64 {
+	if nests(a, q) {
+		groups, keys := q.Levels()
+		each := largestRow + mostFromShard(a, sketches.Query{K: keys.K, Flat: true}, limit)
+		if rows := int64(groups.Limit()); rows > 0 && rows < limit/each {
+			return rows * each
+		}
+		return limit
+	}
 	if rows := int64(cmp.Or(len(q.Keys), q.Limit())); rows > 0 && rows < limit/largestRow {
 		return rows * largestRow
 	}
@@ -53,7 +66,10 @@ func (c *Coordinator) readCost(stream uint64, a sketches.Algorithm, q sketches.Q
 	if a.Finish != nil || a.Shape == sketches.Baskets {
 		return largest * min(held, joinEvery+1) // These copy their tables, whatever is asked.
 	}
-	return mostFromShard(q, largest) * min(held, int64(readsAtOnce(a)))
+	if a.Shape == sketches.Grouped {
+		return joinedGroups * largest * min(held, int64(readsAtOnce(a)))
+	}
+	return mostFromShard(a, q, largest) * min(held, int64(readsAtOnce(a)))
 }
 
 // keepsOnly is how many of the heaviest rows decide the answer, or zero if any row may.
@@ -61,7 +77,14 @@ func keepsOnly(a sketches.Algorithm, q sketches.Query) int {
 	if a.Finish != nil || q.HasThreshold() || len(q.Keys) > 0 {
 		return 0
 	}
+	if nests(a, q) {
+		q, _ = q.Levels()
+	}
 	return q.Limit()
+}
+
+func nests(a sketches.Algorithm, q sketches.Query) bool {
+	return q.Nests(sketches.Config{Grouped: a.Shape == sketches.Grouped})
 }
 
 // trim drops all but the first n rows, ranked as merge.Finish ranks them.

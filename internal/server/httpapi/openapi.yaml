@@ -96,6 +96,7 @@ paths:
           in: query
           description: The key's fields, each a column from 1, a header name, a dotted JSON path or a part of an access log. By default the key is the whole line.
           schema: {type: array, items: {type: string}}
+        - {name: by, in: query, schema: {type: string}, description: "The field that names each event's group. A grouped stream needs it, and a stream that it creates is grouped."}
         - {name: weight, in: query, schema: {type: string}, description: The field with each event's integer weight}
         - {name: time, in: query, schema: {type: string}, description: The field with each event's time}
         - {name: where, in: query, schema: {type: array, items: {type: string}}, description: "Conditions on fields that must all hold, such as status>=500"}
@@ -205,6 +206,9 @@ paths:
         - $ref: "#/components/parameters/support"
         - $ref: "#/components/parameters/minCount"
         - {name: min_size, in: query, schema: {type: integer, minimum: 1}, description: "itemsets: only the sets of at least this many items"}
+        - $ref: "#/components/parameters/group"
+        - {name: groups, in: query, schema: {type: integer, minimum: 1}, description: "The most groups, each with k keys; by default 10, or no limit with a threshold"}
+        - {name: flat, in: query, schema: {type: boolean}, description: "List a grouped stream's groups as if they were its keys: k limits them, and they have no items"}
         - $ref: "#/components/parameters/last"
         - $ref: "#/components/parameters/allowPartial"
       responses:
@@ -222,6 +226,7 @@ paths:
       parameters:
         - {name: key, in: query, schema: {type: array, items: {type: string}}, description: A key's bytes}
         - {name: parts, in: query, schema: {type: array, items: {type: string}}, description: "A key of several fields, as one row of CSV"}
+        - $ref: "#/components/parameters/group"
         - $ref: "#/components/parameters/last"
         - $ref: "#/components/parameters/allowPartial"
       responses:
@@ -431,6 +436,7 @@ components:
     streamID: {name: Hh-Stream-Id, in: header, schema: {type: integer, format: int64, minimum: 1}, description: Refuse with 409 unless the stream has this id}
     idempotencyKey: {name: Idempotency-Key, in: header, schema: {type: string, minLength: 1, maxLength: 1024}, description: "A name for the request, under which it takes effect once"}
     support: {name: support, in: query, schema: {type: string}, description: "A threshold as a share of the total, such as 0.001 or 0.1%"}
+    group: {name: group, in: query, allowEmptyValue: true, schema: {type: string}, description: "The group of a grouped stream whose keys to answer for. Without it, keys and thresholds are about the groups."}
     minCount: {name: min_count, in: query, schema: {type: integer, format: int64, minimum: 1}, description: A threshold as a count}
     last: {name: last, in: query, schema: {type: string}, description: "The part of the stream's window to answer for, such as 5m or 5000"}
     allowPartial: {name: allow_partial, in: query, schema: {type: boolean}, description: Answer even if some shards cannot be reached}
@@ -495,6 +501,8 @@ components:
         width: {type: integer, description: "hcount, grouptest: cells in a row, in place of epsilon"}
         depth: {type: integer, description: "hcount, grouptest: rows, in place of confidence"}
         window: {type: string, description: "Count only the latest part: a time such as 1h, or a number of events"}
+        grouped: {type: boolean, description: "frequent: count the keys of each group apart"}
+        max_groups: {type: integer, description: "Up to this many groups, each has an exact total and keys within 2% of it; by default 1000, or 100 with a window"}
         fixed: {type: boolean, description: "subwindows: answer only for the whole window"}
         above: {type: integer, format: int64, description: "concise: report the keys that weigh this or more"}
         below: {type: integer, format: int64, description: "concise: leave out the keys that weigh this or less"}
@@ -558,6 +566,10 @@ components:
         stream: {type: string}
         algorithm: {$ref: "#/components/schemas/Algorithm"}
         total: {type: integer, format: int64, description: "The net weight that the answer covers; for itemsets, the baskets"}
+        grouped: {type: boolean, description: "The items are groups, each with items of its own"}
+        group: {type: string, description: The one group that the answer is about}
+        total_lower: {type: integer, format: int64, description: "With total_upper, bounds a group's total that is not exact"}
+        total_upper: {type: integer, format: int64}
         window: {$ref: "#/components/schemas/Window"}
         complete: {type: boolean, description: "If false, the answer says nothing of the keys of the missing shards"}
         confidence: {type: number, format: double, description: The probability that all the bounds hold}
@@ -588,6 +600,8 @@ components:
         key: {type: string}
         key_base64: {type: string, format: byte, description: The bytes of a key that is not UTF-8}
         parts: {type: array, items: {type: string}, description: "The fields of a key that has several, or a set's items"}
+        items: {type: array, items: {$ref: "#/components/schemas/Item"}, description: A group's heaviest keys}
+        unlisted_max: {type: integer, format: int64, description: The most that another key of the group can have}
         count: {type: integer, format: int64}
         lower: {type: integer, format: int64}
         upper: {type: integer, format: int64}

@@ -12,7 +12,7 @@ import (
 const allowPartial = "allow_partial"
 
 func (s *server) top(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, "k", "support", "min_count", "min_size", "last", allowPartial)
+	name, values, err := target(r, "k", "support", "min_count", "min_size", "group", "groups", "flat", "last", allowPartial)
 	if err != nil {
 		return err
 	}
@@ -20,7 +20,7 @@ func (s *server) top(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) count(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, "key", "parts", "last", allowPartial)
+	name, values, err := target(r, "key", "parts", "group", "last", allowPartial)
 	if err != nil {
 		return err
 	}

@@ -200,7 +200,7 @@ func defaultConfig(o input.Options) sketches.Config {
 			}
 		}
 	}
-	return sketches.Config{}
+	return sketches.Config{Grouped: o.By != ""}
 }
 
 // loadFor parses the body into batches for one stream.
@@ -244,6 +244,9 @@ func (w *write) parse(ctx context.Context, stream *coordinator.Stream, load *coo
 		return w.service.cfg.Coordinator.Require(ctx, load.Needs(), "this kind of batch")
 	}
 	options := w.request.Options
+	if err := options.FitsGroups(stream.Config.Grouped); err != nil {
+		return err
+	}
 	options.Keys, options.MaxBytes = stream.KeyRule(), w.service.bodies.limit
 	if stream.Shape() == sketches.Baskets {
 		if options, err = options.ForItemsets(); err != nil {

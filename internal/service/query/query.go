@@ -8,6 +8,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -94,6 +95,9 @@ func (s *Service) Keys(ctx context.Context, t Target, q sketches.Query) (_ merge
 func costOf(q sketches.Query) cost {
 	// At most manyRows keys can each have a share of 1/manyRows or more.
 	highSupport := q.Support.Of(manyRows*1e6) >= 1e6
+	if q.Groups > 0 && q.Groups > manyRows/cmp.Or(q.K, 10) {
+		return large
+	}
 	if limit := q.Limit(); len(q.Keys) > 0 || highSupport || limit != 0 && limit <= manyRows {
 		return small
 	}
@@ -172,13 +176,17 @@ func (s *Service) ask(ctx context.Context, t Target, q sketches.Query, claim *ad
 	}
 }
 
+func sizeOfItems(items []merge.Item) (size int64) {
+	for i := range items {
+		item := &items[i]
+		size += int64(rowBytes+len(item.Key)*(1+min(len(item.Parts), 1))+len(item.KeyBase64)) + sizeOfItems(item.Items)
+	}
+	return size
+}
+
 // checkSize refuses an answer before it is copied into JSON.
 func (s *Service) checkSize(a merge.Answer) error {
-	var size int64
-	for i := range a.Items {
-		item := &a.Items[i]
-		size += int64(rowBytes + len(item.Key)*(1+min(len(item.Parts), 1)) + len(item.KeyBase64))
-	}
+	size := sizeOfItems(a.Items)
 	if size > s.cfg.Limits.MaxAnswer {
 		return admission.Refuse("answer", rpc.TooLarge, "the answer has %d rows and about %v, over the node's --max-answer of %v; ask for fewer with -k (k=)",
 			len(a.Items), bytesize.Size(size), bytesize.Size(s.cfg.Limits.MaxAnswer))

@@ -176,7 +176,7 @@ func TestRestoreOverHTTP(t *testing.T) {
 	file, err := os.ReadFile(fixtureBackup)
 	must(t, err)
 	c := clustertest.Start(t, 1, shards(1))
-	u, whole := connect(t, c.Addrs()), string(file)
+	u, whole := connect(t, c.Addrs(), release1Streams()...), string(file)
 	for _, bad := range []string{"", "text", whole[:len(whole)-1], whole[:100] + "?" + whole[101:], whole + whole} {
 		_, err := u.request(http.MethodPost, "/v1/restore", "", bad)
 		wantError(t, err, "400 Bad Request")

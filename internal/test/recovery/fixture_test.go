@@ -36,7 +36,7 @@ func fixtureJob(u *user) (client.Job, error) {
 func writeFixtures(t *testing.T) {
 	// Each shard gets a snapshot of every stream, and then a log.
 	c := clustertest.Start(t, 1, shards(2), func(c *server.Config) { c.SnapshotBytes = 1 })
-	u := connect(t, c.Addrs()).create()
+	u := connect(t, c.Addrs(), release1Streams()...).create()
 	_, err := fixtureJob(u)
 	must(t, err)
 	u.fill(fixtureBodies - 1)
@@ -82,9 +82,9 @@ func TestFixtures(t *testing.T) {
 		packed, err := zip.OpenReader(fixtureData)
 		must(t, err)
 		must(t, errors.Join(os.CopyFS(dir, packed), packed.Close()))
-		use(connect(t, clustertest.Start(t, 1, func(c *server.Config) { c.Data = dir }).Addrs()))
+		use(connect(t, clustertest.Start(t, 1, func(c *server.Config) { c.Data = dir }).Addrs(), release1Streams()...))
 	})
 	t.Run("backup", func(t *testing.T) {
-		use(connect(t, clustertest.Start(t, 1, shards(2)).Addrs()).restore(fixtureBackup))
+		use(connect(t, clustertest.Start(t, 1, shards(2)).Addrs(), release1Streams()...).restore(fixtureBackup))
 	})
 }

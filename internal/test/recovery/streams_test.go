@@ -36,6 +36,8 @@ func definitions() map[string]sketches.Config {
 		"subwindows":   {Algorithm: "subwindows", Epsilon: epsilon, Window: events},
 		"last-events":  {Epsilon: epsilon, Window: events},
 		"last-century": {Algorithm: "hcount", Epsilon: epsilon, Window: century},
+		"grouped":      {Grouped: true, Epsilon: epsilon},
+		"many-groups":  {Grouped: true, Epsilon: epsilon, MaxGroups: 5, Window: century},
 	}
 }
 
@@ -138,7 +140,9 @@ func (u *user) request(method, path, id, body string) (string, error) {
 // post sends the n'th body under an id of its own.
 func (u *user) post(stream string, n int) error {
 	path := "/v1/streams/" + stream + "/events"
-	if stream != "itemsets" {
+	if definitions()[stream].Grouped {
+		path += groupParameters(stream)
+	} else if stream != "itemsets" {
 		path += "?field=1"
 	}
 	_, err := u.request(http.MethodPost, path, fmt.Sprint("body ", n), body(n))
@@ -165,6 +169,10 @@ func (u *user) check(n int) map[string]merge.Answer {
 	}
 	answers := map[string]merge.Answer{}
 	for _, stream := range u.streams {
+		if definitions()[stream].Grouped {
+			answers[stream] = merge.Answer{Items: u.checkGroups(stream, n).Items}
+			continue
+		}
 		a, err := u.Top(u.t.Context(), stream, sketches.Query{K: 20})
 		must(u.t, err)
 		if a.Total != int64(n*linesPerBody) || !slices.ContainsFunc(a.Items, func(i merge.Item) bool { return i.Key == "1" }) {

@@ -22,7 +22,6 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/frequent"
 	"github.com/hhcluster/hhcluster/sketches/hcount"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
@@ -34,11 +33,6 @@ const (
 	// perPane is about what an empty pane takes.
 	perPane = 128
 )
-
-// Frequent is frequent, which here also takes a window of either kind.
-func Frequent() sketches.Algorithm {
-	return over(frequent.Algorithm(), newTables)
-}
 
 // HCount is hcount, which here also takes a time window.
 func HCount() sketches.Algorithm {

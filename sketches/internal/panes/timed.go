@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/internal/groups"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
@@ -40,7 +41,7 @@ type pane struct {
 	entries       table.Packed
 	// folded is how many entries the last fold left.
 	folded int
-	// grids are saved hCount sketches of the events that are not in entries.
+	// grids are saved hCount sketches, or summaries of groups, of the events that are not in entries.
 	grids [][]byte
 	// dropped is empty, or has for each slot the weight that left with light keys, so
 	// that a split can divide total. Queries do not read it.
@@ -290,6 +291,9 @@ func (p *pane) join(later *pane) {
 // Narrow returns the window of the keys in r. Its panes keep their edges and their volume.
 func (t *timed) Narrow(r sketches.Range) (window.State, error) {
 	has := func(key []byte) bool { return r.Has(sketches.SlotOf(sketches.Hash(key, t.seed))) }
+	if _, ok := t.counter.(grouped); ok {
+		has = func(key []byte) bool { return r.Has(groups.SlotOf(key, t.seed)) }
+	}
 	narrowed := &timed{clock: t.clock, counter: t.counter.within(r), seed: t.seed}
 	if e := t.clock.aside; e != nil && !has(e.key) {
 		narrowed.clock.aside = &event{time: e.time}

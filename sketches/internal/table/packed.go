@@ -228,7 +228,7 @@ func (t *Table) Trim(capacity int) {
 func (t *Table) TrimPlaces(capacity int) []int32 {
 	rise := int64(-1)
 	if t.Len() > capacity {
-		rise = t.ranked(capacity / 2)
+		rise = t.Ranked(capacity / 2)
 	}
 	places, kept := make([]int32, t.Len()), int32(0)
 	for i := range places {

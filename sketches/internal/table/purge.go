@@ -27,11 +27,11 @@ func Capacity(epsilon float64) int { return 2 * int(math.Ceil(1.25/epsilon)) }
 // at least c surpluses. Cutting a table by slots only drops surpluses, and a
 // merge adds floors and surpluses, so it adds the two Φ. Hence Φ <= N, where N
 // is the whole weight of the batches that the table has had a part of.
-func (t *Table) Purge(capacity int, dropped *Tally) { t.Raise(t.ranked(capacity/2), dropped) }
+func (t *Table) Purge(capacity int, dropped *Tally) { t.Raise(t.Ranked(capacity/2), dropped) }
 
-// ranked finds the rank-th highest surplus from histograms, in linear time
+// Ranked finds the rank-th highest surplus from histograms, in linear time
 // whatever the values. One pass does when the answer is small, as it mostly is.
-func (t *Table) ranked(rank int) int64 {
+func (t *Table) Ranked(rank int) int64 {
 	const top, step = 255, 7
 	var low int64 // at least rank surpluses reach it
 	for shift := uint(0); ; {

@@ -45,7 +45,7 @@ func (t *Table) Thin(s Share, known int64, dropped *Tally) {
 		if s.Gently {
 			rank = room + 1
 		}
-		if d := t.ranked(rank); t.potential(s.width, d) <= uint64(known) {
+		if d := t.Ranked(rank); t.potential(s.width, d) <= uint64(known) {
 			ties := 0
 			if s.Gently {
 				ties = room - t.over(d)

@@ -23,6 +23,9 @@ func Fits(c sketches.Config, size func(sketches.Config) int64) error {
 		return nil
 	}
 	advice, wider := "count a shorter window", c
+	if c.Grouped {
+		advice = "use a smaller --max-groups, or " + advice
+	}
 	for i := 0; i < 21 && wider.Width == 0; i++ {
 		wider.Epsilon = [...]float64{1, 2, 5}[i%3] / math.Pow10(7-i/3)
 		if size(wider) <= maxSize {
@@ -76,7 +79,7 @@ func fitsWindow(a sketches.Algorithm, c sketches.Config, b *sketches.Batch, part
 		}
 	}
 	switch {
-	case b.Count < n, len(b.Hashes) != b.Len(), len(b.Repeats) != len(b.Clocks):
+	case b.Count < n, b.Grouped != c.Grouped, len(b.Hashes) != b.Len(), len(b.Repeats) != len(b.Clocks):
 		return false
 	case c.Window.Events > 0:
 		// Only events that the later ones push out may be left out.

@@ -101,6 +101,9 @@ func (s *synopsis) Detach(q sketches.Query) func() (sketches.Partial, error) {
 	if err := q.Check(s.config); err != nil || s.state == nil {
 		return func() (sketches.Partial, error) { return sketches.Partial{}, err }
 	}
+	if q.Elsewhere(s.config.Seed, s.keys()) {
+		return func() (sketches.Partial, error) { return sketches.Partial{}, nil }
+	}
 	if q.Last.IsZero() {
 		q.Last = s.config.Window
 	}
