@@ -8,6 +8,7 @@
 //	localcount.go   counting them with no cluster, for top and rules
 //	search.go       answers that may not fit in memory, for iceberg and top --exact
 //	watcher.go      showing an answer again and again, for top --watch
+//	check.go        the exit status of top --check
 //	destination.go  the stream that ingest writes to
 //	job.go          an ingest that can be run again, under --id
 //	backupfile.go   moving a backup, for backup and restore
@@ -62,6 +63,9 @@ func Main() int {
 	command, err := a.root().ExecuteC()
 	if err == nil {
 		return 0
+	}
+	if errors.Is(err, errFound) {
+		return exitFound
 	}
 	a.stderr.say("%v", err)
 	if _, usage := errors.AsType[usageError](err); usage || errors.Is(err, input.ErrUsage) || !a.parsed {

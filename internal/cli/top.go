@@ -32,6 +32,7 @@ const minInterval = 50 * time.Millisecond
 type top struct {
 	localCount
 	watch watchFlags
+	check bool
 }
 
 func (a *app) topCommand() *cobra.Command {
@@ -50,6 +51,7 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 	}
 	t.addFileFlags(cmd)
 	t.watch.add(cmd)
+	cmd.Flags().BoolVar(&t.check, "check", false, "exit with status 3 if a row is certain; with --watch, wait for one")
 	a.addPartialFlag(cmd)
 	addQueryFlags(cmd, &t.query)
 	addMinSizeFlag(cmd, &t.query)
@@ -153,7 +155,7 @@ func (t *top) askCluster(cmd *cobra.Command, c *client.Client, args []string) er
 		return err
 	}
 	defer t.warn(answer.Warnings)
-	return t.show(topResult{Answer: answer, guessed: len(args) == 0})
+	return t.showChecked(topResult{Answer: answer, guessed: len(args) == 0})
 }
 
 func onlyStream(ctx context.Context, c *client.Client) (string, error) {
@@ -199,7 +201,7 @@ func (t *top) count(ctx context.Context, sources []file.Source) error {
 	}
 	defer t.suggestField(answer)
 	defer t.warn(answer.Warnings)
-	return t.show(topResult{Answer: answer})
+	return t.showChecked(topResult{Answer: answer})
 }
 
 // suggestField looks at the keys and not at the input, which may have been a pipe.
@@ -235,8 +237,15 @@ func (t *top) sortKeys(ctx context.Context, sources []file.Source) error {
 	asked := t.synopsis
 	asked.Memory = 0 // --memory is for the sort, and the algorithm might refuse it.
 	t.input.Keys = keyRule(asked)
-	t.connectSearch(&search, sources, t.input, func(a *iceberg.Answer) error { return t.showLong(longOf(a), true) })
-	return forgiveClosedOutput(search.Sort(ctx))
+	var rows int64 // Their counts are exact, so each is certain.
+	t.connectSearch(&search, sources, t.input, func(a *iceberg.Answer) error {
+		rows = a.Rows
+		return t.showLong(longOf(a), true)
+	})
+	if err := forgiveClosedOutput(search.Sort(ctx)); err != nil || !t.check || rows == 0 {
+		return err
+	}
+	return errFound
 }
 
 // watchStream is --watch for a stream. If the first query fails, so does the
@@ -290,7 +299,7 @@ func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []
 }
 
 func (t *top) newWatcher(title string) *watcher {
-	return &watcher{app: t.app, interval: t.watch.interval, view: watch.View{Title: title}, updates: make(chan watch.Update)}
+	return &watcher{app: t.app, until: t.found, interval: t.watch.interval, view: watch.View{Title: title}, updates: make(chan watch.Update)}
 }
 
 type topResult struct {

@@ -27,6 +27,9 @@ type watcher struct {
 	updates  chan watch.Update
 	// last, if set, gives the answer to end with.
 	last func() (merge.Answer, error)
+	// until ends the watch at the first answer that it accepts, and found says that it has.
+	until func(merge.Answer) bool
+	found bool
 
 	// latest is the last answer, and printed whether one has been printed.
 	latest  watch.Update
@@ -65,6 +68,9 @@ func (w *watcher) run(ctx context.Context, end context.CancelCauseFunc, keys *os
 	if err != nil {
 		return outputError(err)
 	}
+	if w.found {
+		return w.printLast(live)
+	}
 	if cause := context.Cause(ctx); !errors.Is(cause, errInterrupted) && !errors.Is(cause, errInputEnded) {
 		return cause
 	}
@@ -73,13 +79,13 @@ func (w *watcher) run(ctx context.Context, end context.CancelCauseFunc, keys *os
 
 func (w *watcher) apply(u watch.Update) {
 	if w.view.Apply(u); u.Err == nil {
-		w.latest = u
+		w.latest, w.found = u, w.until(u.Answer)
 	}
 }
 
 func (w *watcher) drawAll(ctx context.Context, terminal *watch.Terminal) error {
 	defer terminal.Close()
-	for {
+	for !w.found {
 		if err := terminal.Draw(&w.view); err != nil {
 			return err
 		}
@@ -91,6 +97,7 @@ func (w *watcher) drawAll(ctx context.Context, terminal *watch.Terminal) error {
 			return nil
 		}
 	}
+	return nil
 }
 
 // finish prints the last answer where it stays visible, because the live view
@@ -105,16 +112,28 @@ func (w *watcher) finish(live bool) error {
 	} else if !live || w.latest.At.IsZero() {
 		return nil
 	}
-	if !live {
-		return outputError(w.printLatest())
+	return w.printLast(live)
+}
+
+func (w *watcher) printLast(live bool) (err error) {
+	if live {
+		defer w.warn(w.latest.Answer.Warnings)
+		err = w.print(render.Top(w.latest.Answer, render.ScreenOf(w.stdout)))
+	} else {
+		err = outputError(w.printLatest())
 	}
-	defer w.warn(w.latest.Answer.Warnings)
-	return w.print(render.Top(w.latest.Answer, render.ScreenOf(w.stdout)))
+	if err == nil && w.found {
+		return errFound
+	}
+	return err
 }
 
 // printAll is --watch for a file, a pipe or a program: answer after answer,
 // with failures on stderr.
 func (w *watcher) printAll(ctx context.Context) error {
+	if w.found {
+		return nil
+	}
 	// The first answer for a stream is worth printing. That for a file or a pipe
 	// is not, because reading has only just begun.
 	if w.last == nil && ctx.Err() == nil {
@@ -127,6 +146,8 @@ func (w *watcher) printAll(ctx context.Context) error {
 		case u := <-w.updates:
 			if w.apply(u); u.Err != nil {
 				w.tell([]string{"no answer, still trying: " + u.Err.Error()})
+			} else if w.found {
+				return nil
 			} else if err := w.printLatest(); err != nil {
 				return err
 			}
