@@ -9,7 +9,7 @@ import (
 var (
 	// ErrUnreachable means that no node has ever replied to this client.
 	ErrUnreachable = errors.New("no node is reachable")
-	// ErrNotFound means that there is no such stream.
+	// ErrNotFound means that there is no such stream or feed.
 	ErrNotFound = errors.New("not found")
 	// ErrBacklog means that a stream is still working through its earlier batches.
 	// A batch is retried past Options.Timeout meanwhile.

@@ -53,16 +53,19 @@ func (c *Client) Streams(ctx context.Context) ([]Stream, error) {
 
 // DropStream deletes a stream and its counts.
 func (c *Client) DropStream(ctx context.Context, name string) error {
-	// Send the stream's id, so that a delayed try cannot drop a new stream of the
-	// same name.
 	s, err := c.Stream(ctx, name)
 	if err != nil {
 		return err
 	}
+	return c.drop(ctx, streamsPath+"/"+name, s.ID)
+}
+
+// drop sends the id, so that a delayed try cannot drop a new stream or feed of the same name.
+func (c *Client) drop(ctx context.Context, path string, id uint64) error {
 	_, status, err := call[struct{}](ctx, c, request{
 		method: http.MethodDelete,
-		path:   streamsPath + "/" + name,
-		header: http.Header{wire.StreamIDHeader: {strconv.FormatUint(s.ID, 10)}},
+		path:   path,
+		header: http.Header{wire.StreamIDHeader: {strconv.FormatUint(id, 10)}},
 	})
 	if errors.Is(err, ErrNotFound) || status == http.StatusConflict {
 		return nil // an earlier try dropped it, and its reply was lost

@@ -13,6 +13,10 @@ type Stream struct {
 	ID uint64 `json:"id"`
 	sketches.Config
 	Created time.Time `json:"created"`
+	// Reset is when its counts were last forgotten, if ever.
+	Reset time.Time `json:"reset,omitzero"`
+	// Feed is the feed that it is a part of, if any.
+	Feed string `json:"feed,omitempty"`
 	// FeatureLevel is the cluster's, as Status has it. It tells a Writer which kinds
 	// of batch it may send.
 	FeatureLevel int `json:"feature_level,omitempty"`

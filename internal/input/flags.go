@@ -3,6 +3,8 @@ package input
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -50,6 +52,32 @@ func Flags() []Flag {
 		{Name: "strict", Usage: "fail on the first bad record instead of skipping it", Bool: true},
 		{Name: "delete", Usage: "subtract the events instead of adding them (needs hcount or grouptest)", Bool: true},
 	}
+}
+
+// Parameters lists the flags as URLs and feeds spell them, with _ for -.
+func Parameters() []string {
+	var names []string
+	for _, f := range Flags() {
+		names = append(names, strings.ReplaceAll(f.Name, "-", "_"))
+	}
+	return names
+}
+
+// Repeats reports whether the values of a flag add up.
+func Repeats(name string) bool {
+	return name == "field" || name == "where" || name == "match" || name == "exclude"
+}
+
+// SetAll calls Set for each value of each of the Parameters that values has.
+func (o *Options) SetAll(values map[string][]string) error {
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		for _, value := range values[name] {
+			if err := o.Set(strings.ReplaceAll(name, "_", "-"), value); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // Set sets the option of that name from its text. Fields, conditions and patterns

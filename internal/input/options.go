@@ -33,6 +33,7 @@ type Options struct {
 	Delete         bool
 	Keys           sketches.KeyRule `json:"-"`
 	MaxKeyLen      int
+	Unsigned       bool `json:"-"`
 
 	// OwnTime stands in for an empty Time: a regular file is then read by the time
 	// that its format has, and the report has a doubt if there is none.
@@ -83,7 +84,7 @@ func (o *Options) Spec() Spec {
 		Fields: o.Fields, Weight: o.Weight, Time: o.Time, By: o.By,
 		Subsets: o.Subsets, Cube: o.Cube, Items: o.Items,
 		Match: o.Match, Exclude: o.Exclude, Where: o.Where,
-		Delete: o.Delete, Keys: o.Keys, MaxKeyLen: o.MaxKeyLen,
+		Delete: o.Delete, Keys: o.Keys, MaxKeyLen: o.MaxKeyLen, Unsigned: o.Unsigned,
 	}
 }
 
@@ -93,6 +94,35 @@ func Formats() []string { return format.Names() }
 // Check reports wrong usage, before anything is read.
 func (o *Options) Check() error {
 	return new(reading).plan(o, []Target{{Spec: o.Spec()}}, nil)
+}
+
+// CheckEach is Check for a ReadEach with those specs.
+func (o *Options) CheckEach(specs []Spec) error {
+	targets := make([]Target, len(specs))
+	for i := range specs {
+		targets[i].Spec = specs[i]
+	}
+	return new(reading).plan(o, targets, nil)
+}
+
+// KeyFlag names a flag of o that says what is counted, if it has one.
+func (o *Options) KeyFlag() string {
+	switch {
+	case len(o.Fields) > 0:
+		return "field"
+	case o.Weight != "":
+		return "weight"
+	case o.Subsets > 0:
+		return "subsets"
+	case o.Cube:
+		return "cube"
+	}
+	return ""
+}
+
+// HasLayout reports whether o says anything of how text divides into records and fields.
+func (o *Options) HasLayout() bool {
+	return cmp.Or(o.Format, o.Pattern, o.LogFormat, o.Records, o.Delimiter) != "" || o.Header || o.NoHeader
 }
 
 // formatOptions is what the options say about how the text is written.

@@ -168,6 +168,9 @@ func (r *reading) plan(o *Options, targets []Target, done <-chan struct{}) error
 	if err := r.request.Reset(written); err != nil {
 		return err
 	}
+	if len(targets) > 1 {
+		r.request.ExpectSeveral()
+	}
 	r.targets = slices.Grow(r.targets, len(targets))[:len(targets)]
 	for i := range targets {
 		t := &r.targets[i]

@@ -15,6 +15,8 @@ type Receipt struct {
 	Warnings []string `json:"warnings,omitempty"`
 	// Missed counts the accepted events that a time window left out.
 	sketches.Missed
+	// Streams has the receipt of each stream of a feed, by its name within the feed.
+	Streams map[string]Receipt `json:"streams,omitempty"`
 }
 
 // MissedWarnings tells a user of the events that a time window turned away, if any.

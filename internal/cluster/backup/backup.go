@@ -30,6 +30,9 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	}
 	for _, s := range before.Streams {
 		w.Level = max(w.Level, upgrade.ClientNeeds(s.Config))
+		if s.Feed != "" {
+			w.Level = max(w.Level, version.Release2)
+		}
 	}
 	if len(before.Streams) > meta.MaxStreams(version.Release1) {
 		w.Level = max(w.Level, version.Release2)
@@ -51,8 +54,11 @@ func (k *Keeper) Backup(ctx context.Context, w *archive.Writer) error {
 	}
 	m.LastStreamID, m.Level = after.LastStreamID, after.Level
 	for _, s := range before.Streams {
-		if now, _ := after.Stream(s.Name); now.ID == s.ID {
-			m.Streams = append(m.Streams, archive.Stream{Name: s.Name, ID: s.ID, Origin: s.Origin, Config: s.Config, Created: s.Created})
+		if now, _ := after.Stream(s.Name); now.PublicID() == s.PublicID() {
+			// A stream that was reset meanwhile is kept under its new id, without its old counts.
+			m.Streams = append(m.Streams, archive.Stream{
+				Name: s.Name, ID: now.ID, Origin: now.Origin, Config: s.Config, Created: s.Created, Feed: s.Feed, FeedID: s.FeedID, Input: s.Input,
+			})
 		}
 	}
 	return w.Finish(&m)

@@ -93,7 +93,10 @@ func (k *Keeper) fill(ctx context.Context, u *upload, attempt meta.Restore) erro
 	var live []uint64
 	for _, s := range u.Streams {
 		live = append(live, s.ID)
-		end.Streams = append(end.Streams, &meta.Stream{Name: s.Name, ID: attempt.Base + s.ID, Origin: cmp.Or(s.Origin, s.ID), Config: s.Config, Created: s.Created})
+		end.Streams = append(end.Streams, &meta.Stream{
+			Name: s.Name, ID: attempt.Base + s.ID, Origin: cmp.Or(s.Origin, s.ID), Config: s.Config, Created: s.Created,
+			Feed: s.Feed, FeedID: s.FeedID, Input: s.Input,
+		})
 	}
 	for _, part := range u.Shards {
 		from, free, err := u.load(part)

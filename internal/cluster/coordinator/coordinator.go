@@ -115,6 +115,15 @@ func (c *Coordinator) sync(ctx context.Context) (*meta.State, error) {
 	return state, err
 }
 
+// SendAll sends loads of several streams at once, and returns what Send does for each.
+func (c *Coordinator) SendAll(ctx context.Context, loads []*Load) ([]Result, []error) {
+	results := make([]Result, len(loads))
+	return results, each(len(loads), func(i int) (err error) {
+		results[i], err = c.Send(ctx, loads[i])
+		return err
+	})
+}
+
 // each runs f(0) to f(n-1) at once, and returns their errors in order.
 func each(n int, f func(i int) error) []error {
 	errs := make([]error, n)

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/feed"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -16,6 +17,8 @@ import (
 // Stream is what this node keeps of a stream between requests.
 type Stream struct {
 	meta.Stream
+	// Reading says how records become its events, when they are sent to its feed.
+	Reading    feed.Stream
 	algorithm  sketches.Algorithm
 	placement  placement
 	definition *shard.Definition
@@ -47,7 +50,10 @@ func newStream(m meta.Stream) (*Stream, error) {
 	if algorithm.Slow {
 		s.numbers = newSequencer()
 	}
-	return s, nil
+	if m.Feed != "" {
+		s.Reading, err = asMember(&m)
+	}
+	return s, err
 }
 
 // Shape says what the stream's events are, such as keys or baskets.
@@ -67,13 +73,28 @@ func (c *Coordinator) Find(ctx context.Context, name string, fresh bool) (*Strea
 			return nil, err
 		}
 		if m, ok = state.Stream(name); !ok {
-			return nil, noStream(name)
+			return nil, noStream(state, name)
 		}
 	}
 	return c.open(m)
 }
 
-func noStream(name string) error {
+// FindAll is FindFeed if isFeed is set, and otherwise Find.
+func (c *Coordinator) FindAll(ctx context.Context, name string, isFeed, fresh bool) ([]*Stream, error) {
+	if isFeed {
+		return c.FindFeed(ctx, name, fresh)
+	}
+	s, err := c.Find(ctx, name, fresh)
+	if err != nil {
+		return nil, err
+	}
+	return []*Stream{s}, nil
+}
+
+func noStream(state *meta.State, name string) error {
+	if streams := state.Feed(name); len(streams) > 0 {
+		return rpc.Errorf(rpc.NotFound, "%q is a feed; name one of its streams: %s", name, namesOf(streams))
+	}
 	return rpc.Errorf(rpc.NotFound, "there is no stream %q; list the streams with hhctl streams, or make it with hhctl create %s", name, name)
 }
 

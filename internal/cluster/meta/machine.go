@@ -29,8 +29,12 @@ type Command struct {
 	// Create adds a stream, unless the name is taken, there are MaxStreams or a
 	// restore is under way.
 	Create *Stream
-	// Drop removes the stream with this id.
+	// Drop removes the stream with this PublicID.
 	Drop uint64
+	// ExtendFeed makes a feed or adds to it, if its ID is still the same. DropFeed
+	// removes its streams. Both need feature level 2, and so does Reset.
+	ExtendFeed, DropFeed *FeedChange
+	Reset                *Reset
 	// Topology replaces the topology, if its Epoch is the next one.
 	Topology *Topology
 	// Level goes with Topology, and must be the cluster's. Release 1 leaves it
@@ -106,15 +110,13 @@ func (s *State) after(change Change) (*State, error) {
 func (s *State) apply(at int64, c *Command) (changed bool) {
 	switch {
 	case c.Create != nil:
-		stream := *c.Create
-		i, taken := s.streamIndex(stream.Name)
-		if taken || s.Restoring() || len(s.Streams) >= MaxStreams(s.Level) {
-			return false
-		}
-		s.LastStreamID++
-		stream.ID, stream.Created = s.LastStreamID, at
-		s.Streams = slices.Concat(s.Streams[:i], []*Stream{&stream}, s.Streams[i:])
-		return true
+		return s.create(at, *c.Create)
+	case c.ExtendFeed != nil:
+		return s.extendFeed(at, c.ExtendFeed)
+	case c.DropFeed != nil:
+		return s.drop(func(s *Stream) bool { return s.Feed != "" && s.Feed == c.DropFeed.Name && s.FeedID == c.DropFeed.ID })
+	case c.Reset != nil:
+		return s.reset(at, c.Reset)
 	case c.BeginRestore != nil:
 		return s.beginRestore(c.BeginRestore)
 	case c.EndRestore != nil:
@@ -132,10 +134,25 @@ func (s *State) apply(at int64, c *Command) (changed bool) {
 		s.Topology = *c.Topology
 		return true
 	default:
-		had := len(s.Streams)
-		s.Streams = slices.DeleteFunc(slices.Clone(s.Streams), func(s *Stream) bool { return s.ID == c.Drop })
-		return len(s.Streams) < had
+		return s.drop(func(s *Stream) bool { return s.PublicID() == c.Drop })
 	}
+}
+
+func (s *State) create(at int64, stream Stream) (changed bool) {
+	if s.Taken(stream.Name) || s.Restoring() || len(s.Streams) >= MaxStreams(s.Level) {
+		return false
+	}
+	s.LastStreamID++
+	stream.ID, stream.Created = s.LastStreamID, at
+	i, _ := s.streamIndex(stream.Name)
+	s.Streams = slices.Concat(s.Streams[:i], []*Stream{&stream}, s.Streams[i:])
+	return true
+}
+
+func (s *State) drop(chosen func(*Stream) bool) (changed bool) {
+	had := len(s.Streams)
+	s.Streams = slices.DeleteFunc(slices.Clone(s.Streams), chosen)
+	return len(s.Streams) < had
 }
 
 func (s *State) checkLevel() error {

@@ -3,6 +3,7 @@
 package meta
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -39,9 +40,24 @@ type Stream struct {
 	Created int64
 	// Token lets the creator recognise its own stream after a retry.
 	Token uint64
-	// Origin is the id that a restored stream had when it was created.
+	// Origin is the id that a restored or reset stream had when it was created.
 	Origin uint64
+
+	// Feed, if set, is the feed that fills the stream. Name begins with it.
+	Feed   string
+	FeedID uint64
+	// Input is the feed's input flags for this stream, as a URL's query.
+	Input string
+
+	// FirstID is the id that the stream had before it was ever reset, or else zero.
+	FirstID uint64
+	// Reset is the time of the latest reset, and ResetRequest its Request.
+	Reset        int64
+	ResetRequest uint64
 }
+
+// PublicID is the id by which clients know the stream. A reset does not change it.
+func (s *Stream) PublicID() uint64 { return cmp.Or(s.FirstID, s.ID) }
 
 // Stream finds a stream by name.
 func (s *State) Stream(name string) (Stream, bool) {

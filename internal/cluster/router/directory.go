@@ -113,6 +113,9 @@ func (d *Directory) CreateStream(ctx context.Context, name string, c sketches.Co
 		if s, ok := state.Stream(name); ok {
 			return s, s.Token == token, nil
 		}
+		if state.Taken(name) {
+			return s, false, rpc.Errorf(rpc.Conflict, "%q is a feed, and feeds and streams share their names; send records to /v1/feeds/%s/events, or choose another name", name, name)
+		}
 		if state.Restoring() {
 			return s, false, rpc.Errorf(rpc.Conflict, "no stream can be created during a restore; wait for it or, if it was interrupted, run hhctl restore again")
 		}

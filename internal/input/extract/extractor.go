@@ -2,6 +2,7 @@ package extract
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/input/problem"
@@ -13,6 +14,8 @@ import (
 // firstDays is the time, in Unix milliseconds, up to which a number of seconds could be
 // a spreadsheet's day or a month such as 202601.
 const firstDays = 2.2e8
+
+var errNegative = errors.New("is negative, and the stream's algorithm cannot delete")
 
 // Output takes an extractor's events.
 type Output interface {
@@ -258,7 +261,10 @@ func (x *Extractor) measure(values []record.Span) (key []record.Span, ok bool) {
 	}
 	if x.plan.Weight != "" {
 		text := x.bytes(values[len(values)-1])
-		if x.weight, err = value.Weight(text, x.schema.Decimal); err != nil {
+		if x.weight, err = value.Weight(text, x.schema.Decimal); err == nil && x.weight < 0 && x.plan.Unsigned {
+			err = errNegative
+		}
+		if err != nil {
 			x.rejectValue("weight", text, err)
 			return nil, false
 		}

@@ -51,6 +51,8 @@ type Spec struct {
 	Keys sketches.KeyRule
 	// MaxKeyLen, if positive, replaces sketches.MaxKeyLen.
 	MaxKeyLen int
+	// Unsigned makes a record with a negative weight a bad one.
+	Unsigned bool
 }
 
 // Expands reports whether a record's events are subsets, which may far outgrow it.

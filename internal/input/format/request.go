@@ -52,6 +52,8 @@ type Request struct {
 	depth int
 	// posted means that the sender calls the source JSON.
 	posted bool
+	// shared means that there will be several wants.
+	shared bool
 }
 
 // Reset starts a request that wants nothing yet, and reports wrong usage.
@@ -104,6 +106,10 @@ func (q *Request) ExpectJSON() {
 	q.posted = q.candidates != nil && q.wantsOnlyText() && q.options.Carrier == ""
 }
 
+// ExpectSeveral says that several wants will be added. A name that the format lacks
+// is then an error only in the view of the want that has it.
+func (q *Request) ExpectSeveral() { q.shared = true }
+
 // Add asks for the fields of one more spec, and reports those that the format
 // cannot have.
 func (q *Request) Add(w record.Want) error {
@@ -119,7 +125,7 @@ func (q *Request) Add(w record.Want) error {
 		}
 	}
 	q.add(w)
-	if g := q.format.grammar; g != nil && q.options.Carrier == "" {
+	if g := q.format.grammar; g != nil && q.options.Carrier == "" && !q.shared {
 		if err := q.checkNames(g, true); err != nil {
 			return err
 		}

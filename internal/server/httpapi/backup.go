@@ -4,8 +4,6 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/internal/wire/archive"
 )
@@ -45,11 +43,7 @@ func (s *server) postRestore(w http.ResponseWriter, r *http.Request) error {
 	if _, err := parameters(r); err != nil {
 		return err
 	}
-	var request uint64
-	if key := r.Header.Get(wire.IdempotencyHeader); key != "" {
-		request = xxh3.HashString(key)
-	}
-	index, err := s.keeper.Restore(r.Context(), r.Body, request)
+	index, err := s.keeper.Restore(r.Context(), r.Body, requestHash(r.Header))
 	if err != nil {
 		_, _ = io.Copy(io.Discard, r.Body) // A client that is still sending would miss the reply.
 		return err

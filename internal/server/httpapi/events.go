@@ -21,7 +21,11 @@ const (
 	maxJobBody   = 32 << 10
 )
 
-func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
+func (s *server) events(isFeed bool) handler {
+	return func(w http.ResponseWriter, r *http.Request) error { return s.postEvents(w, r, isFeed) }
+}
+
+func (s *server) postEvents(w http.ResponseWriter, r *http.Request, isFeed bool) error {
 	contentType := r.Header.Get("Content-Type")
 	mediaType := mediaTypeOf(r)
 	if strings.HasPrefix(mediaType, "multipart/") {
@@ -29,11 +33,13 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	}
 	req := ingest.Request{
 		Body: r.Body, Size: r.ContentLength, Encoding: strings.Join(r.Header["Content-Encoding"], ", "),
-		IsBatch: mediaType == wire.BatchType, ContentType: contentType,
+		IsBatch: mediaType == wire.BatchType, ContentType: contentType, Feed: isFeed,
 	}
 	var known []string
 	if !req.IsBatch && r.URL.RawQuery != "" {
-		known = append(inputParameters(), dedupeParameter)
+		if known = append(input.Parameters(), dedupeParameter); isFeed {
+			known = append(known, "preset")
+		}
 	}
 	name, values, err := target(r, known...)
 	if err != nil {
@@ -42,6 +48,8 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	if req.Dedupe, err = takeDedupe(values, ingest.DedupeNever); err != nil {
 		return err
 	}
+	req.Preset = values.Get("preset")
+	values.Del("preset")
 	req.Stream, req.OptionsText = name, values.Encode()
 	if req.Options, err = inputOptions(values); err != nil {
 		return invalid(err)
@@ -62,14 +70,6 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, http.StatusOK, receipt)
 }
 
-func inputParameters() []string {
-	var names []string
-	for _, f := range input.Flags() {
-		names = append(names, strings.ReplaceAll(f.Name, "-", "_"))
-	}
-	return names
-}
-
 func inputOptions(values url.Values) (input.Options, error) { return inputOptionsOf("", values) }
 
 // inputOptionsOf reads the options for the messages that a carrier, if any, has brought.
@@ -77,12 +77,8 @@ func inputOptionsOf(carrier format.Carrier, values url.Values) (o input.Options,
 	if o.Carrier = carrier; len(values) == 0 {
 		return o, nil
 	}
-	for _, f := range input.Flags() {
-		for _, value := range values[strings.ReplaceAll(f.Name, "-", "_")] {
-			if err := o.Set(f.Name, value); err != nil {
-				return o, err
-			}
-		}
+	if err := o.SetAll(values); err != nil {
+		return o, err
 	}
 	return o, o.Check()
 }

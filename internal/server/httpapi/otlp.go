@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
+	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/input/format"
 	"github.com/hhcluster/hhcluster/internal/service/ingest"
 	"github.com/hhcluster/hhcluster/internal/wire"
@@ -18,7 +19,7 @@ func isOTLP(r *http.Request) bool { return strings.HasSuffix(r.Pattern, "/v1/log
 
 // postLogs is OTLP over HTTP, for logs.
 func (s *server) postLogs(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, append(inputParameters(), dedupeParameter)...)
+	name, values, err := target(r, append(input.Parameters(), dedupeParameter)...)
 	if err != nil {
 		return err
 	}

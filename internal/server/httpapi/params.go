@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/service/ingest"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/rpc"
@@ -34,7 +35,7 @@ func parameters(r *http.Request, known ...string) (url.Values, error) {
 }
 
 func repeats(name string) bool {
-	return slices.Contains([]string{"key", "parts", "field", "match", "exclude", "where"}, name)
+	return name == "key" || name == "parts" || input.Repeats(name)
 }
 
 // flag reads a boolean parameter, which is true when it has no value.

@@ -30,6 +30,9 @@ const (
 	probe
 )
 
+// These say what {name} is, to a handler that serves both.
+const ofStream, ofFeed = false, true
+
 // routes is the whole API. Its rows have no field names, so that none can leave
 // out its scope.
 func (s *server) routes() []route {
@@ -38,12 +41,20 @@ func (s *server) routes() []route {
 		{"GET", "/v1/streams/{name}", auth.Read, ordinary, s.report(s.getStream)},
 		{"PUT", "/v1/streams/{name}", auth.Write, ordinary, s.putStream},
 		{"DELETE", "/v1/streams/{name}", auth.Admin, ordinary, s.dropStream},
-		{"POST", "/v1/streams/{name}/events", auth.Write, ordinary, s.postEvents},
+		{"POST", "/v1/streams/{name}/events", auth.Write, ordinary, s.events(ofStream)},
 		{"POST", "/v1/streams/{name}/v1/logs", auth.Write, ordinary, s.postLogs},
+		{"POST", "/v1/streams/{name}/reset", auth.Admin, ordinary, s.reset(ofStream)},
 		{"POST", "/v1/streams/{name}/jobs", auth.Write, ordinary, s.postJob},
 		{"GET", "/v1/streams/{name}/top", auth.Read, ordinary, s.top},
 		{"GET", "/v1/streams/{name}/count", auth.Read, ordinary, s.count},
 		{"GET", "/v1/streams/{name}/rules", auth.Read, ordinary, s.rules},
+
+		{"GET", "/v1/feeds", auth.Read, ordinary, s.report(s.listFeeds)},
+		{"GET", "/v1/feeds/{name}", auth.Read, ordinary, s.report(s.getFeed)},
+		{"PUT", "/v1/feeds/{name}", auth.Write, ordinary, s.putFeed},
+		{"DELETE", "/v1/feeds/{name}", auth.Admin, ordinary, s.dropFeed},
+		{"POST", "/v1/feeds/{name}/events", auth.Write, ordinary, s.events(ofFeed)},
+		{"POST", "/v1/feeds/{name}/reset", auth.Admin, ordinary, s.reset(ofFeed)},
 
 		{"GET", "/v1/status", auth.Read, ordinary, s.report(s.status)},
 		{"GET", "/v1/digests", auth.Admin, ordinary, s.digests},

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"io"
 	"maps"
@@ -20,10 +21,14 @@ import (
 )
 
 func (s *server) describe(d meta.Stream, sizes map[uint64]int64) client.Stream {
-	return client.Stream{
-		Name: d.Name, ID: d.ID, Config: d.Config, Created: time.UnixMilli(d.Created).UTC(),
+	stream := client.Stream{
+		Name: d.Name, ID: d.PublicID(), Feed: d.Feed, Config: d.Config, Created: time.UnixMilli(d.Created).UTC(),
 		FeatureLevel: s.coordinator.Level().Number(), Bytes: sizes[d.ID],
 	}
+	if d.Reset != 0 {
+		stream.Reset = time.UnixMilli(d.Reset).UTC()
+	}
+	return stream
 }
 
 func (s *server) listStreams(w http.ResponseWriter, r *http.Request) error {
@@ -73,6 +78,10 @@ func (s *server) putStream(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) dropStream(w http.ResponseWriter, r *http.Request) error {
+	return s.drop(w, r, "stream", s.coordinator.Drop)
+}
+
+func (s *server) drop(w http.ResponseWriter, r *http.Request, kind string, drop func(ctx context.Context, name string, id uint64) error) error {
 	name, _, err := target(r)
 	if err != nil {
 		return err
@@ -81,10 +90,10 @@ func (s *server) dropStream(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := s.coordinator.Drop(r.Context(), name, id); err != nil {
+	if err := drop(r.Context(), name, id); err != nil {
 		return err
 	}
-	s.logger.Info("dropped a stream", "stream", name, "by", r.RemoteAddr)
+	s.logger.Info("dropped a "+kind, kind, name, "by", r.RemoteAddr)
 	return writeJSON(w, http.StatusOK, map[string]string{"dropped": name})
 }
 

@@ -50,18 +50,23 @@ func (s *Service) Job(ctx context.Context, stream string, streamID uint64, job w
 }
 
 func (s *Service) recordJob(ctx context.Context, name string, streamID uint64, id string, j shard.Job) (_ shard.Job, expired bool, _ error) {
-	stream, err := s.cfg.Coordinator.Find(ctx, name, false)
-	if err == nil && streamID != 0 && streamID != stream.ID {
-		// Either this node or the sender has a stale definition.
-		if stream, err = s.cfg.Coordinator.Find(ctx, name, true); err == nil && streamID != stream.ID {
+	for fresh := false; ; fresh = true {
+		stream, err := s.cfg.Coordinator.Find(ctx, name, fresh)
+		if err == nil && streamID != 0 && streamID != stream.PublicID() {
+			if !fresh {
+				continue // Either this node or the sender has a stale definition.
+			}
 			err = shard.ErrDropped
 		}
+		if err == nil && !j.Done {
+			err = s.cfg.Disk.Check()
+		}
+		if err != nil {
+			return shard.Job{}, false, err
+		}
+		// The shards say the same of a stream that was only reset.
+		if stored, expired, err := s.cfg.Coordinator.RecordJob(ctx, stream, id, j); !errors.Is(err, shard.ErrDropped) {
+			return stored, expired, err
+		}
 	}
-	if err == nil && !j.Done {
-		err = s.cfg.Disk.Check()
-	}
-	if err != nil {
-		return shard.Job{}, false, err
-	}
-	return s.cfg.Coordinator.RecordJob(ctx, stream, id, j)
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"strings"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
 	"github.com/hhcluster/hhcluster/internal/wire"
@@ -65,6 +66,9 @@ type Stream struct {
 	ID, Origin uint64
 	Config     sketches.Config
 	Created    int64
+	// These are set for a feed's stream.
+	Feed, Input string
+	FeedID      uint64
 }
 
 // maxID leaves room to renumber the streams any number of times.
@@ -78,6 +82,9 @@ func (m *Manifest) check() error {
 	for i, s := range m.Streams {
 		if wire.CheckStreamName(s.Name) != nil || i > 0 && s.Name <= m.Streams[i-1].Name || ids[s.ID] || s.ID > maxID || s.Origin > s.ID {
 			return damaged("its list of streams is impossible")
+		}
+		if s.Feed != "" && (s.FeedID == 0 || !strings.HasPrefix(s.Name, s.Feed+".")) {
+			return damaged("its list of feeds is impossible")
 		}
 		ids[s.ID] = true
 	}
