@@ -9,7 +9,9 @@
 //	search.go       answers that may not fit in memory, for iceberg and top --exact
 //	watcher.go      showing an answer again and again, for top --watch
 //	check.go        the exit status of top --check
-//	destination.go  the stream that ingest writes to
+//	feedflags.go    the flags that define a feed
+//	target.go       the stream or feed that ingest writes to
+//	destination.go  one stream of it
 //	job.go          an ingest that can be run again, under --id
 //	backupfile.go   moving a backup, for backup and restore
 //	orders.go       orders that take time, for scale, drain and remove
@@ -108,6 +110,7 @@ func (a *app) root() *cobra.Command {
 	a.credentials.bind(flags)
 
 	root.AddCommand(a.topCommand(), a.ingestCommand(), a.previewCommand(), a.countCommand(), a.rulesCommand(), a.icebergCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
+	root.AddCommand(a.feedsCommand(), a.presetCommand(), a.resetCommand())
 	a.addCompletion(root)
 	root.AddCommand(a.scaleCommand(), a.drainCommand(), a.removeCommand(), a.backupCommand(), a.restoreCommand())
 	return root

@@ -23,6 +23,7 @@ func (a *app) addCompletion(root *cobra.Command) {
 		"output":    {string(formatTable), string(formatJSON), string(formatCSV)},
 		"algorithm": catalog.Names(),
 		"format":    input.Formats(),
+		"preset":    {"web"},
 		"keys":      {"string", "int"},
 		"method":    {"one-pass", "sort"},
 	}
@@ -49,6 +50,12 @@ func (a *app) completeArgument(cmd *cobra.Command, args []string, typed string) 
 	switch kind = strings.TrimLeft(kind, "["); {
 	case strings.HasPrefix(kind, "FILE"):
 		return nil, cobra.ShellCompDirectiveDefault
+	case cmd.Name() == "preset" && len(args) == 0:
+		return []string{"web"}, cobra.ShellCompDirectiveNoFileComp
+	case strings.HasPrefix(kind, "FEED"):
+		return a.suggest(cmd.Context(), typed, feedNames), cobra.ShellCompDirectiveNoFileComp
+	case strings.HasPrefix(kind, "STREAM|FEED") && cmd.Name() != "create":
+		return append(a.suggest(cmd.Context(), typed, feedNames), a.suggest(cmd.Context(), typed, streamNames)...), cobra.ShellCompDirectiveNoFileComp
 	case strings.HasPrefix(kind, "STREAM") && cmd.Name() != "create":
 		return a.suggest(cmd.Context(), typed, streamNames), cobra.ShellCompDirectiveNoFileComp
 	case strings.HasPrefix(kind, "NODE"):
@@ -81,6 +88,14 @@ func streamNames(ctx context.Context, c *client.Client) (names []suggestion) {
 	streams, _ := c.Streams(ctx)
 	for _, s := range streams {
 		names = append(names, suggestion{s.Name, s.Algorithm})
+	}
+	return names
+}
+
+func feedNames(ctx context.Context, c *client.Client) (names []suggestion) {
+	feeds, _ := c.Feeds(ctx)
+	for _, f := range feeds {
+		names = append(names, suggestion{f.Name, "feed"})
 	}
 	return names
 }

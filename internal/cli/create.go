@@ -12,14 +12,25 @@ import (
 
 func (a *app) createCommand() *cobra.Command {
 	var synopsis sketches.Config
+	var from feedFlags
 	cmd := &cobra.Command{
-		Use:   "create STREAM",
-		Short: "Define a stream",
+		Use:   "create STREAM|FEED",
+		Short: "Define a stream, or a feed of several",
 		Example: `  hhctl create hits --epsilon 0.00001
-  hhctl create carts --algorithm hcount   # can delete`,
-		Long: "Creating a stream again with the same definition changes nothing, and succeeds.",
+  hhctl create carts --algorithm hcount   # can delete
+  hhctl create site --preset web --window 30d`,
+		Long: "Creating a stream again with the same definition changes nothing, and succeeds.\nCreating a feed again adds the streams that it lacks.",
 		Args: streamArgs(1, 1),
 		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
+			if definition, err := from.load(synopsis); err != nil {
+				return err
+			} else if definition != nil {
+				f, isNew, err := c.CreateFeed(cmd.Context(), args[0], definition.Encode())
+				if err != nil {
+					return err
+				}
+				return a.show(createFeedResult{f, isNew})
+			}
 			if err := checkSynopsis(synopsis); err != nil {
 				return err
 			}
@@ -30,6 +41,7 @@ func (a *app) createCommand() *cobra.Command {
 			return a.show(createResult{stream, isNew})
 		}),
 	}
+	from.add(cmd)
 	addSynopsisFlags(cmd, &synopsis)
 	return cmd
 }
@@ -48,3 +60,18 @@ func (r createResult) table(render.Screen) string {
 }
 
 func (r createResult) rows() [][]string { return streamsResult{[]client.Stream{r.Stream}}.rows() }
+
+type createFeedResult struct {
+	client.Feed
+	isNew bool
+}
+
+func (r createFeedResult) table(s render.Screen) string {
+	text := "Feed " + r.Name + " already exists, with these streams.\n"
+	if r.isNew {
+		text = "Feed " + r.Name + " now has these streams.\n"
+	}
+	return text + feedsResult{[]client.Feed{r.Feed}}.table(s)
+}
+
+func (r createFeedResult) rows() [][]string { return feedsResult{[]client.Feed{r.Feed}}.rows() }

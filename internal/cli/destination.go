@@ -1,15 +1,16 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/feed"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
@@ -32,21 +33,25 @@ var errAborted = errors.New("ingest was given up")
 
 func lanes() int { return min(runtime.GOMAXPROCS(0), maxLanes) }
 
-// destination is the stream that ingest writes to, which may not exist yet.
+// destination is one stream of a target, which may not exist yet.
 type destination struct {
-	ctx     context.Context
-	client  *client.Client
+	target  *target
 	name    string
 	options client.WriterOptions
-	// stopReading is called when sending fails. The reader may be blocked on a
-	// quiet pipe, and would not otherwise notice.
-	stopReading func(error)
-	// These describe the stream as it was found, and are zero if there was none.
+	// reading and algorithm describe the stream as it was found, or else as it will be.
+	reading   feed.Stream
 	algorithm sketches.Algorithm
-	window    sketches.Window
-	keys      sketches.KeyRule
-	// config defines the stream if there is none.
-	config sketches.Config
+	exists    bool
+	// define makes the stream, if there was none.
+	define func() (_ client.Stream, created bool, _ error)
+	// report is of all that has been read for it.
+	report input.Report
+	// jobLanes is set under a job, and done if an earlier run of it counted everything.
+	jobLanes int
+	done     bool
+	// dropped reports whether the writer has failed because the stream was dropped
+	// from its feed. The other streams then go on.
+	dropped func() bool
 
 	mu      sync.Mutex
 	held    sketches.Events
@@ -60,24 +65,19 @@ type destination struct {
 	ended   chan struct{}
 }
 
-func findDestination(ctx context.Context, c *client.Client, name string, o client.WriterOptions, stopReading func(error)) (*destination, error) {
-	d := &destination{ctx: ctx, client: c, name: name, options: o, stopReading: stopReading, ended: make(chan struct{})}
-	stream, err := c.Stream(ctx, name)
-	if errors.Is(err, client.ErrNotFound) {
-		return d, nil
-	} else if err != nil {
-		return nil, err
+// newDestination takes a zero stream for one that does not exist.
+func (t *target) newDestination(reading feed.Stream, stream client.Stream) *destination {
+	d := &destination{target: t, name: t.name, options: t.options, reading: reading, exists: stream.ID != 0, stream: stream, ended: make(chan struct{})}
+	if t.isFeed {
+		d.name = feed.FullName(t.name, reading.Name)
 	}
-	if err := d.open(stream); err != nil {
-		return nil, err
-	}
-	d.algorithm, _, err = catalog.Resolve(stream.Config)
-	d.window, d.keys = stream.Window, d.algorithm.KeyRule(stream.Config)
-	return d, err
+	d.algorithm, _, _ = catalog.Resolve(reading.Config) // The plan reports an error.
+	d.weights.deletes = d.algorithm.Deletes
+	return d
 }
 
 func (d *destination) open(stream client.Stream) error {
-	w, err := d.client.NewWriter(d.ctx, stream, d.options)
+	w, err := d.target.client.NewWriter(d.target.ctx, stream, d.options)
 	if err != nil {
 		return err
 	}
@@ -85,10 +85,28 @@ func (d *destination) open(stream client.Stream) error {
 	for range d.width() {
 		d.lanes = append(d.lanes, w.NewLane())
 	}
+	dropped := sync.OnceValue(func() bool {
+		refusal, ok := errors.AsType[*client.Error](w.Flush())
+		if !d.target.isFeed || !ok || refusal.Status != http.StatusNotFound && refusal.Status != http.StatusConflict {
+			return false
+		}
+		f, err := d.target.current(d.target.ctx)
+		return err == nil && !slices.ContainsFunc(f.Streams, func(s client.FeedStream) bool { return s.ID == stream.ID })
+	})
+	d.dropped = func() bool {
+		select {
+		case <-w.Failed():
+			return dropped()
+		default:
+			return false
+		}
+	}
 	go func() {
 		select {
 		case <-w.Failed():
-			d.stopReading(w.Flush())
+			if !dropped() {
+				d.target.stopReading(w.Flush())
+			}
 		case <-d.ended:
 		}
 	}()
@@ -101,15 +119,12 @@ func (d *destination) create() error {
 	if d.writer != nil || d.err != nil {
 		return d.err
 	}
-	stream, created, err := d.client.CreateStream(d.ctx, d.name, d.config)
-	if refusal, ok := errors.AsType[*client.Error](err); ok && refusal.Status == http.StatusConflict {
-		stream, err = d.client.Stream(d.ctx, d.name) // somebody else has just made it
-	}
+	stream, created, err := d.define()
 	if err == nil {
 		d.created, err = created, d.open(stream)
 	}
 	if d.err = err; err != nil {
-		d.stopReading(err)
+		d.target.stopReading(err)
 	}
 	return err
 }
@@ -157,7 +172,9 @@ type sink struct {
 func (d *destination) sinks() []input.Sink {
 	sinks := make([]input.Sink, d.width())
 	for i := range sinks {
-		sinks[i] = &sink{to: d, index: i}
+		if sinks[i] = (&sink{to: d, index: i}); d.done {
+			sinks[i] = discard{}
+		}
 	}
 	return sinks
 }
@@ -168,8 +185,15 @@ func (s *sink) Add(e *sketches.Events) (err error) {
 			return err
 		}
 	}
-	return s.lane.Add(e)
+	if err := s.lane.Add(e); err != nil && !s.to.dropped() {
+		return err
+	}
+	return nil
 }
+
+type discard struct{}
+
+func (discard) Add(*sketches.Events) error { return nil }
 
 // close returns nil once the stream exists and has acknowledged every event.
 func (d *destination) close() error {
@@ -179,7 +203,10 @@ func (d *destination) close() error {
 	if err := d.create(); err != nil {
 		return err
 	}
-	return d.writer.Close()
+	if err := d.writer.Close(); err != nil && !d.dropped() {
+		return err
+	}
+	return nil
 }
 
 // abort stops sending because of cause, and returns the error to report. If

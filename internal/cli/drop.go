@@ -9,23 +9,25 @@ import (
 
 func (a *app) dropCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:        "drop STREAM",
+		Use:        "drop STREAM|FEED",
 		SuggestFor: []string{"delete", "rm"},
-		Short:      "Delete a stream and its counts, for good",
+		Short:      "Delete a stream or a feed and its counts, for good",
 		Example:    "  hhctl drop hits",
 		Args:       streamArgs(1, 1),
 		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
-			if err := c.DropStream(cmd.Context(), args[0]); err != nil {
+			kind, err := streamOrFeed(cmd.Context(), args[0], c.DropStream, c.DropFeed)
+			if err != nil {
 				return err
 			}
-			return a.show(dropResult{args[0]})
+			return a.show(dropResult{args[0], kind})
 		}),
 	}
 }
 
 type dropResult struct {
 	Dropped string `json:"dropped"`
+	kind    string
 }
 
-func (r dropResult) table(render.Screen) string { return "Dropped stream " + r.Dropped + ".\n" }
+func (r dropResult) table(render.Screen) string { return "Dropped " + r.kind + " " + r.Dropped + ".\n" }
 func (r dropResult) rows() [][]string           { return [][]string{{"dropped"}, {r.Dropped}} }

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
@@ -15,10 +17,10 @@ import (
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
 	"github.com/hhcluster/hhcluster/internal/cli/source/file"
+	"github.com/hhcluster/hhcluster/internal/feed"
 	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/itemsets"
 )
 
 // fileFlushInterval is the flush interval when every source is a regular file.
@@ -30,24 +32,31 @@ type ingest struct {
 	*app
 	input input.Options
 	id    string
+	// feed and synopsis define the target, if there is none.
+	feed     feedFlags
+	synopsis sketches.Config
 }
 
 func (a *app) ingestCommand() *cobra.Command {
 	in := &ingest{app: a}
 	cmd := &cobra.Command{
-		Use:   "ingest STREAM [FILE...]",
-		Short: "Add the records of files or of a pipe to a stream",
+		Use:   "ingest STREAM|FEED [FILE...]",
+		Short: "Add the records of files or of a pipe to a stream or a feed",
 		Example: `  hhctl ingest hits access.log access.log.1.gz --field 1
   hhctl ingest traffic access.log --field 7 --weight 10
+  hhctl ingest site access.log --preset web   # clients, paths, agents and more
   hhctl ingest hits monday.log --id monday   # safe to run again
   tail -F access.log | hhctl ingest hits --field 1`,
 		Long: `With no FILE, or with -, ingest reads stdin. A stream that does not exist is
-created with the defaults. When ingest succeeds, every event is on disk.`,
+created with the synopsis flags, and a feed with --preset or --feed. When ingest
+succeeds, every event is on disk.`,
 		Args: streamArgs(1, unlimited),
 		RunE: a.withClient(in.run),
 	}
 	in.addIDFlag(cmd)
+	in.feed.add(cmd)
 	addInputFlags(cmd, &in.input)
+	addSynopsisFlags(cmd, &in.synopsis)
 	return cmd
 }
 
@@ -81,18 +90,10 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 	// own context, so what was read before a signal is still delivered.
 	reading, stopReading := context.WithCancelCause(cmd.Context())
 	defer stopReading(nil)
-	to, err := findDestination(cmd.Context(), c, stream, options, stopReading)
+	warn := in.warnEarly(&in.input)
+	to, err := in.findTarget(cmd.Context(), c, stream, options, stopReading)
 	if err != nil {
 		return err
-	}
-	in.input.Keys = to.keys
-	if err := in.matchBaskets(to); err != nil {
-		return in.fail(err, to)
-	}
-	if to.config.Grouped = in.input.By != ""; to.algorithm.Name != "" {
-		if err := in.input.FitsGroups(to.algorithm.Shape == sketches.Grouped); err != nil {
-			return in.fail(err, to)
-		}
 	}
 	var content string
 	if in.id != "" {
@@ -114,65 +115,75 @@ func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error
 		}
 	}
 	defer onSignal(func() { stopReading(errInterrupted) })()
-	warn := in.warnEarly(&in.input)
-	report, err := in.read(reading, sources, in.input, in.ordered(to, to.sinks()))
+	err = in.readInto(reading, to, sources)
 	interrupted := errors.Is(err, errInterrupted)
-	if err != nil && (!interrupted || report.Records == 0 || in.id != "") {
+	if err != nil && (!interrupted || !slices.ContainsFunc(to.streams, func(d *destination) bool { return d.report.Records > 0 }) || in.id != "") {
 		return in.fail(err, to)
 	}
 	if err := to.close(); err != nil {
 		return in.account(err, to)
 	}
 
-	receipt := wire.Receipt{Accepted: to.tally().Acknowledged, Skipped: report.Skipped, Warnings: skipWarnings(report)}
-	receipt.Missed = to.tally().Missed
-	receipt.Warnings = slices.Concat(receipt.Warnings, wire.MissedWarnings(receipt.Missed), unusedTimeWarning(in.input.Time, to.window))
-	warn(receipt.Warnings)
-	if err := in.show(ingestResult{Stream: stream, Receipt: receipt, created: to.created}); err != nil {
+	result := resultOf(to)
+	warn(result.Warnings)
+	if err := in.show(result); err != nil {
 		return in.account(err, to)
 	}
 	if interrupted {
-		return fmt.Errorf("%w; what had been read (%s) is acknowledged, and the rest is not counted", errInterrupted, in.events(receipt.Accepted))
+		return fmt.Errorf("%w; what had been read (%s) is acknowledged, and the rest is not counted", errInterrupted, in.events(result.Accepted))
 	}
 	return nil
 }
 
-// matchBaskets makes the input and the stream agree. A stream that is created
-// for baskets counts itemsets, and input for a stream of itemsets is read as
-// baskets.
-func (in *ingest) matchBaskets(to *destination) error {
-	if in.input.GivesBaskets() {
-		to.config.Algorithm = itemsets.Name
+// readInto reads the sources for the target's streams. A pipe may stay open for months,
+// so its reading pauses to take up the streams that a feed gains meanwhile.
+func (in *ingest) readInto(ctx context.Context, to *target, sources []file.Source) error {
+	var stale atomic.Bool
+	var pause *input.Pause
+	if to.isFeed && file.AnyPipe(sources) {
+		watching, stop := context.WithCancel(ctx)
+		defer stop()
+		go to.watch(watching, &stale)
+		pause = &input.Pause{Wanted: stale.Load}
 	}
-	if to.algorithm.Shape != sketches.Baskets {
-		return nil
-	}
-	return readAsBaskets(&in.input)
+	return in.openEach(ctx, sources, &to.plan.Source, func(ctx context.Context, src input.Source) error {
+		for {
+			to.plan.Source.Pause = pause
+			reports, err := to.plan.Read(ctx, src, to.sinks())
+			for i, d := range to.streams {
+				d.report.Add(reports[i])
+			}
+			if err != nil || !pause.Paused() {
+				return err
+			}
+			stale.Store(false)
+			if err := to.refresh(to.ctx); err != nil {
+				return err
+			}
+		}
+	})
 }
 
-// check finds what errors it can before anything is sent. With --strict or
-// --weight a single record can fail the whole input, so regular files get a
-// trial read first. Pipes cannot, since they can be read only once.
-func (in *ingest) check(ctx context.Context, to *destination, sources []file.Source) error {
-	if in.input.Delete && !to.algorithm.Deletes {
+// check finds what errors it can before anything is sent. With --strict, or the
+// --weight of a plain stream, a single record can fail the whole input, so regular files
+// get a trial read first. Pipes cannot, since they can be read only once.
+func (in *ingest) check(ctx context.Context, to *target, sources []file.Source) error {
+	if in.input.Delete && !to.streams[0].algorithm.Deletes {
 		return fmt.Errorf("--delete: %w", sketches.ErrNoDeletes)
 	}
-	if !in.input.Strict && in.input.Weight == "" {
+	plan := *to.plan
+	if plan.Source.Warn = nil; !plan.Source.Strict && in.input.Weight == "" {
 		return nil
 	}
-	files := slices.DeleteFunc(slices.Clone(sources), file.Source.IsPipe)
-	weights := &weightCheck{deletes: to.algorithm.Deletes}
-	_, err := in.read(ctx, files, in.input, slices.Repeat([]input.Sink{weights}, lanes()))
-	return err
-}
-
-// ordered returns just one of the sinks if the stream's window depends on the
-// order of the records, because several sinks take records in parallel.
-func (in *ingest) ordered(to *destination, sinks []input.Sink) []input.Sink {
-	if to.window.Events > 0 || to.window.Duration > 0 && in.input.Time != "" {
-		return sinks[:1]
+	var sinks [][]input.Sink
+	for _, d := range to.streams {
+		sinks = append(sinks, slices.Repeat([]input.Sink{&weightCheck{deletes: d.algorithm.Deletes}}, lanes()))
 	}
-	return sinks
+	files := slices.DeleteFunc(slices.Clone(sources), file.Source.IsPipe)
+	return in.openEach(ctx, files, &plan.Source, func(ctx context.Context, src input.Source) error {
+		_, err := plan.Read(ctx, src, sinks)
+		return err
+	})
 }
 
 // warnEarly makes o print its warnings as they arise, since a pipe may never
@@ -202,9 +213,29 @@ type ingestResult struct {
 	created bool
 }
 
+func resultOf(t *target) ingestResult {
+	result, streams := ingestResult{Stream: t.name}, map[string]wire.Receipt{}
+	for i, d := range t.streams {
+		tally := d.tally()
+		receipt := wire.Receipt{Accepted: tally.Acknowledged, Skipped: d.report.Skipped, Missed: tally.Missed, Warnings: d.report.Warnings()}
+		if !t.isFeed {
+			receipt.Warnings = slices.Concat(skipWarnings(d.report), unusedTimeWarning(t.plan.Specs[i].Time, d.reading.Config.Window))
+		}
+		receipt.Warnings = append(receipt.Warnings, wire.MissedWarnings(tally.Missed)...)
+		result.Receipt, result.created, streams[d.reading.Name] = receipt, result.created || d.created, receipt
+	}
+	if t.isFeed {
+		result.Receipt = feed.Receipt(streams)
+	}
+	return result
+}
+
 func (r ingestResult) table(s render.Screen) string {
 	if r.Repeat {
 		return "This input is already counted in " + r.Stream + " under that id; nothing was added.\n"
+	}
+	if r.Streams != nil {
+		return r.feedTable(s)
 	}
 	text := "Ingested " + s.Plural(r.Accepted, "event") + " into "
 	if r.created {
@@ -220,14 +251,41 @@ func (r ingestResult) table(s render.Screen) string {
 	return text + ".\n"
 }
 
+func (r ingestResult) feedTable(s render.Screen) string {
+	kind := "the feed "
+	if r.created {
+		kind = "the new feed "
+	}
+	columns, rows := 3, [][]string{{"STREAM", "EVENTS", "SKIPPED", "OUTSIDE THE WINDOW"}}
+	if r.Late+r.Future > 0 {
+		columns++
+	}
+	rows[0] = rows[0][:columns]
+	for _, name := range slices.Sorted(maps.Keys(r.Streams)) {
+		own := r.Streams[name]
+		rows = append(rows, []string{feed.FullName(r.Stream, name), s.Number(own.Accepted), s.Number(own.Skipped), s.Number(own.Late + own.Future)}[:columns])
+	}
+	return "Ingested " + s.Plural(r.Accepted, "record") + " into " + kind + r.Stream + ".\n" + grid(rows)
+}
+
 func (r ingestResult) rows() [][]string {
-	return [][]string{{"stream", "accepted", "skipped"}, {r.Stream, strconv.FormatInt(r.Accepted, 10), strconv.FormatInt(r.Skipped, 10)}}
+	row := func(name string, r wire.Receipt) []string {
+		return []string{name, strconv.FormatInt(r.Accepted, 10), strconv.FormatInt(r.Skipped, 10)}
+	}
+	rows := [][]string{{"stream", "accepted", "skipped"}}
+	if r.Streams == nil {
+		return append(rows, row(r.Stream, r.Receipt))
+	}
+	for _, name := range slices.Sorted(maps.Keys(r.Streams)) {
+		rows = append(rows, row(feed.FullName(r.Stream, name), r.Streams[name]))
+	}
+	return rows
 }
 
 // fail discards the events that have not been sent, and returns the error to
 // show.
-func (in *ingest) fail(err error, to *destination) error {
-	return in.account(explainDeletes(to.abort(err), to), to)
+func (in *ingest) fail(err error, to *target) error {
+	return in.account(explainDeletes(to.abort(err), to.streams[0]), to)
 }
 
 // explainDeletes adds to ErrNoDeletes what the user needs next: the command that
@@ -236,7 +294,7 @@ func explainDeletes(err error, to *destination) error {
 	switch {
 	case !errors.Is(err, sketches.ErrNoDeletes):
 		return err
-	case to.algorithm.Name == "":
+	case !to.exists:
 		return fmt.Errorf("%w; there is no stream %s yet, so first run hhctl create %[2]s --algorithm hcount", err, to.name)
 	}
 	return fmt.Errorf("%w; stream %s was created with %s", err, to.name, to.algorithm.Name)
@@ -244,7 +302,7 @@ func explainDeletes(err error, to *destination) error {
 
 // account adds to an error how many events were counted, so that the user knows
 // whether it is safe to run the command again.
-func (in *ingest) account(err error, to *destination) error {
+func (in *ingest) account(err error, to *target) error {
 	switch t := to.tally(); {
 	case in.id != "" && t.Acknowledged+t.Unconfirmed > 0:
 		return fmt.Errorf("%w; acknowledged: %s; run the same command again to count the rest, and none twice", err, in.events(t.Acknowledged))

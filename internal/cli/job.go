@@ -1,11 +1,13 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,22 +32,43 @@ func (in *ingest) pin(sources []file.Source) (*file.Pinned, error) {
 	})
 }
 
-// beginJob begins or resumes the job that --id names, and makes the destination
-// write under it. It reports whether an earlier run finished the job. content is
-// the hash of the input.
-func (in *ingest) beginJob(ctx context.Context, to *destination, sources []file.Source, content string) (done bool, err error) {
+// beginJob begins or resumes the job that --id names, and makes each stream of the
+// target write under it. It reports whether an earlier run finished the job for all of
+// them. content is the hash of the input.
+func (in *ingest) beginJob(ctx context.Context, to *target, sources []file.Source, content string) (done bool, err error) {
 	// Read the start of each source first. Input flags that match no record then
 	// fail here, before the cluster has tied the id to them.
 	for _, s := range sources {
-		if _, err := s.Read(ctx, in.input, []input.Sink{firstBlock{}}); err != nil && !errors.Is(err, errEnough) {
+		err := s.Open(ctx, func(ctx context.Context, src input.Source) error {
+			_, err := to.plan.Read(ctx, src, slices.Repeat([][]input.Sink{{firstBlock{}}}, len(to.streams)))
+			return err
+		})
+		if err != nil && !errors.Is(err, errEnough) {
 			return false, err
 		}
 	}
-	flags, err := hashFlags(in.input, sources)
+	options, lanes := to.plan.Source, jobLanes
+	if to.isFeed {
+		options = to.sender // Each stream's own flags never change.
+	}
+	if to.isFeed || to.ordered() {
+		lanes = 1 // A feed may gain a window, and its other streams must be cut as before.
+	}
+	flags, err := hashFlags(options, sources)
 	if err != nil {
 		return false, err
 	}
-	job, err := to.beginJob(client.Job{ID: in.id, Fingerprint: content + " " + flags, Lanes: len(in.ordered(to, make([]input.Sink, jobLanes)))})
+	done = true
+	for _, d := range to.streams {
+		if job, err := d.beginJob(client.Job{ID: in.id, Fingerprint: content + " " + flags, Lanes: lanes}); err != nil {
+			return false, explainJob(err, in.id, job, content)
+		}
+		done = done && d.done
+	}
+	return done, nil
+}
+
+func explainJob(err error, id string, job client.Job, content string) error {
 	switch began := job.Began.Format(time.DateTime); {
 	case errors.Is(err, client.ErrJobChanged) && strings.HasPrefix(job.Fingerprint, content):
 		err = fmt.Errorf("it was used at %s with other input flags, or a file name that suggests another format; give the same, or a new id to count the input again", began)
@@ -54,10 +77,7 @@ func (in *ingest) beginJob(ctx context.Context, to *destination, sources []file.
 	case errors.Is(err, client.ErrJobExpired):
 		err = fmt.Errorf("its ingest, of %s, was not finished, and is too old to tell which events were counted; a new id counts all of the input, some of it again", began)
 	}
-	if err != nil {
-		return false, fmt.Errorf("--id %q: %w", in.id, err)
-	}
-	return job.Done, nil
+	return fmt.Errorf("--id %q: %w", id, err)
 }
 
 var errEnough = errors.New("enough was read")
@@ -75,9 +95,12 @@ func (d *destination) beginJob(j client.Job) (client.Job, error) {
 	if err := d.create(); err != nil {
 		return j, err
 	}
-	j, err := d.client.BeginJob(d.ctx, d.stream, j)
-	if err != nil || j.Done {
+	j, err := d.target.client.BeginJob(d.target.ctx, d.stream, j)
+	if err != nil {
 		return j, err
+	}
+	if d.done, d.jobLanes = j.Done, j.Lanes; d.done {
+		return j, nil
 	}
 	d.options.Job = &j
 	return j, errors.Join(d.writer.Abort(), d.open(d.stream))
@@ -85,10 +108,7 @@ func (d *destination) beginJob(j client.Job) (client.Job, error) {
 
 // width is the number of lanes. A job keeps the number that its first run had.
 func (d *destination) width() int {
-	if j := d.options.Job; j != nil {
-		return j.Lanes
-	}
-	return lanes()
+	return cmp.Or(d.jobLanes, lanes())
 }
 
 // hashFlags hashes everything that decides how the input is read: the options,

@@ -21,7 +21,18 @@ func (a *app) findSources(paths []string) ([]file.Source, error) {
 
 // read gives the records of the sources to the sinks. When ctx ends it stops
 // with ctx's cause, and the sinks have every whole line taken from a pipe.
-func (a *app) read(ctx context.Context, sources []file.Source, o input.Options, sinks []input.Sink) (input.Report, error) {
+func (a *app) read(ctx context.Context, sources []file.Source, o input.Options, sinks []input.Sink) (all input.Report, err error) {
+	err = a.openEach(ctx, sources, &o, func(ctx context.Context, src input.Source) error {
+		report, err := input.Read(ctx, src, o, sinks...)
+		all.Add(report)
+		return err
+	})
+	return all, err
+}
+
+// openEach calls read for one source after another, and shows the progress that
+// o is told of.
+func (a *app) openEach(ctx context.Context, sources []file.Source, o *input.Options, read func(context.Context, input.Source) error) error {
 	if !file.AnyPipe(sources) {
 		var total int64
 		for _, s := range sources {
@@ -30,19 +41,16 @@ func (a *app) read(ctx context.Context, sources []file.Source, o input.Options, 
 		advance, stop := a.stderr.progress(total)
 		defer stop()
 		o.Progress = advance
+		defer func() { o.Progress = nil }()
 	}
-	var all input.Report
 	for _, s := range sources {
-		report, err := s.Read(ctx, o, sinks)
-		all.Add(report)
-		if errors.Is(err, context.Canceled) {
-			err = context.Cause(ctx)
-		}
-		if err != nil {
-			return all, err
+		if err := s.Open(ctx, read); errors.Is(err, context.Canceled) {
+			return context.Cause(ctx)
+		} else if err != nil {
+			return err
 		}
 	}
-	return all, nil
+	return nil
 }
 
 // skipWarnings returns the report's warnings, and one more if records were

@@ -20,6 +20,7 @@ func ConfigFor(c sketches.Config, o input.Options) sketches.Config {
 	if o.GivesBaskets() {
 		c.Algorithm = cmp.Or(c.Algorithm, itemsets.Name)
 	}
+	c.Grouped = c.Grouped || o.By != ""
 	return c
 }
 
@@ -94,6 +95,9 @@ func (s Stream) options(sender input.Options) (input.Options, error) {
 		// One stream's refusal of a weight would cost the others the whole source.
 		o.Unsigned = !algorithm.Deletes
 	}
+	if err := o.FitsGroups(config.Grouped); err != nil {
+		return o, err
+	}
 	if o.Keys = algorithm.KeyRule(config); algorithm.Shape == sketches.Baskets {
 		return o.ForItemsets()
 	}
@@ -156,7 +160,7 @@ func (p *Plan) Read(ctx context.Context, src input.Source, sinks [][]input.Sink)
 	for i, r := range results {
 		switch {
 		case r.Err == nil:
-		case counted && !p.Source.Strict:
+		case counted && !p.Source.Strict, p.Source.Pause.Paused():
 			r.Problems = []string{fmt.Sprintf("stream %s got nothing: %v", p.streams[i].Name, r.Err)}
 		case failure == nil:
 			failure = r.Err

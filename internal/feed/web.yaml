@@ -13,3 +13,5 @@ streams:
   referrers: {field: referrer}
   bytes: {field: path|noquery, weight: bytes}
   errors: {field: path|noquery, where: [status>=500]}
+  client_paths: {field: path|noquery, by: ip}
+  path_clients: {field: ip, by: path|noquery}

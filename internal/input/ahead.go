@@ -19,18 +19,36 @@ var chunks = sync.Pool{New: func() any { return new(chunk) }}
 type dealer struct {
 	cutter cutter
 	queues []chan *chunk
-	err    error // set before the queues are closed
+	lines  int64
+	// wantsPause is nil if the reading cannot pause.
+	wantsPause func() bool
+	// err or paused is set before the queues are closed.
+	err    error
+	paused bool
 }
 
 // readAhead reads and decompresses the source while the workers parse.
 func (r *reading) readAhead(ctx context.Context, in io.Reader, fill bool) error {
 	dealing, stop := context.WithCancel(ctx)
 	defer stop()
-	d := &dealer{queues: make([]chan *chunk, len(r.workers))}
+	d := r.resumed
+	switch {
+	case d != nil:
+		if err := d.cutter.replan(&r.request); err != nil {
+			return err
+		}
+	case r.pause != nil:
+		d = &dealer{wantsPause: r.pause.Wanted}
+		r.start(ctx, &d.cutter, in, fill) // The cutter outlasts this dealing.
+		d.cutter.origin = new(origin)
+	default:
+		d = new(dealer)
+		r.start(dealing, &d.cutter, in, fill)
+	}
+	d.queues, d.paused = make([]chan *chunk, len(r.workers)), false
 	for i := range d.queues {
 		d.queues[i] = make(chan *chunk, chunksPerWorker)
 	}
-	r.start(dealing, &d.cutter, in, fill)
 	r.dealt = true
 	go d.deal(dealing)
 
@@ -43,16 +61,22 @@ func (r *reading) readAhead(ctx context.Context, in io.Reader, fill bool) error 
 	if dealing.Err() != nil {
 		return ctx.Err() // nil if a worker stopped it, and then that worker knows why
 	}
+	if d.paused {
+		r.pause.dealer = d
+	}
 	return d.err
 }
 
 func (d *dealer) deal(ctx context.Context) {
-	var lines int64
 	for turn := int64(0); d.err == nil; turn++ {
 		b := chunks.Get().(*chunk)
 		d.err = d.cutter.next(b)
-		b.line, b.number = lines, turn
-		lines += record.CountLines(b.text) + b.dropped
+		if d.paused = d.err == nil && len(b.text) > 0 && d.wantsPause != nil && d.wantsPause(); d.paused {
+			d.cutter.putBack(b)
+			break
+		}
+		b.line, b.number = d.lines, turn
+		d.lines += record.CountLines(b.text) + b.dropped
 		if ctx.Err() != nil {
 			return
 		}

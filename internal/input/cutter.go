@@ -142,7 +142,11 @@ func (c *cutter) cutRecords(b *chunk, fresh int) bool {
 		c.drop(b, len(b.text)-max(left, 0))
 		return true
 	}
-	c.layout = c.layout.At(b.text)
+	if next := c.layout.At(b.text); next != c.layout {
+		if c.layout = next; c.origin != nil {
+			c.origin.turn = bytes.Clone(b.text)
+		}
+	}
 	n := c.layout.Whole(b.text, fresh)
 	full, ended := len(b.text) > c.sizes.record, c.err == io.EOF //nolint:errorlint // Only EOF itself is a clean end.
 	if c.showsStart && (n > 0 || full || ended) {

@@ -29,6 +29,8 @@ type detector struct {
 	early   arrival
 	// seen is all the text so far, while layout is only a guess.
 	seen []byte
+	// origin is kept only for a reading that may pause.
+	origin *origin
 }
 
 type arrival struct {
@@ -78,6 +80,9 @@ func (c *cutter) detect(text []byte, fresh int) (err error) {
 		}
 		c.waiting = false
 	}
+	if c.layout != nil && c.origin != nil {
+		c.origin.keep(s)
+	}
 	return err
 }
 
@@ -87,7 +92,8 @@ func (c *cutter) confirm(fresh []byte) error {
 		return nil
 	}
 	c.seen = append(c.seen, fresh[:min(len(fresh), c.sizes.record+1-len(c.seen))]...)
-	verdict, err := c.request.Resolve(c.sample(c.seen), c.hint)
+	sample := c.sample(c.seen)
+	verdict, err := c.request.Resolve(sample, c.hint)
 	if verdict == nil {
 		return err
 	}
@@ -95,7 +101,9 @@ func (c *cutter) confirm(fresh []byte) error {
 		return problem.Malformed("its first lines came alone and were read as %s, but the next ones show %s; say which with --format, --delimiter and --header or --no-header",
 			c.layout.Name, verdict.Name)
 	}
-	c.layout = verdict // It may have other doubts.
+	if c.layout = verdict; c.origin != nil { // It may have other doubts.
+		c.origin.keep(sample)
+	}
 	return nil
 }
 

@@ -63,6 +63,8 @@ type Options struct {
 	// Warn, if set, is told the first few of a Live pipe's warnings as they
 	// arise. Calls may be concurrent. The report has them too.
 	Warn func(warning string) `json:"-"`
+	// Pause, if set, lets the targets of a Live pipe change.
+	Pause *Pause `json:"-"`
 	// Overlong, if set, is shown the start of a source whose first line is too long
 	// to be a key, such as a JSON document. It is called as a sink would be.
 	Overlong func(start []byte) `json:"-"`
@@ -110,6 +112,8 @@ func (o *Options) KeyFlag() string {
 	switch {
 	case len(o.Fields) > 0:
 		return "field"
+	case o.By != "":
+		return "by"
 	case o.Weight != "":
 		return "weight"
 	case o.Subsets > 0:

@@ -95,12 +95,15 @@ type reading struct {
 	progress func(bytes int64)
 	overlong func(start []byte)
 	// live means that someone waits for each record of a pipe, and for warnings.
-	live bool
+	live  bool
+	pause *Pause
 
 	targets []target
 	workers []*worker
 	// dealt means that a dealer was started, which may outlive the reading.
 	dealt bool
+	// resumed is the dealer of the reading that paused before this one, if any.
+	resumed *dealer
 }
 
 // target is what the workers share of one Target.
@@ -117,6 +120,9 @@ var readings = sync.Pool{New: func() any { return new(reading) }}
 func readEach(ctx context.Context, src Source, o *Options, s sizes, targets []Target, results []Result) {
 	r := readings.Get().(*reading)
 	defer r.release()
+	if o.Pause.Paused() {
+		r.resumed, o.Pause.dealer = o.Pause.dealer, nil
+	}
 	if err := cmp.Or(checkSinks(targets), r.plan(o, targets, ctx.Done())); err != nil {
 		for i := range results {
 			results[i].Err = err
@@ -161,7 +167,7 @@ func checkSinks(targets []Target) error {
 
 // plan gives each stage its share of the options, and reports wrong usage.
 func (r *reading) plan(o *Options, targets []Target, done <-chan struct{}) error {
-	r.strict, r.progress, r.overlong = o.Strict, o.Progress, o.Overlong
+	r.strict, r.progress, r.overlong, r.pause = o.Strict, o.Progress, o.Overlong, o.Pause
 	r.decoding = decode.Options{Chosen: o.Encoding != "", MaxBytes: o.MaxBytes, OTLP: o.IsOTLP()}
 	r.decoding.Messages = o.Carrier != "" && !r.decoding.OTLP
 	written, spellingErr := o.formatOptions()
@@ -232,7 +238,9 @@ func (r *reading) run(ctx context.Context, src Source, live bool) error {
 		alone = asIs && (alone || x.end-x.start < r.sizes.section)
 	}
 	if !alone {
-		r.live = live && !ready
+		if r.live = live && !ready; !r.live || r.decoding.Unpacked != nil {
+			r.pause = nil // An archive is read to its end.
+		}
 		return r.readAhead(ctx, src.Reader, ready)
 	}
 	w := r.workers[0]

@@ -123,18 +123,27 @@ func IsDevice(f *os.File) bool {
 
 // Read gives the records of s to the sinks. If ctx ends, the sinks still get
 // every whole line that was taken from a pipe.
-func (s Source) Read(ctx context.Context, o input.Options, sinks []input.Sink) (input.Report, error) {
+func (s Source) Read(ctx context.Context, o input.Options, sinks []input.Sink) (report input.Report, err error) {
+	err = s.Open(ctx, func(ctx context.Context, src input.Source) error {
+		report, err = input.Read(ctx, src, o, sinks...)
+		return err
+	})
+	return report, err
+}
+
+// Open keeps s open while read runs, which must use the context that it is given.
+func (s Source) Open(ctx context.Context, read func(context.Context, input.Source) error) error {
 	if s.spooled != nil {
-		return input.Read(ctx, input.Source{Name: s.Name(), Reader: io.NewSectionReader(s.spooled, 0, s.size)}, o, sinks...)
+		return read(ctx, input.Source{Name: s.Name(), Reader: io.NewSectionReader(s.spooled, 0, s.size)})
 	}
 	file := s.stdin
 	if s.path != Stdin {
 		err := iceberg.CheckWhole(s.path)
 		if err != nil {
-			return input.Report{}, err
+			return err
 		}
 		if file, err = await(ctx, func() (*os.File, error) { return os.Open(s.path) }); err != nil {
-			return input.Report{}, err
+			return err
 		}
 		defer file.Close()
 	}
@@ -142,7 +151,7 @@ func (s Source) Read(ctx context.Context, o input.Options, sinks []input.Sink) (
 	switch {
 	case s.regular:
 		if _, err := file.Seek(s.start, io.SeekStart); err != nil {
-			return input.Report{}, err
+			return err
 		}
 	case s.head != nil:
 		src.Reader = io.MultiReader(bytes.NewReader(s.head), file)
@@ -155,5 +164,5 @@ func (s Source) Read(ctx context.Context, o input.Options, sinks []input.Sink) (
 		// reads of the pipe, and the parser finishes the lines that it has.
 		src.Reader, ctx = &stoppable{ctx: ctx, r: src.Reader, pipe: file}, context.WithoutCancel(ctx)
 	}
-	return input.Read(ctx, src, o, sinks...)
+	return read(ctx, src)
 }
