@@ -69,7 +69,7 @@ func (s shape[K]) decode(sum counters) []K {
 			}
 			found[c.spelling], keys = true, append(keys, c.key)
 			for _, group := range c.groups {
-				rest.add(group, &c.spelling, -weight)
+				rest.add(group, c.spelling[:], -weight)
 				changed[group] = true
 			}
 		}

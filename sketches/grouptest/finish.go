@@ -70,7 +70,7 @@ func (r *reading[K]) Find(_ int64, _ int, offer func(K, linear.Bounds)) (floor i
 			reduced, lowers = append(reduced, r.reduce(k)), append(lowers, b.Lower)
 			bits := r.spell(k)
 			for _, group := range r.groupsOf(k) {
-				rest.add(group, &bits, -b.Lower)
+				rest.add(group, bits[:], -b.Lower)
 			}
 		}
 	}

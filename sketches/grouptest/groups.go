@@ -57,12 +57,13 @@ func (s shape[K]) reduce(k K) uint64 {
 
 func (s shape[K]) add(segment func(int) []int64, entries []linear.Entry[K]) {
 	keys, weights, columns := make([]uint64, len(entries)), make([]int64, len(entries)), make([]uint32, len(entries))
-	spellings := make([]spelling, len(entries))
+	spellings := make([]uint64, 0, len(entries)*s.words)
 	needed := spelling{1} // The first word is stored even if no key has a bit of it.
 	for i, e := range entries {
-		keys[i], weights[i], spellings[i] = s.groups.Reduce(e.Hash), e.Weight, s.spell(e.Key)
-		for word := range s.words {
-			needed[word] |= spellings[i][word]
+		keys[i], weights[i] = s.groups.Reduce(e.Hash), e.Weight
+		spelt := s.spell(e.Key)
+		for word, set := range spelt[:s.words] {
+			needed[word], spellings = needed[word]|set, append(spellings, set)
 		}
 	}
 	check := grid.Table{Family: s.check, Cells: segment(checkSegment)}
@@ -76,7 +77,7 @@ func (s shape[K]) add(segment func(int) []int64, entries []linear.Entry[K]) {
 	for row := range s.groups.Depth() {
 		s.groups.Columns(row, keys, columns)
 		for i, column := range columns {
-			c.add(row*s.groups.Width()+int(column), &spellings[i], weights[i])
+			c.add(row*s.groups.Width()+int(column), spellings[i*s.words:][:s.words], weights[i])
 		}
 	}
 }
@@ -104,9 +105,9 @@ func (c *counters) ones(group, word int) []int64 {
 	return c.words[word][group*wordBits:][:wordBits]
 }
 
-func (c *counters) add(group int, s *spelling, weight int64) {
+func (c *counters) add(group int, words []uint64, weight int64) {
 	c.totals[group] += weight
-	for word, set := range s[:len(c.words)] {
+	for word, set := range words {
 		if set == 0 {
 			continue
 		}
