@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/merge"
@@ -17,7 +18,16 @@ func (c *Client) Top(ctx context.Context, stream string, q sketches.Query) (merg
 	if len(q.Keys) > 0 {
 		return merge.Answer{}, errors.New("a query for the top takes no keys; ask for them with Count")
 	}
+	if q.Series {
+		return merge.Answer{}, errors.New("a query for the top has no steps; ask for them with Series")
+	}
 	return c.ask(ctx, stream, "top", q)
+}
+
+// Series returns a time window's total and some keys' counts, step by step. Keys are
+// written as for Count. With none, it follows the span's q.K heaviest, by default 5.
+func (c *Client) Series(ctx context.Context, stream string, q sketches.Query, keys ...string) (merge.Answer, error) {
+	return c.askAbout(ctx, stream, "series", q, keys)
 }
 
 // Count returns bounds on the weight of each key, heaviest first. Keys are
@@ -29,19 +39,31 @@ func (c *Client) Count(ctx context.Context, stream string, keys ...string) (merg
 
 // CountLast is Count for the latest part of a stream's window.
 func (c *Client) CountLast(ctx context.Context, stream string, last sketches.Window, keys ...string) (merge.Answer, error) {
+	return c.CountIn(ctx, stream, sketches.Query{Last: last}, keys...)
+}
+
+// CountIn is Count within the range of time, or the group, that q names.
+func (c *Client) CountIn(ctx context.Context, stream string, q sketches.Query, keys ...string) (merge.Answer, error) {
 	if len(keys) == 0 {
 		return merge.Answer{}, errors.New("no key is given; give at least one to count")
 	}
+	return c.askAbout(ctx, stream, "count", q, keys)
+}
+
+func (c *Client) askAbout(ctx context.Context, stream, route string, q sketches.Query, keys []string) (merge.Answer, error) {
+	q.Keys = slices.Clone(q.Keys)
 	// "a,b" may be one field or two. A node of release 1 answers only for the one that is named.
-	q := sketches.Query{Last: last}
 	for _, key := range keys {
 		q.Keys = append(q.Keys, wire.PlainKey(key))
 		if tuple, ok := wire.TupleKey(key); ok && hasSeveralParts(tuple) {
 			q.Keys = append(q.Keys, tuple)
 		}
 	}
-	answer, err := c.ask(ctx, stream, "count", q)
-	answer.Items = wire.Resolve(answer.Items, func(it merge.Item) (string, bool) { return it.Key, len(it.Parts) == 0 })
+	answer, err := c.ask(ctx, stream, route, q)
+	if len(keys) > 0 {
+		answer.Items = wire.Resolve(answer.Items, func(it merge.Item) (string, bool) { return it.Key, len(it.Parts) == 0 })
+		wire.ResolveSeries(&answer)
+	}
 	return answer, err
 }
 

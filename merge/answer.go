@@ -25,6 +25,14 @@ type Answer struct {
 	TotalUpper *int64 `json:"total_upper,omitempty"`
 	// Window is the span that the answer covers, if the stream has a window.
 	Window *sketches.Extent `json:"window,omitempty"`
+	// Span is the time that the answer covers, and Kept all that its window could answer for.
+	Span *Span `json:"span,omitempty"`
+	Kept *Span `json:"kept,omitempty"`
+	// Trend, if set, means that the counts and bounds of Items, and UnlistedMax, are a rise
+	// or a fall from Baseline to Span. Both are positive.
+	Trend         sketches.Trend `json:"trend,omitempty"`
+	Baseline      *Span          `json:"baseline,omitempty"`
+	BaselineTotal *int64         `json:"baseline_total,omitempty"`
 	// Complete is false when some shards are missing. The answer then says
 	// nothing about their keys.
 	Complete bool `json:"complete"`
@@ -40,6 +48,12 @@ type Answer struct {
 	// Items is sorted by Count, highest first, then by Key.
 	Items         []Item   `json:"items"`
 	MissingShards []uint64 `json:"missing_shards,omitempty"`
+
+	// Steps divide the Span of a series. They are as long as Step, except at its ends and
+	// where the window is coarser. Series has an entry for each of Items, in their order.
+	Step   sketches.Window `json:"step,omitzero"`
+	Steps  []Step          `json:"steps,omitzero"`
+	Series []Series        `json:"series,omitzero"`
 }
 
 // Item is one key of an answer. Its true count is from Lower to Upper.
@@ -53,6 +67,9 @@ type Item struct {
 	Count int64    `json:"count"`
 	Lower int64    `json:"lower"`
 	Upper int64    `json:"upper"`
+	// Now and Before are the counts whose difference is Count, in an answer with a Trend.
+	Now    *int64 `json:"now,omitempty"`
+	Before *int64 `json:"before,omitempty"`
 	// Certain means that the bounds alone prove that the row belongs. For a
 	// key that was asked for by name, it means that the count is exact.
 	Certain bool `json:"certain"`

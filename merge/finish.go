@@ -28,6 +28,9 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	if p.Unsettled {
 		return Answer{}, ErrUnsettled
 	}
+	if err := refusal(&p); err != nil {
+		return Answer{}, err
+	}
 	p.Rows, p.Warnings = slices.Clone(p.Rows), append([]string{}, p.Warnings...)
 	if algorithm.Finish != nil {
 		if err := algorithm.Finish(c, q, &p); err != nil {
@@ -70,6 +73,7 @@ func Finish(c sketches.Config, q sketches.Query, p sketches.Partial) (Answer, er
 	}
 	sortItems(a.Items)
 	describeGroups(&a, c, q, &p)
+	addTimes(&a, c, q, &p)
 	return a, nil
 }
 

@@ -21,7 +21,7 @@ func Settle(q sketches.Query, ask func(sketches.Query) (sketches.Partial, error)
 		if err != nil || !p.Unsettled {
 			return p, err
 		}
-		q.End = &p.Window.To
+		q.End = new(windowEnd(&p))
 	}
 	return sketches.Partial{}, ErrUnsettled
 }
@@ -30,6 +30,7 @@ func Settle(q sketches.Query, ask func(sketches.Query) (sketches.Partial, error)
 // window ends earlier than another's has no event after that.
 func joinSpans(all, p *sketches.Partial) {
 	all.Unsettled = all.Unsettled || p.Unsettled
+	joinTimelines(all, p)
 	switch {
 	case p.Window == nil:
 		return

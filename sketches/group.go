@@ -68,7 +68,7 @@ type GroupKeys struct {
 // Nests reports whether the answer to q, from a stream with that Config, lists groups
 // that each have their own keys.
 func (q Query) Nests(c Config) bool {
-	return c.Grouped && q.Group == nil && !q.Flat && len(q.Keys) == 0
+	return c.Grouped && q.Group == nil && !q.Flat && len(q.Keys) == 0 && q.Trend == "" && !q.Series
 }
 
 // Elsewhere reports whether q is about a Group that lies outside those slots. Their

@@ -30,6 +30,19 @@ type Query struct {
 	Flat bool
 	// Last asks for only the latest part of a window.
 	Last Window
+	// Since and Until ask a time window for the range that includes Since and leaves out
+	// Until, or for its nearest edges. With Until, Last is the length of the range.
+	Since, Until Instant
+	// Trend ranks keys by their change from a baseline: the span just before, or the one
+	// Ago earlier. Thresholds are then about the change. With no span given, the span is
+	// the longest that leaves room for its baseline.
+	Trend Trend
+	Ago   time.Duration
+	// Series also asks for the total and the rows' counts step by step. The window chooses
+	// a Step that is zero. Totals leaves out all keys, and costs next to nothing.
+	Series bool
+	Step   time.Duration
+	Totals bool
 	// Now is the wall clock in Unix milliseconds, by which a time window slides
 	// between writes. Whoever asks the synopses sets it.
 	Now int64
@@ -59,6 +72,8 @@ func (q Query) Limit() int {
 type Row struct {
 	Key                 string
 	Count, Lower, Upper int64
+	// Track is set for a series or a trend.
+	Track *Track
 	// Within is set if Key is a group, and the query Nests.
 	Within *GroupKeys
 }
@@ -76,6 +91,8 @@ type Partial struct {
 	// that has been left out at times.
 	Window *Extent
 	Leeway int64
+	// Timeline is set if the query HasTimeline.
+	Timeline *Timeline
 	// Unsettled means that the parts joined here are for different spans, so that
 	// nothing holds but Window.To, the latest of their ends.
 	Unsettled bool
@@ -116,6 +133,9 @@ func (q Query) Check(c Config) error {
 		return err
 	}
 	if err := q.checkMinSize(c); err != nil {
+		return err
+	}
+	if err := q.checkTimeline(c); err != nil {
 		return err
 	}
 	switch last, whole := q.Last, c.Window; {

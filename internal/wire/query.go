@@ -41,6 +41,7 @@ func EncodeQuery(q sketches.Query) url.Values {
 	if !q.Last.IsZero() {
 		v.Set("last", q.Last.String())
 	}
+	encodeTimeline(q, v)
 	for _, stored := range q.Keys {
 		if text, parts := sketches.DecodeKey(stored); parts != nil {
 			v.Add("parts", text)
@@ -79,6 +80,9 @@ func DecodeQuery(v url.Values) (sketches.Query, error) {
 		}
 	}
 	if err := decodeGroups(v, &q); err != nil {
+		return q, err
+	}
+	if err := decodeTimeline(v, &q); err != nil {
 		return q, err
 	}
 	q.Keys, err = decodeKeys(v)

@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -33,7 +34,9 @@ func (c *Coordinator) Query(ctx context.Context, s *Stream, q sketches.Query, al
 		return merge.Answer{}, err
 	}
 	answer, err := merge.Finish(s.Config, q, p)
-	if err != nil {
+	if errors.Is(err, merge.ErrRange) {
+		return merge.Answer{}, rpc.Errorf(rpc.Invalid, "%w", err)
+	} else if err != nil {
 		return merge.Answer{}, err
 	}
 	answer.Stream, answer.MissingShards = s.Name, missing

@@ -21,6 +21,8 @@ const (
 	// rowOverhead is what a row takes beside its key, on its way into an answer.
 	rowOverhead = 200
 	largestRow  = sketches.MaxKeyLen + rowOverhead
+	// pointSize is what a point of a series takes, with its JSON.
+	pointSize = 80
 	// replyCopies is how often a reply between nodes is held: as rows, and encoded.
 	replyCopies = 2
 	// joinedGroups is how many times their stored size a shard's groups take in a query's table.
@@ -34,6 +36,9 @@ func sizeOfRows(rows []sketches.Row) (size int64) {
 		size += int64(len(rows[i].Key) + rowOverhead)
 		if keys := rows[i].Within; keys != nil {
 			size += sizeOfRows(keys.Rows)
+		}
+		if track := rows[i].Track; track != nil {
+			size += pointSize * int64(len(track.Points))
 		}
 	}
 	return size
@@ -49,8 +54,14 @@ func mostFromShard(a sketches.Algorithm, q sketches.Query, limit int64) int64 {
 		}
 		return limit
 	}
-	if rows := int64(cmp.Or(len(q.Keys), q.Limit())); rows > 0 && rows < limit/largestRow {
-		return rows * largestRow
+	row := int64(largestRow)
+	if q.Series && !q.Totals {
+		row += pointSize * sketches.MaxSeriesSteps
+	} else if q.Trend != "" {
+		row += pointSize * 2
+	}
+	if rows := int64(cmp.Or(len(q.Keys), q.Limit())); rows > 0 && rows < limit/row {
+		return rows * row
 	}
 	return limit
 }
@@ -68,6 +79,9 @@ func (c *Coordinator) readCost(stream uint64, a sketches.Algorithm, q sketches.Q
 	}
 	if a.Shape == sketches.Grouped {
 		return joinedGroups * largest * min(held, int64(readsAtOnce(a)))
+	}
+	if q.Trend != "" {
+		q = sketches.Query{MinCount: 1} // Every key of the span is a row at first.
 	}
 	return mostFromShard(a, q, largest) * min(held, int64(readsAtOnce(a)))
 }

@@ -210,6 +210,11 @@ paths:
         - {name: groups, in: query, schema: {type: integer, minimum: 1}, description: "The most groups, each with k keys; by default 10, or no limit with a threshold"}
         - {name: flat, in: query, schema: {type: boolean}, description: "List a grouped stream's groups as if they were its keys: k limits them, and they have no items"}
         - $ref: "#/components/parameters/last"
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+        - {name: rising, in: query, schema: {type: boolean}, description: Rank keys by their rise from a baseline}
+        - {name: falling, in: query, schema: {type: boolean}, description: Rank keys by their fall from a baseline}
+        - {name: ago, in: query, schema: {type: string}, description: "How much earlier the baseline is, such as 24h; by default it ends where the span begins"}
         - $ref: "#/components/parameters/allowPartial"
       responses:
         "200": {$ref: "#/components/responses/Answer"}
@@ -228,6 +233,32 @@ paths:
         - {name: parts, in: query, schema: {type: array, items: {type: string}}, description: "A key of several fields, as one row of CSV"}
         - $ref: "#/components/parameters/group"
         - $ref: "#/components/parameters/last"
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+        - $ref: "#/components/parameters/allowPartial"
+      responses:
+        "200": {$ref: "#/components/responses/Answer"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{name}/series:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    get:
+      operationId: series
+      summary: Follow a time window's total and some keys, step by step
+      description: The keys are those named, or else the heaviest of the span.
+      x-scope: read
+      parameters:
+        - {name: key, in: query, schema: {type: array, items: {type: string}}, description: A key's bytes}
+        - {name: parts, in: query, schema: {type: array, items: {type: string}}, description: "A key of several fields, as one row of CSV"}
+        - {name: k, in: query, schema: {type: integer, minimum: 1, maximum: 100}, description: "How many of the heaviest keys; by default 5"}
+        - {name: group, in: query, schema: {type: string}, description: Follow the keys of this group}
+        - {name: flat, in: query, schema: {type: boolean}, description: "Changes nothing: without group, a series always follows the groups"}
+        - {name: totals, in: query, schema: {type: boolean}, description: Leave out all keys}
+        - {name: step, in: query, schema: {type: string}, description: "The length of a step, such as 1m; by default one that gives about 100 steps at most"}
+        - $ref: "#/components/parameters/last"
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
         - $ref: "#/components/parameters/allowPartial"
       responses:
         "200": {$ref: "#/components/responses/Answer"}
@@ -439,6 +470,8 @@ components:
     group: {name: group, in: query, allowEmptyValue: true, schema: {type: string}, description: "The group of a grouped stream whose keys to answer for. Without it, keys and thresholds are about the groups."}
     minCount: {name: min_count, in: query, schema: {type: integer, format: int64, minimum: 1}, description: A threshold as a count}
     last: {name: last, in: query, schema: {type: string}, description: "The part of the stream's window to answer for, such as 5m or 5000"}
+    since: {name: since, in: query, schema: {type: string, format: date-time}, description: "Where the span begins, within a time window"}
+    until: {name: until, in: query, schema: {type: string, format: date-time}, description: "The first time after the span; by default the window's end"}
     allowPartial: {name: allow_partial, in: query, schema: {type: boolean}, description: Answer even if some shards cannot be reached}
 
   responses:
@@ -571,6 +604,14 @@ components:
         total_lower: {type: integer, format: int64, description: "With total_upper, bounds a group's total that is not exact"}
         total_upper: {type: integer, format: int64}
         window: {$ref: "#/components/schemas/Window"}
+        span: {$ref: "#/components/schemas/Span"}
+        kept: {$ref: "#/components/schemas/Span"}
+        trend: {type: string, enum: [rising, falling], description: "If set, counts, bounds and unlisted_max are a rise or a fall from baseline to span"}
+        baseline: {$ref: "#/components/schemas/Span"}
+        baseline_total: {type: integer, format: int64}
+        step: {type: string, description: "The length of a series' steps, except at its ends and where the window is coarser"}
+        steps: {type: array, items: {$ref: "#/components/schemas/Step"}, description: Oldest first}
+        series: {type: array, items: {$ref: "#/components/schemas/Series"}, description: "One for each of items, in their order"}
         complete: {type: boolean, description: "If false, the answer says nothing of the keys of the missing shards"}
         confidence: {type: number, format: double, description: The probability that all the bounds hold}
         min_size: {type: integer, description: "If present, items and unlisted_max are about only the sets of at least this many items"}
@@ -578,6 +619,37 @@ components:
         warnings: {$ref: "#/components/schemas/Warnings"}
         items: {type: array, items: {$ref: "#/components/schemas/Item"}, description: "By count, highest first, then by key"}
         missing_shards: {$ref: "#/components/schemas/MissingShards"}
+
+    Span:
+      type: object
+      description: From since up to, but not including, until. An answer covers its span, and could cover any part of kept.
+      required: [since, until]
+      properties:
+        since: {type: string, format: date-time}
+        until: {type: string, format: date-time}
+    Step:
+      type: object
+      required: [since, until, total]
+      properties:
+        since: {type: string, format: date-time}
+        until: {type: string, format: date-time}
+        total: {type: integer, format: int64}
+        total_upper: {type: integer, format: int64, description: "Set if a group's total is not exact; it is then from total to this"}
+    Series:
+      type: object
+      required: [key, points]
+      properties:
+        key: {type: string}
+        key_base64: {type: string, description: Set when the key is not UTF-8}
+        parts: {type: array, items: {type: string}, description: The fields of a key that has several}
+        points: {type: array, items: {$ref: "#/components/schemas/Point"}, description: One for each step}
+    Point:
+      type: object
+      required: [count, lower, upper]
+      properties:
+        count: {type: integer, format: int64}
+        lower: {type: integer, format: int64}
+        upper: {type: integer, format: int64}
 
     Window:
       type: object
@@ -605,6 +677,8 @@ components:
         count: {type: integer, format: int64}
         lower: {type: integer, format: int64}
         upper: {type: integer, format: int64}
+        now: {type: integer, format: int64, description: "With a trend, the count in the span"}
+        before: {type: integer, format: int64, description: "With a trend, the count in the baseline"}
         certain: {type: boolean, description: "The bounds alone prove that the row belongs; for count, that it is exact"}
 
     Rules:

@@ -120,6 +120,8 @@ func TestOpenAPIHoldsForARealNode(t *testing.T) {
 		a.call("GET "+stream+"/top", s.name, "", "", 200)
 		a.call("GET "+stream+"/count", s.name, "?key=7", "", 200)
 	}
+	a.call("GET "+stream+"/series", "timed", "?step=1m", "", 200)
+	a.call("GET "+stream+"/top", "timed", "?rising", "", 200)
 	a.call("PUT "+stream, "plain", "", "", 200)
 	a.call("PUT "+stream, "plain", "?algorithm=lossy", "", 409)
 	a.call("GET "+stream, "plain", "", "", 200)

@@ -12,28 +12,39 @@ import (
 const allowPartial = "allow_partial"
 
 func (s *server) top(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, "k", "support", "min_count", "min_size", "group", "groups", "flat", "last", allowPartial)
+	name, values, err := target(r, "k", "support", "min_count", "min_size", "group", "groups", "flat", "last", "since", "until", "rising", "falling", "ago", allowPartial)
 	if err != nil {
 		return err
 	}
-	return s.answer(w, r, name, values)
+	return s.answer(w, r, name, values, false)
 }
 
 func (s *server) count(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, "key", "parts", "group", "last", allowPartial)
+	name, values, err := target(r, "key", "parts", "group", "last", "since", "until", allowPartial)
 	if err != nil {
 		return err
 	}
 	if !values.Has("key") && !values.Has("parts") {
 		return rpc.Errorf(rpc.Invalid, "no key was given; ask like /v1/streams/%s/count?key=a&key=b", name)
 	}
-	return s.answer(w, r, name, values)
+	return s.answer(w, r, name, values, false)
 }
 
-func (s *server) answer(w http.ResponseWriter, r *http.Request, name string, values url.Values) error {
+func (s *server) series(w http.ResponseWriter, r *http.Request) error {
+	name, values, err := target(r, "key", "parts", "k", "group", "flat", "totals", "step", "last", "since", "until", allowPartial)
+	if err != nil {
+		return err
+	}
+	return s.answer(w, r, name, values, true)
+}
+
+func (s *server) answer(w http.ResponseWriter, r *http.Request, name string, values url.Values, series bool) error {
 	q, err := wire.DecodeQuery(values)
 	if err != nil {
 		return invalid(err)
+	}
+	if q.Series = series; series && q.K == 0 && len(q.Keys) == 0 && !q.Totals {
+		q.K = wire.SeriesKeys
 	}
 	partial, err := flag(values, allowPartial)
 	if err != nil {

@@ -47,6 +47,7 @@ func (s *server) routes() []route {
 		{"POST", "/v1/streams/{name}/jobs", auth.Write, ordinary, s.postJob},
 		{"GET", "/v1/streams/{name}/top", auth.Read, ordinary, s.top},
 		{"GET", "/v1/streams/{name}/count", auth.Read, ordinary, s.count},
+		{"GET", "/v1/streams/{name}/series", auth.Read, ordinary, s.series},
 		{"GET", "/v1/streams/{name}/rules", auth.Read, ordinary, s.rules},
 
 		{"GET", "/v1/feeds", auth.Read, ordinary, s.report(s.listFeeds)},
@@ -85,7 +86,7 @@ func (m methods) find(w http.ResponseWriter, r *http.Request) (index int, err er
 	}
 	if len(m) == 0 {
 		return 0, rpc.Errorf(rpc.NotFound,
-			"there is no route %.200q; try /v1/status, /v1/streams, or /v1/streams/NAME and its /events, /top, /count and /rules", r.URL.Path)
+			"there is no route %.200q; try /v1/status, /v1/streams, or /v1/streams/NAME and its /events, /top, /count, /series and /rules", r.URL.Path)
 	}
 	var names []string
 	for _, route := range m {

@@ -72,7 +72,7 @@ func withoutAbsent(items []merge.Item, added map[string]bool) []merge.Item {
 // explainEmpty warns if no key has the support that q asks for, and the stream may
 // count subsets: their total is far above the number of records that users think of.
 func (s *Service) explainEmpty(ctx context.Context, t Target, stream *coordinator.Stream, q sketches.Query, a *merge.Answer) {
-	if len(a.Items) > 0 || q.Support.IsZero() || a.UnlistedMax == 0 || stream.Shape() == sketches.Baskets {
+	if len(a.Items) > 0 || q.Trend != "" || q.Support.IsZero() || a.UnlistedMax == 0 || stream.Shape() == sketches.Baskets {
 		return
 	}
 	q.K, q.Support, q.MinCount = 1, sketches.Share{}, 0

@@ -16,6 +16,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cluster/admission"
 	"github.com/hhcluster/hhcluster/internal/cluster/coordinator"
 	"github.com/hhcluster/hhcluster/internal/metrics"
+	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
@@ -171,6 +172,7 @@ func (s *Service) ask(ctx context.Context, t Target, q sketches.Query, claim *ad
 		wider, added := withTuples(q, stream)
 		if answer, err := s.cfg.Coordinator.Query(ctx, stream, wider, t.AllowPartial, claim); !errors.Is(err, shard.ErrDropped) {
 			answer.Items = withoutAbsent(answer.Items, added)
+			wire.ResolveSeries(&answer)
 			return answer, stream, err
 		}
 	}
@@ -186,7 +188,7 @@ func sizeOfItems(items []merge.Item) (size int64) {
 
 // checkSize refuses an answer before it is copied into JSON.
 func (s *Service) checkSize(a merge.Answer) error {
-	size := sizeOfItems(a.Items)
+	size := sizeOfItems(a.Items) + int64(rowBytes*len(a.Steps)+rowBytes/2*len(a.Steps)*len(a.Series))
 	if size > s.cfg.Limits.MaxAnswer {
 		return admission.Refuse("answer", rpc.TooLarge, "the answer has %d rows and about %v, over the node's --max-answer of %v; ask for fewer with -k (k=)",
 			len(a.Items), bytesize.Size(size), bytesize.Size(s.cfg.Limits.MaxAnswer))

@@ -2,7 +2,6 @@ package panes
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -20,7 +19,10 @@ type view struct {
 // Detach copies the panes' headers. Their bytes are only ever appended to.
 func (t *timed) Detach(q sketches.Query) func() (sketches.Partial, error) {
 	v, last := view{counter: t.counter, clock: t.clock}, q.Last.Duration.Milliseconds()
-	needed := t.panes[firstAfter(t.panes, v.end(q)-last-last/window.Fineness-1):]
+	needed := t.panes
+	if !q.HasTimeline() {
+		needed = needed[firstAfter(t.panes, v.end(q)-last-last/window.Fineness-1):]
+	}
 	v.panes = make([]pane, len(needed))
 	for i, p := range needed {
 		v.panes[i] = *p
@@ -36,10 +38,10 @@ func (v *view) end(q sketches.Query) int64 {
 	return end
 }
 
-// span picks the time after which an answer begins, and the panes from there on.
-func (v *view) span(q sketches.Query, to int64) (from int64, panes []pane) {
-	from = to - q.Last.Duration.Milliseconds()
-	panes = after(v.panes, from)
+// start picks the time after which an answer for the latest part of the window begins.
+func (v *view) start(q sketches.Query, to int64) int64 {
+	from := to - q.Last.Duration.Milliseconds()
+	panes := v.between(from, maxTime)
 	switch straddles := len(panes) > 0 && panes[0].first <= from; {
 	case v.clock.spread && (straddles || q.End != nil):
 		from = window.Edge(from, to)
@@ -49,33 +51,17 @@ func (v *view) span(q sketches.Query, to int64) (from int64, panes []pane) {
 	default:
 		from = panes[0].last
 	}
-	return from, after(v.panes, from)
+	return from
 }
 
-func after(panes []pane, time int64) []pane {
-	for len(panes) > 0 && panes[0].last <= time {
-		panes = panes[1:]
-	}
-	return slices.Clip(panes)
-}
-
-func (v *view) answer(q sketches.Query) (sketches.Partial, error) {
-	to := v.end(q)
-	from, panes := v.span(q, to)
-	var warnings []string
-	switch e := v.clock.aside; {
-	case e == nil || e.time <= from:
-	case e.time <= to:
-		panes = append(panes, pane{})
-		panes[len(panes)-1].add(e.key, e.weight)
-	default:
-		warnings = append(warnings, fmt.Sprintf("one record, dated %s, lies a whole window after all others; it counts only if a second agrees",
-			time.UnixMilli(e.time).UTC().Format(time.RFC3339)))
-	}
-	p, err := v.counter.answer(panes, q)
-	p.Window, p.Warnings = &sketches.Extent{From: from, To: to, Timed: true}, append(p.Warnings, warnings...)
-	if from < v.clock.forgot {
-		p.Forgot = v.clock.forgot
+func (v *view) answer(q sketches.Query) (p sketches.Partial, err error) {
+	if q.HasTimeline() {
+		p, err = v.timeline(q)
+	} else {
+		to := v.end(q)
+		span := period{v.start(q, to), to}
+		p, err = v.asker(span)(q)
+		v.describe(&p, span, span.from, to)
 	}
 	if q.End != nil {
 		p.Again = func(end int64) (sketches.Partial, error) {
@@ -85,4 +71,16 @@ func (v *view) answer(q sketches.Query) (sketches.Partial, error) {
 		}
 	}
 	return p, err
+}
+
+// describe names p's span, and what it may lack after oldest in a window that ends at head.
+func (v *view) describe(p *sketches.Partial, span period, oldest, head int64) {
+	p.Window = &sketches.Extent{From: span.from, To: span.to, Timed: true}
+	if e := v.clock.aside; e != nil && e.time > head {
+		p.Warnings = append(p.Warnings, fmt.Sprintf("one record, dated %s, lies a whole window after all others; it counts only if a second agrees",
+			time.UnixMilli(e.time).UTC().Format(time.RFC3339)))
+	}
+	if oldest < v.clock.forgot {
+		p.Forgot = v.clock.forgot
+	}
 }

@@ -68,6 +68,17 @@ func Edge(from, head int64) int64 {
 	return last
 }
 
+// StepFor chooses the step of a series over that length: a width of the ladder that gives
+// at most a hundred steps, and is no finer than the widest cell.
+func StepFor(length, cell int64) int64 {
+	for _, width := range ladder {
+		if width >= cell && 100*width >= length {
+			return width
+		}
+	}
+	return ladder[len(ladder)-1]
+}
+
 // Cells is about the most cells that a window of that length has.
 func Cells(length int64) (n int64) {
 	var age int64

@@ -19,7 +19,7 @@ import (
 type State interface {
 	// Apply adds a batch that Check has passed, or changes nothing.
 	Apply(b *sketches.Batch) error
-	// Detacher is given a checked query, whose Last is filled in.
+	// Detacher is given a checked query, whose Last is filled in unless it HasTimeline.
 	sketches.Detacher
 	Size() int64
 	Save(w *codec.Writer)
@@ -104,7 +104,7 @@ func (s *synopsis) Detach(q sketches.Query) func() (sketches.Partial, error) {
 	if q.Elsewhere(s.config.Seed, s.keys()) {
 		return func() (sketches.Partial, error) { return sketches.Partial{}, nil }
 	}
-	if q.Last.IsZero() {
+	if q.Last.IsZero() && !q.HasTimeline() {
 		q.Last = s.config.Window
 	}
 	return s.state.Detach(q)
