@@ -58,7 +58,7 @@ func TestABatchOutwaitsItsStreamsBacklog(t *testing.T) {
 			w, err := c.NewWriter(t.Context(), client.Stream{Name: "s", ID: 1, Config: sketches.Config{Seed: 1}}, client.WriterOptions{})
 			check(t, err)
 			check(t, w.NewLane().Add(repeat("a", 1)))
-			if err := w.Close(); (err == nil) != succeeds || !succeeds && !(errors.Is(err, client.ErrBacklog) && errors.As(err, new(*client.Error))) {
+			if err := w.Close(); (err == nil) != succeeds || !succeeds && (!errors.Is(err, client.ErrBacklog) || !errors.As(err, new(*client.Error))) {
 				t.Errorf("with a backlog of %v, Close gave %v", lasts, err)
 			}
 		})
