@@ -12,6 +12,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input/decode"
 	"github.com/hhcluster/hhcluster/internal/input/extract"
 	"github.com/hhcluster/hhcluster/internal/input/format"
+	"github.com/hhcluster/hhcluster/internal/input/record"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -182,7 +183,9 @@ func (r *reading) plan(o *Options, targets []Target, done <-chan struct{}) error
 		t := &r.targets[i]
 		t.warn = targets[i].Warn
 		specErr := t.plan.Reset(targets[i].Spec, done)
-		err := r.request.Add(t.plan.Want())
+		want := t.plan.Want()
+		r.decoding.Uncolour = r.decoding.Uncolour || slices.ContainsFunc(want.Fields, func(f record.Field) bool { return !f.Numeric })
+		err := r.request.Add(want)
 		if fault := t.plan.Fault(); fault != nil && (err != nil || r.request.Fixed() != nil) {
 			err = fault // The options settle the names, and none is that field's.
 		}

@@ -17,6 +17,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/mikelolasagasti/xz"
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/transform"
 
 	"github.com/hhcluster/hhcluster/internal/input/decode/fluent"
 	"github.com/hhcluster/hhcluster/internal/input/decode/otlp"
@@ -58,6 +59,8 @@ type Options struct {
 	OTLP bool
 	// Messages means that it is lines made of messages, whose first bytes prove nothing.
 	Messages bool
+	// Uncolour drops the terminal colours from a text that begins with one.
+	Uncolour bool
 	// MaxBytes, if positive, limits the text. MaxRecord limits one event of
 	// MessagePack.
 	MaxBytes  int64
@@ -209,6 +212,8 @@ func (d *Reader) decode(content *peeker, m magic) (io.Reader, error) {
 	case m.packing == padded:
 		content.skip(countNULs(head))
 	case d.options.Chosen && (charset == nil || !hasUTF16Mark(head)):
+	case m.packing == coloured && d.options.Uncolour && charset == nil:
+		return transform.NewReader(content, uncolour{}), nil
 	case m.packing == msgpacked || d.options.Msgpack && len(head) > 0 && head[0] >= 0x80:
 		return d.explained(fluent.NewReader(content, d.options.MaxRecord), "MessagePack", "only Fluent Bit's events are read, so send anything else as JSON"), nil
 	case m.packing == binary && charset == nil:

@@ -32,6 +32,7 @@ const (
 	// The rest are guesses that --encoding overrules, unless they have a mark.
 	binary
 	msgpacked
+	coloured // as for a terminal
 	utf16LE
 	utf16BE
 	utf32LE
@@ -55,6 +56,7 @@ type magic struct {
 
 var magics = []magic{
 	{start: utf8Mark, packing: markedUTF8},
+	{start: colourStart, packing: coloured},
 	{start: gzipMagic, packing: gzipped},
 	{start: zstdMagic, packing: zstdPacked},
 	{start: "P*M\x18", packing: zstdPacked}, // the skippable frame that pzstd begins with
