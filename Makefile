@@ -14,7 +14,7 @@ CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
 	./internal/server ./internal/server/httpapi/... ./internal/service/... ./internal/cluster/coordinator/... ./internal/input/... ./internal/cli/local/... \
 	./internal/test/recovery/...
 
-.PHONY: install dist image deploy-test upgrade-test chaos build demo test race lint bench clean
+.PHONY: alert-test install dist image deploy-test upgrade-test chaos build demo test race lint bench clean
 
 build:
 	$(BUILD) -o bin/hhnode ./cmd/node
@@ -57,6 +57,10 @@ chaos:
 RELEASE1 := c947321
 upgrade-test:
 	$(GO) test ./internal/test/upgrade -v -count 1 -timeout 15m -from $(RELEASE1)
+
+# Takes events through a cluster to the alerts of a real Prometheus, which must be on the path.
+alert-test:
+	$(GO) test ./internal/metrics -v -count 1 -run Prometheus -prometheus prometheus
 
 # Installs, packs and deploys a clone. The containers need a Docker engine.
 deploy-test:

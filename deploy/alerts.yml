@@ -111,3 +111,42 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} keeps meeting a node with another secret"
           description: Its log has the address. Give every node the same secret.
+
+  # These are about the keys that you count, and need hhnode --metrics-top STREAM@5m=20.
+  # Each compares the series of one node's scrape, and only then takes the highest over
+  # the nodes, so it fires once however many export them. They use the side of each
+  # bound that proves the claim, and a span is already an average, so they need no "for".
+  - name: hhcluster-keys
+    rules:
+      - alert: HHClusterKeyOverShare
+        expr: >
+          max by (job, stream, last, key) (
+            hhcluster_top_weight_lower{last="5m"}
+            / ignoring (key) group_left () (hhcluster_top_stream_weight > 0)
+          ) > 0.05
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.key }} has at least {{ $value | humanizePercentage }} of {{ $labels.stream }} in the last five minutes"
+          description: "See hhctl top {{ $labels.stream }} --last 5m."
+
+      # The key has more than doubled, by at least 100 and by over 1% of the span's total.
+      # The nodes compare the two spans, so a new key needs no history in Prometheus.
+      - alert: HHClusterKeyRising
+        expr: >
+          max by (job, stream, last, key) (
+            (hhcluster_top_rise_lower{last="5m"} >= 100)
+            > hhcluster_top_rise_before_upper
+            > ignoring (key) group_left () 0.01 * hhcluster_top_stream_weight
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.key }} has more than doubled in {{ $labels.stream }}, by at least {{ $value | humanize }} in five minutes"
+          description: "See hhctl top {{ $labels.stream }} --last 5m --rising."
+
+      - alert: HHClusterKeysUnwatched
+        expr: max by (job, stream, last) (hhcluster_top_up) == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "No node can export the top keys of {{ $labels.stream }}"
+          description: The alerts on its keys cannot fire. hhctl top on that stream, with the same span as --last, says why.

@@ -10,9 +10,11 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hhcluster/hhcluster/internal/server"
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
+	"github.com/hhcluster/hhcluster/sketches"
 )
 
 const rules = "../../deploy/alerts.yml"
@@ -33,7 +35,7 @@ func TestAClusterAtWork(t *testing.T) {
 	}
 	t.Cleanup(func() { log.Close() })
 	c := clustertest.Start(t, 3, func(c *server.Config) {
-		c.MetricsTop, c.Logger = []string{"hits=3", "absent"}, slog.New(slog.NewJSONHandler(log, nil))
+		c.MetricsTop, c.Logger = []string{"hits=3", "absent", "recent@5m=1"}, slog.New(slog.NewJSONHandler(log, nil))
 	})
 	clustertest.Eventually(t, func() error {
 		if n := clustertest.Metric(t, c.Addr(0), "hhcluster_nodes_unreachable"); n != 0 {
@@ -68,6 +70,9 @@ func TestAClusterAtWork(t *testing.T) {
 		t.Errorf("all is well, and the nodes log:\n%s", now[len(started):])
 	}
 
+	create(t, c.Addr(0), "recent", sketches.Config{Window: sketches.Window{Duration: time.Hour}})
+	post(t, c.Addr(0), "recent/events", "a\n")
+	text = clustertest.Scrape(t, c.Addr(0))
 	t.Run("the rules and the manual use these names", func(t *testing.T) {
 		name := regexp.MustCompile(`hhcluster_\w+`)
 		alerts, _ := os.ReadFile(rules)

@@ -24,7 +24,7 @@ type Config struct {
 	Replicas  int
 	Security
 	admission.Settings
-	// MetricsTop lists streams, each as NAME or NAME=K.
+	// MetricsTop lists streams, each as NAME[@SPAN][=K].
 	MetricsTop []string
 	// DiskReserve is the free space below which ingest is refused; zero is the default.
 	DiskReserve int64

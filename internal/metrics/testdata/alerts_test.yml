@@ -48,3 +48,41 @@ tests:
       - expr: count by (job) (ALERTS{alertstate="firing", alertname="HHClusterShardDown"})
         eval_time: 5m
         exp_samples: [{labels: '{job="one down"}', value: 1}, {labels: '{job="all down"}', value: 1}]
+  # Node b scraped later than node a, and has other totals.
+  - interval: 1m
+    input_series:
+      - {series: 'hhcluster_top_stream_weight{job="hh", instance="a", stream="s", last="5m"}', values: 20000x11}
+      - {series: 'hhcluster_top_stream_weight{job="hh", instance="b", stream="s", last="5m"}', values: 40000x11}
+      - {series: 'hhcluster_top_stream_weight{job="hh", instance="a", stream="s", last="1h"}', values: 10x11}
+      - {series: 'hhcluster_top_stream_weight{job="hh", instance="a", stream="empty", last="5m"}', values: 0x11}
+      - {series: 'hhcluster_top_stream_weight{job="hh", instance="a", stream="quiet", last="5m"}', values: 120x11}
+      - {series: 'hhcluster_top_weight_lower{job="hh", instance="a", stream="s", last="5m", key="over"}', values: 1001x11}
+      - {series: 'hhcluster_top_weight_lower{job="hh", instance="b", stream="s", last="5m", key="over"}', values: 2001x11}
+      - {series: 'hhcluster_top_weight_lower{job="hh", instance="a", stream="s", last="5m", key="at"}', values: 1000x11}
+      - {series: 'hhcluster_top_weight_lower{job="hh", instance="b", stream="s", last="5m", key="at"}', values: 2000x11}
+      - {series: 'hhcluster_top_weight_lower{job="hh", instance="a", stream="s", last="1h", key="another span"}', values: 9x11}
+      - {series: 'hhcluster_top_weight_lower{job="hh", instance="a", stream="empty", last="5m", key="of nothing"}', values: 1x11}
+      - {series: 'hhcluster_top_rise_lower{job="hh", instance="a", stream="s", last="5m", key="new"}', values: 500x11}
+      - {series: 'hhcluster_top_rise_before_upper{job="hh", instance="a", stream="s", last="5m", key="new"}', values: 0x11}
+      - {series: 'hhcluster_top_rise_lower{job="hh", instance="b", stream="s", last="5m", key="new"}', values: 500x11}
+      - {series: 'hhcluster_top_rise_before_upper{job="hh", instance="b", stream="s", last="5m", key="new"}', values: 0x11}
+      - {series: 'hhcluster_top_rise_lower{job="hh", instance="a", stream="s", last="5m", key="doubled"}', values: 501x11}
+      - {series: 'hhcluster_top_rise_before_upper{job="hh", instance="a", stream="s", last="5m", key="doubled"}', values: 500x11}
+      - {series: 'hhcluster_top_rise_lower{job="hh", instance="a", stream="s", last="5m", key="not doubled"}', values: 500x11}
+      - {series: 'hhcluster_top_rise_before_upper{job="hh", instance="a", stream="s", last="5m", key="not doubled"}', values: 500x11}
+      - {series: 'hhcluster_top_rise_lower{job="hh", instance="a", stream="s", last="5m", key="small share"}', values: 200x11}
+      - {series: 'hhcluster_top_rise_before_upper{job="hh", instance="a", stream="s", last="5m", key="small share"}', values: 0x11}
+      - {series: 'hhcluster_top_rise_lower{job="hh", instance="a", stream="quiet", last="5m", key="few"}', values: 99x11}
+      - {series: 'hhcluster_top_rise_before_upper{job="hh", instance="a", stream="quiet", last="5m", key="few"}', values: 0x11}
+      - {series: 'hhcluster_top_up{job="hh", instance="a", stream="s", last="5m"}', values: 1x11}
+      - {series: 'hhcluster_top_up{job="hh", instance="b", stream="s", last="5m"}', values: 0x11}
+      - {series: 'hhcluster_top_up{job="hh", instance="a", stream="gone", last="5m"}', values: 0x11}
+      - {series: 'hhcluster_top_up{job="hh", instance="b", stream="gone", last="5m"}', values: 0x11}
+    promql_expr_test:
+      - expr: count by (alertname, stream, key) (ALERTS{alertstate="firing"})
+        eval_time: 11m
+        exp_samples:
+          - {labels: '{alertname="HHClusterKeyOverShare", stream="s", key="over"}', value: 1}
+          - {labels: '{alertname="HHClusterKeyRising", stream="s", key="new"}', value: 1}
+          - {labels: '{alertname="HHClusterKeyRising", stream="s", key="doubled"}', value: 1}
+          - {labels: '{alertname="HHClusterKeysUnwatched", stream="gone"}', value: 1}

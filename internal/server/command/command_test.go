@@ -8,20 +8,23 @@ import (
 
 func TestWrongSettings(t *testing.T) {
 	for args, hint := range map[string]string{
-		"--shards 0":              "give 1 to 1024",
-		"--replicas 10":           "give 1 to 9",
-		"--listen nowhere":        "write HOST:PORT",
-		"--join host:99999":       "write HOST:PORT",
-		"--max-body lots":         "like 64MiB",
-		"--log-level loud":        "give debug, info",
-		"--listen 192.0.2.1:7400": "--secret-file or HH_SECRET",
-		"--secret-file absent":    "no such file",
-		"--tls-cert c.pem":        "give both",
-		"--anonymous all":         "give read, write or admin",
-		"--max-memory 1MiB":       "32MiB or more",
-		"--metrics-top s=0":       "K from 1 to 1000",
-		"--metrics-top a=999,b":   "at most 1000 in all",
-		"--colour":                "hhnode --help",
+		"--shards 0":               "give 1 to 1024",
+		"--replicas 10":            "give 1 to 9",
+		"--listen nowhere":         "write HOST:PORT",
+		"--join host:99999":        "write HOST:PORT",
+		"--max-body lots":          "like 64MiB",
+		"--log-level loud":         "give debug, info",
+		"--listen 192.0.2.1:7400":  "--secret-file or HH_SECRET",
+		"--secret-file absent":     "no such file",
+		"--tls-cert c.pem":         "give both",
+		"--anonymous all":          "give read, write or admin",
+		"--max-memory 1MiB":        "32MiB or more",
+		"--metrics-top s=0":        "K from 1 to 1000",
+		"--metrics-top s@soon=2":   "as in s@5m=20",
+		"--metrics-top s@":         "as in s@5m=20",
+		"--metrics-top a=999,a@5m": "at most 1000 in all",
+		"--metrics-top a=999,b":    "at most 1000 in all",
+		"--colour":                 "hhnode --help",
 	} {
 		var stderr strings.Builder
 		if status := Main(t.Context(), strings.Fields(args), io.Discard, &stderr); status != 2 || !strings.Contains(stderr.String(), hint) {

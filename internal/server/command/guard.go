@@ -50,7 +50,7 @@ func bindGuard(f *pflag.FlagSet, c *server.Config) {
 	f.IntVar(&c.MaxConnections, "max-connections", c.MaxConnections, "the `number` of connections to the API")
 	f.IntVar(&c.MaxQueries, "max-queries", c.MaxQueries, "the `number` of queries that run at once")
 	f.DurationVar(&c.ClientTimeout, "client-timeout", c.ClientTimeout, "how long a client may take to send or receive each 64KiB")
-	f.StringSliceVar(&c.MetricsTop, "metrics-top", nil, "`streams` whose top 10 keys /metrics shows; STREAM=K shows K")
+	f.StringSliceVar(&c.MetricsTop, "metrics-top", nil, "`streams` whose top 10 keys /metrics shows; STREAM=K shows K, and STREAM@5m=K the top and the risers of the last five minutes")
 }
 
 func loadSecrets(f *pflag.FlagSet, c *server.Config) (err error) {

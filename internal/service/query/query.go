@@ -29,8 +29,8 @@ type Config struct {
 	Limits      admission.Settings
 	Memory      *admission.Memory
 	Metrics     *metrics.Metrics
-	// MetricsTop has, by stream, how many top keys each scrape of the metrics shows.
-	MetricsTop map[string]int
+	// MetricsTop has how many keys of each list a scrape of the metrics shows.
+	MetricsTop map[metrics.Top]int
 }
 
 // Service answers queries. A node has one, so that all protocols share its limits.
