@@ -23,11 +23,11 @@ func release1Streams() (names []string) {
 // has thousands. Otherwise it takes the second, and has three with many keys each.
 func byKey(stream string) bool { return !definitions()[stream].Window.IsZero() }
 
-func groupParameters(stream string) string {
+func groupFields(stream string) (key, group string) {
 	if byKey(stream) {
-		return "?field=2&by=1"
+		return "2", "1"
 	}
-	return "?field=1&by=2"
+	return "1", "2"
 }
 
 // checkGroups holds a grouped stream to the first n bodies, and returns its answer.

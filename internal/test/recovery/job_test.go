@@ -47,7 +47,10 @@ func newJob(t *testing.T, stream, content string) job {
 
 func (j job) command(addr string, cores int) *exec.Cmd {
 	cmd := exec.Command("hhctl", "ingest", j.stream, j.file, "--id", "the job", "--addr", addr)
-	if j.stream != "itemsets" {
+	if definitions()[j.stream].Grouped {
+		key, group := groupFields(j.stream)
+		cmd.Args = append(cmd.Args, "--field", key, "--by", group)
+	} else if j.stream != "itemsets" {
 		cmd.Args = append(cmd.Args, "--field", "1")
 	}
 	cmd.Env = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", cores))

@@ -141,7 +141,8 @@ func (u *user) request(method, path, id, body string) (string, error) {
 func (u *user) post(stream string, n int) error {
 	path := "/v1/streams/" + stream + "/events"
 	if definitions()[stream].Grouped {
-		path += groupParameters(stream)
+		key, group := groupFields(stream)
+		path += "?field=" + key + "&by=" + group
 	} else if stream != "itemsets" {
 		path += "?field=1"
 	}

@@ -15,7 +15,7 @@ func (r Rules) Answer(parts []Part, total int64, q sketches.Query) sketches.Part
 	j := newJoin(r.seed)
 	defer j.release()
 	if q.Group != nil {
-		j.choose([]byte(*q.Group))
+		j.chooseNamed(*q.Group)
 		j.read(parts, onlyChosen)
 		p := j.answerFor(0, total, q)
 		if j.crowded && (j.keys.Floor > 0 || p.Leeway > 0) {
@@ -39,7 +39,7 @@ func (r Rules) Answer(parts []Part, total int64, q sketches.Query) sketches.Part
 	}
 	j.reset()
 	for _, row := range p.Rows {
-		j.choose([]byte(row.Key))
+		j.chooseNamed(row.Key)
 	}
 	j.read(parts, onlyChosen)
 	for i := range p.Rows {
@@ -48,6 +48,8 @@ func (r Rules) Answer(parts []Part, total int64, q sketches.Query) sketches.Part
 	}
 	return p
 }
+
+func (j *join) chooseNamed(name string) { j.choose([]byte(name), sketches.Hash([]byte(name), j.seed)) }
 
 // answerFor answers q about the keys of the group at that place.
 func (j *join) answerFor(at int, total int64, q sketches.Query) sketches.Partial {

@@ -8,12 +8,14 @@ import (
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 )
 
-// Fold makes one summary of a part. The same stretch of the whole stream, over all
-// shards, weighs at least known.
-func (r Rules) Fold(p Part, known int64) []byte {
+// Fold makes one summary of a part and a batch, which may be nil. The same stretch of
+// the whole stream, over all shards, weighs at least known.
+func (r Rules) Fold(p Part, b *sketches.Batch, known int64) []byte {
 	j := newJoin(r.seed)
 	defer j.release()
-	j.read([]Part{p}, everything)
+	if j.read([]Part{p}, everything); b != nil {
+		j.readBatch(b)
+	}
 
 	groups := &j.groups.Table
 	entries := groups.Entries()

@@ -2,6 +2,7 @@ package groups
 
 import (
 	"bytes"
+	"slices"
 	"sync"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -73,24 +74,42 @@ const (
 )
 
 // choose gives a group an entry, and returns its place.
-func (j *join) choose(name []byte) int {
-	at := j.groups.Place(name, sketches.Hash(name, j.seed))
+func (j *join) choose(name []byte, hash uint64) int {
+	at := place(&j.groups.Table, name, hash)
 	if at == len(j.members) {
-		j.members = append(j.members, member{})
+		j.members = append(roomy(j.members), member{})
 	}
 	return at
 }
 
-// place is that of a group's entry, or -1 if it is out of scope.
-func (j *join) place(name []byte, s scope) int {
-	switch t := &j.groups; {
-	case s != onlyChosen:
-	case t.Len() == 1 && bytes.Equal(name, t.Key(&t.Entries()[0])):
-		return 0
-	case t.Len() == 1 || t.Find(name, sketches.Hash(name, j.seed)) == nil:
+// place is Table.Place, but doubles a full table. A join's tables start from nothing
+// after each collection, and smaller steps would cost more than filling them.
+func place(t *table.Table, key []byte, hash uint64) int {
+	if entries := t.Entries(); len(entries) == cap(entries) {
+		t.Reserve(len(entries)+1, t.KeyBytes())
+	}
+	return t.Place(key, hash)
+}
+
+// roomy doubles a full slice, for the same reason.
+func roomy[T member | piece](s []T) []T {
+	if len(s) < cap(s) {
+		return s
+	}
+	return slices.Grow(s, len(s)+1)
+}
+
+// find returns the place of a group's entry, or -1 if it is out of scope.
+func (j *join) find(name []byte, s scope) int {
+	t := &j.groups
+	if s == onlyChosen && t.Len() == 1 && !bytes.Equal(name, t.Key(&t.Entries()[0])) {
 		return -1
 	}
-	return j.choose(name)
+	hash := sketches.Hash(name, j.seed)
+	if s == onlyChosen && t.Find(name, hash) == nil {
+		return -1
+	}
+	return j.choose(name, hash)
 }
 
 func (j *join) read(parts []Part, s scope) {
@@ -103,7 +122,7 @@ func (j *join) read(parts []Part, s scope) {
 				return
 			}
 			name, key, _ := sketches.SplitGrouped(stored)
-			if at := j.place(name, s); at >= 0 {
+			if at := j.find(name, s); at >= 0 {
 				if j.groups.Entries()[at].Weight += weight; s != onlyTotals {
 					j.link(at, key, weight, 1)
 				}
@@ -113,13 +132,26 @@ func (j *join) read(parts []Part, s scope) {
 	j.groups.Floor = j.floor
 }
 
+// readBatch adds all of a Grouped batch, which has its groups' hashes already.
+func (j *join) readBatch(b *sketches.Batch) {
+	j.pieces = slices.Grow(j.pieces, b.Len())
+	for i, hash := range b.Hashes {
+		if weight := b.Weight(i); weight > 0 {
+			name, key, _ := sketches.SplitGrouped(b.Key(i))
+			at := j.choose(name, hash)
+			j.groups.Entries()[at].Weight += weight
+			j.link(at, key, weight, 1)
+		}
+	}
+}
+
 func (j *join) readSummary(summary []byte, s scope) {
 	c := cursor{rest: summary}
 	c.head(&j.head)
 	var g group
 	for c.more() {
 		c.group(&g)
-		at := j.place(g.name, s)
+		at := j.find(g.name, s)
 		if at < 0 {
 			continue
 		}
@@ -142,7 +174,7 @@ func (j *join) link(at int, data []byte, weight int64, count int) {
 	} else {
 		j.pieces[m.last].next = n
 	}
-	j.pieces = append(j.pieces, piece{data, weight, -1})
+	j.pieces = append(roomy(j.pieces), piece{data, weight, -1})
 	m.last, m.count, j.count = n, m.count+count, j.count+count
 }
 
@@ -151,7 +183,7 @@ func (j *join) sumKeys(m *member) *table.Table {
 	t := &j.keys.Table
 	t.Reset()
 	add := func(key []byte, weight, debt int64) {
-		at := t.Place(key, sketches.Hash(key, j.seed))
+		at := place(t, key, sketches.Hash(key, j.seed))
 		credit(&t.Entries()[at], weight, debt, m.floor)
 	}
 	for i := m.first; i >= 0 && m.count > 0; i = j.pieces[i].next {

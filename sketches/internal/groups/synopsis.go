@@ -58,6 +58,7 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 		return fmt.Errorf("%w: the batch was not built for a grouped stream", sketches.ErrCorrupt)
 	}
 	var weight int64
+	keyBytes := 0
 	for i, hash := range b.Hashes {
 		if b.Weight(i) < 0 {
 			return sketches.ErrNoDeletes
@@ -65,20 +66,26 @@ func (s *synopsis) Apply(b *sketches.Batch) error {
 		if !s.rules.slots.Has(sketches.SlotOf(hash)) {
 			return fmt.Errorf("%w: the batch has a group outside slots %v", sketches.ErrCorrupt, s.rules.slots)
 		}
-		weight = window.Sum(weight, b.Weight(i))
+		weight, keyBytes = window.Sum(weight, b.Weight(i)), keyBytes+len(b.Key(i))
 	}
 	if window.Sum(s.total, weight) < 0 {
 		return fmt.Errorf("%w; use smaller weights or a new stream", sketches.ErrOverflow)
 	}
 	s.total += weight
 	s.known += min(max(weight, b.Whole), math.MaxInt64-s.known)
-	if s.events.AddBatch(b); s.events.Len() > fewEvents && s.events.Bytes() > len(s.summary)/2 {
-		s.fold()
+	if s.events.Len()+b.Len() > fewEvents && s.events.Bytes()+keyBytes > len(s.summary)/2 {
+		s.fold(b)
+		return nil
+	}
+	for i := range b.Len() {
+		s.events.Add(b.Key(i), b.Weight(i), 0)
 	}
 	return nil
 }
 
-func (s *synopsis) fold() { s.summary, s.events = s.rules.Fold(s.part(), s.known), table.Packed{} }
+func (s *synopsis) fold(b *sketches.Batch) {
+	s.summary, s.events = s.rules.Fold(s.part(), b, s.known), table.Packed{}
+}
 
 func (s *synopsis) Query(q sketches.Query) (sketches.Partial, error) { return s.Detach(q)() }
 
@@ -96,10 +103,10 @@ func (s *synopsis) Narrow(r sketches.Range) error {
 	if err := totals.New(s.rules.slots).Narrow(r); err != nil {
 		return err
 	}
-	s.fold()
+	s.fold(nil)
 	s.rules = NewRules(s.config, r, shares)
 	s.summary, s.total = s.rules.Narrow(s.summary)
-	s.fold()
+	s.fold(nil)
 	return nil
 }
 

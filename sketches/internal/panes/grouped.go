@@ -31,6 +31,9 @@ func takingGroups(a sketches.Algorithm) sketches.Algorithm {
 	return a
 }
 
+// groupShares is half of shares, since a pane keeps that many groups and as many keys.
+const groupShares = shares / 2
+
 // grouped makes each pane a part of package groups, whose summary is the pane's one grid.
 type grouped struct {
 	config sketches.Config
@@ -38,7 +41,7 @@ type grouped struct {
 }
 
 func newGrouped(c sketches.Config, slots sketches.Range) counter {
-	return grouped{c, groups.NewRules(c, slots, shares)}
+	return grouped{c, groups.NewRules(c, slots, groupShares)}
 }
 
 func (grouped) deletes() bool { return false }
@@ -50,7 +53,7 @@ func (c grouped) paneSize() int64 { return c.rules.MaxSize() }
 func (grouped) add(p *pane, b *sketches.Batch) { p.entries.AddBatch(b) }
 
 func (c grouped) fold(p *pane, w *workspace) bool {
-	p.grids = [][]byte{c.rules.Fold(groups.Part{Summaries: p.grids, Events: &w.entries}, p.volume)}
+	p.grids = [][]byte{c.rules.Fold(groups.Part{Summaries: p.grids, Events: &w.entries}, nil, p.volume)}
 	p.entries = table.Packed{}
 	return true
 }
@@ -75,7 +78,7 @@ func (c grouped) check(p *pane) error {
 func (c grouped) within(r sketches.Range) counter { return newGrouped(c.config, r) }
 
 func (c grouped) narrow(p *pane, r sketches.Range) (part pane, _ error) {
-	rules := groups.NewRules(c.config, r, shares)
+	rules := groups.NewRules(c.config, r, groupShares)
 	for _, summary := range p.grids {
 		narrowed, total := rules.Narrow(summary)
 		part.grids, part.total = append(part.grids, narrowed), part.total+total
