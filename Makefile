@@ -14,7 +14,7 @@ CONCURRENT := ./rpc/... ./raftlog/... ./shard/... ./client/... \
 	./internal/server ./internal/server/httpapi/... ./internal/service/... ./internal/cluster/coordinator/... ./internal/input/... ./internal/cli/local/... \
 	./internal/test/recovery/...
 
-.PHONY: alert-test install dist image deploy-test upgrade-test chaos build demo test race lint bench clean
+.PHONY: sources-test alert-test install dist image deploy-test upgrade-test chaos build demo test race lint bench clean
 
 build:
 	$(BUILD) -o bin/hhnode ./cmd/node
@@ -61,6 +61,10 @@ upgrade-test:
 # Takes events through a cluster to the alerts of a real Prometheus, which must be on the path.
 alert-test:
 	$(GO) test ./internal/metrics -v -count 1 -run Prometheus -prometheus prometheus
+
+# Feeds a cluster from real peers, which .ci/run installs.
+sources-test:
+	$(GO) test ./internal/test/sources -v -count 1 -timeout 10m -peers -seed $(SEED)
 
 # Installs, packs and deploys a clone. The containers need a Docker engine.
 deploy-test:

@@ -76,7 +76,7 @@ func (p *pipeline) send(b *sketches.Batch, id http.Header) {
 		id = http.Header{wire.SequenceHeader: {sequence.String()}}
 	}
 	go func() {
-		missed, err := p.post(id, body, count)
+		missed, err := p.client.postBatch(p.ctx, p.stream, id, body, count)
 		p.complete(sequence.Seq, count, missed, err)
 	}()
 }
@@ -92,20 +92,20 @@ func (p *pipeline) hasRoom() bool {
 	return !p.full()
 }
 
-func (p *pipeline) post(header http.Header, body []byte, count int64) (sketches.Missed, error) {
+func (c *Client) postBatch(ctx context.Context, s Stream, header http.Header, body []byte, count int64) (sketches.Missed, error) {
 	header.Set("Content-Type", wire.BatchType)
 	header.Set(wire.LevelHeader, strconv.Itoa(version.Current.Number()))
-	header.Set(wire.StreamIDHeader, strconv.FormatUint(p.stream.ID, 10))
+	header.Set(wire.StreamIDHeader, strconv.FormatUint(s.ID, 10))
 	r := request{
 		method: http.MethodPost,
-		path:   streamsPath + "/" + p.stream.Name + "/events",
+		path:   streamsPath + "/" + s.Name + "/events",
 		header: header,
 		body:   body,
 	}
 	if header.Get(wire.SequenceHeader) != "" {
 		r.safeFor = retryNumberedFor
 	}
-	receipt, _, err := call[wire.Receipt](p.ctx, p.client, r)
+	receipt, _, err := call[wire.Receipt](ctx, c, r)
 	if err == nil && receipt.Accepted != count {
 		err = fmt.Errorf("the node acknowledged %d events of a batch of %d; check that the address is an hhcluster node's", receipt.Accepted, count)
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/sleep"
+	"github.com/hhcluster/hhcluster/internal/wire"
 )
 
 const (
@@ -52,7 +53,7 @@ func (c *Client) retry(parent context.Context, r request) reply {
 		node, ok := choose(targets, first)
 		if ok {
 			if wait := time.Until(targets[node].notBefore); wait > 2*maxBackoff && wait > c.options.Timeout-time.Since(start) && idle(targets) {
-				return reply{err: fmt.Errorf("gave up, since the cluster asks for a wait of %v and the timeout is %v: %w", wait.Round(time.Second), c.options.Timeout, cause)}
+				return reply{err: fmt.Errorf("%w, since the cluster asks for a wait of %v and the timeout is %v: %w", wire.ErrGaveUp, wait.Round(time.Second), c.options.Timeout, cause)}
 			}
 			due = time.After(max(time.Until(nextTry), time.Until(targets[node].notBefore)))
 		}
@@ -107,7 +108,7 @@ func (c *Client) retry(parent context.Context, r request) reply {
 			case !c.reached.Load():
 				return reply{err: c.unreachable(targets)}
 			}
-			return reply{err: fmt.Errorf("gave up after %v: %w", c.options.Timeout, cause)}
+			return reply{err: fmt.Errorf("%w after %v: %w", wire.ErrGaveUp, c.options.Timeout, cause)}
 		}
 	}
 }

@@ -46,6 +46,11 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 	case c.kind == kindRetain:
 		s.retain(c.retained)
 		return nil
+	case c.kind == kindRetainSources:
+		s.retainSources(c.retained)
+		return nil
+	case c.kind == kindSource:
+		return s.orderSource(at, c.order, reply)
 	case c.kind == kindExpire:
 		s.expireWindows(at)
 		return nil
@@ -79,6 +84,9 @@ func (s *Shard) run(at time.Time, data []byte, reply *[]byte) error {
 // writeOnce remembers refusals too: otherwise a delayed retry of a batch could
 // be counted after its sender was told that it was not.
 func (s *Shard) writeOnce(c *command, reply *[]byte) error {
+	if !c.id.Range.IsZero() {
+		return s.writeRange(c, reply)
+	}
 	if earlier := s.recall(c.stream, c.id, s.slots); earlier != codeUnseen {
 		s.retried(c.stream, c.id)
 		*reply = missedReply(s.misses.find(c.id))

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -21,6 +22,8 @@ const (
 	kindRestore
 	kindTrim
 	kindExpire
+	kindSource
+	kindRetainSources
 )
 
 const (
@@ -28,10 +31,11 @@ const (
 	idName
 	// idQuota is a quota, and then an id of another kind.
 	idQuota
+	idRange
 )
 
 // BatchID makes every try of a batch count once. A Name, if there is one,
-// takes the place of the Sequence.
+// takes the place of the Sequence, and a Range that of both.
 type BatchID struct {
 	Sequence Sequence
 	Name     Name
@@ -44,6 +48,10 @@ type BatchID struct {
 	// may keep for the stream. It travels in the command so that all replicas judge
 	// alike. Without it the streams share fixed limits. Release 1 cannot read it.
 	Quota int
+	// Range is the part of a source that the batch was made of, and Origin the id by
+	// which the stream's positions are kept. Release 1 cannot read them.
+	Range  position.Range
+	Origin uint64
 }
 
 // Sequence numbers the batches of one sender. A shard keeps only the numbers
@@ -108,6 +116,9 @@ func TrimCommand() []byte { return []byte{commandVersion, kindTrim} }
 
 func appendTarget(b []byte, d *Definition, id BatchID) []byte {
 	b = binary.AppendUvarint(b, d.id)
+	if !id.Range.IsZero() {
+		return appendRange(b, id)
+	}
 	if id.Quota > 0 {
 		b = binary.AppendUvarint(append(b, idQuota), uint64(min(id.Quota, maxQuota)))
 	}
@@ -128,6 +139,7 @@ type command struct {
 	retained     retained
 	job          Job
 	piece        piece
+	order        []byte
 }
 
 func decodeCommand(data []byte) (command, error) {
@@ -145,7 +157,9 @@ func decodeCommand(data []byte) (command, error) {
 		c.part, in.rest = in.rest, nil
 	case kindProbe:
 		c.stream, c.id = in.uvarint(), in.batchID()
-	case kindRetain:
+	case kindSource:
+		c.order, in.rest = in.rest, nil
+	case kindRetain, kindRetainSources:
 		last := in.uvarint()
 		var live []uint64
 		for len(in.rest) > 0 {
@@ -215,6 +229,8 @@ func (c *cursor) batchID() (id BatchID) {
 		id.Quota, kind = int(min(c.uvarint(), maxQuota)), c.uvarint()
 	}
 	switch kind {
+	case idRange:
+		return c.rangeID()
 	case idName:
 		copy(id.Name.Hash[:], c.take(16))
 		id.Name.Digest, id.Since = c.fixed(), int64(c.uvarint())

@@ -93,10 +93,11 @@ type jobRecord struct {
 
 // ReopenJobs marks the jobs that finished after t as not done. It is for a state
 // that is copied out of its cluster, whose other shards may be copied from
-// before their last batches.
+// before their last batches. For the same reason every source must be taken again.
 func (s *Shard) ReopenJobs(t time.Time) {
 	s.writer.Lock()
 	defer s.writer.Unlock()
+	s.sources.Release()
 	s.jobs.reopen(t)
 	for _, ids := range s.byStream {
 		ids.jobs.reopen(t)

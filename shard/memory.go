@@ -3,6 +3,7 @@ package shard
 import (
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -56,6 +57,8 @@ type memory struct {
 	sessions sessions
 	jobs     jobs
 	misses   misses
+	// sources is changed under mu too, but for the offsets that writes move.
+	sources position.Ledger
 }
 
 // advance moves the clock, and forgets some of what has expired.
@@ -82,6 +85,9 @@ func (m *memory) advance(at time.Time) {
 
 // recall gives the outcome of the batch's first try, or codeUnseen.
 func (m *memory) recall(stream uint64, id BatchID, slots sketches.Range) code {
+	if !id.Range.IsZero() {
+		return m.recallRange(id)
+	}
 	ids := m.byStream[stream]
 	if id.Name.IsZero() {
 		shared := m.sessions.recall(id.Sequence)
@@ -155,12 +161,13 @@ func (m *memory) retried(stream uint64, id BatchID) {
 
 func (m *memory) size() int64 {
 	const perName = 96
-	return int64(len(m.names.queue)*perName) + m.sessions.size() + m.jobs.size() + m.byStreamSize
+	return int64(len(m.names.queue)*perName) + m.sessions.size() + m.jobs.size() + m.byStreamSize + m.sources.Size()
 }
 
 // clone copies m, which is a shard's with the slots from, for one with the slots to.
 func (m *memory) clone(from, to sketches.Range) memory {
 	twin := memory{clock: m.clock, names: m.names.clone(), sessions: m.sessions.clone(), jobs: m.jobs.within(to), misses: m.misses.within(to)}
+	twin.sources = m.sources.Clone()
 	for stream, ids := range m.byStream {
 		child := ids.child(to.Len(), from.Len(), m.clock.age)
 		child.jobs = ids.jobs.within(to)

@@ -40,7 +40,7 @@ func identity(id BatchID) BatchID {
 }
 
 func (m *misses) add(id BatchID, b *sketches.Batch, d *Definition) {
-	if b.Missed == (sketches.Missed{}) {
+	if b.Missed == (sketches.Missed{}) || !id.Range.IsZero() {
 		return
 	}
 	next := miss{id: identity(id), Missed: b.Missed}

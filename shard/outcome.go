@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -77,6 +78,8 @@ const (
 	codeBroken
 	codeTooOld
 	codeSuperseded
+	codeFenced
+	codeUnheld
 	codeCount
 )
 
@@ -87,6 +90,7 @@ func (c code) err() error {
 	return [codeCount]error{
 		nil, ErrInvalid, ErrMoved, ErrDropped, ErrConflict, ErrStale, ErrOverloaded, ErrUnseen,
 		sketches.ErrOverflow, sketches.ErrNoDeletes, errBroken, ErrTooOld, ErrSuperseded,
+		position.ErrFenced, position.ErrUnheld,
 	}[c]
 }
 

@@ -45,7 +45,7 @@ func (s *Shard) save(e *encoder) error {
 	}
 	e.raw([]byte(snapshotMagic))
 	format := uint64(firstSnapshotVersion)
-	if len(s.byStream) > 0 {
+	if len(s.byStream) > 0 || s.sources.Size() > 0 {
 		format = snapshotVersion
 	}
 	e.uint(format)
@@ -66,6 +66,9 @@ func (s *Shard) save(e *encoder) error {
 	s.misses.save(e)
 	if format > firstSnapshotVersion {
 		s.saveByStream(e)
+		if err := s.saveSources(e); err != nil {
+			return err
+		}
 	}
 	e.uint(uint64(len(s.streams)))
 	for _, id := range s.streamIDs() {
@@ -204,6 +207,7 @@ func readHead(d *decoder) (view, memory) {
 	m.misses.load(d)
 	if format > firstSnapshotVersion {
 		m.loadByStream(d, v.retained)
+		m.loadSources(d)
 	}
 	return v, m
 }

@@ -4,7 +4,7 @@
 //	connect.go      finding the cluster, and the credentials for it
 //	flags.go        the groups of flags that several commands take
 //	usage.go        errors in the command line
-//	sources.go      reading files and pipes, with a progress bar
+//	files.go        reading files and pipes, with a progress bar
 //	localcount.go   counting them with no cluster, for top and rules
 //	search.go       answers that may not fit in memory, for iceberg and top --exact
 //	watcher.go      showing an answer again and again, for top --watch
@@ -13,6 +13,8 @@
 //	target.go       the stream or feed that ingest writes to
 //	destination.go  one stream of it
 //	job.go          an ingest that can be run again, under --id
+//	runsource.go    an ingest that runs until it is stopped
+//	follow.go       the files that it follows
 //	backupfile.go   moving a backup, for backup and restore
 //	orders.go       orders that take time, for scale, drain and remove
 //	output.go       results, on stdout
@@ -110,7 +112,7 @@ func (a *app) root() *cobra.Command {
 	a.credentials.bind(flags)
 
 	root.AddCommand(a.topCommand(), a.ingestCommand(), a.previewCommand(), a.countCommand(), a.rulesCommand(), a.icebergCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
-	root.AddCommand(a.feedsCommand(), a.presetCommand(), a.resetCommand())
+	root.AddCommand(a.feedsCommand(), a.presetCommand(), a.resetCommand(), a.sourcesCommand())
 	a.addCompletion(root)
 	root.AddCommand(a.scaleCommand(), a.drainCommand(), a.removeCommand(), a.backupCommand(), a.restoreCommand())
 	return root

@@ -35,6 +35,9 @@ type ingest struct {
 	// feed and synopsis define the target, if there is none.
 	feed     feedFlags
 	synopsis sketches.Config
+	follow   bool
+	// source is the name under which the cluster keeps a source's position, if given.
+	source string
 }
 
 func (a *app) ingestCommand() *cobra.Command {
@@ -46,7 +49,7 @@ func (a *app) ingestCommand() *cobra.Command {
   hhctl ingest traffic access.log --field 7 --weight 10
   hhctl ingest site access.log --preset web   # clients, paths, agents and more
   hhctl ingest hits monday.log --id monday   # safe to run again
-  tail -F access.log | hhctl ingest hits --field 1`,
+  hhctl ingest site --preset web --follow access.log   # until it is stopped`,
 		Long: `With no FILE, or with -, ingest reads stdin. A stream that does not exist is
 created with the synopsis flags, and a feed with --preset or --feed. When ingest
 succeeds, every event is on disk.`,
@@ -54,6 +57,7 @@ succeeds, every event is on disk.`,
 		RunE: a.withClient(in.run),
 	}
 	in.addIDFlag(cmd)
+	in.addFollowFlags(cmd)
 	in.feed.add(cmd)
 	addInputFlags(cmd, &in.input)
 	addSynopsisFlags(cmd, &in.synopsis)
@@ -71,6 +75,12 @@ func (in *ingest) addIDFlag(cmd *cobra.Command) {
 
 func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error {
 	stream, paths := args[0], args[1:]
+	switch {
+	case in.follow:
+		return in.runFollow(cmd, c, stream, paths)
+	case in.source != "":
+		return usagef("--source names the position of --follow; for an input that ends, use --id")
+	}
 	if len(paths) == 0 && file.IsDevice(in.stdin) && isFile(stream) {
 		return explainFile(cmd, stream, usagef("there is no input"))
 	}

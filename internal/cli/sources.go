@@ -1,63 +1,80 @@
 package cli
 
 import (
-	"context"
-	"errors"
-	"fmt"
+	"strconv"
+	"strings"
+	"time"
 
+	"github.com/spf13/cobra"
+
+	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/base/bytesize"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
-	"github.com/hhcluster/hhcluster/internal/cli/source/file"
-	"github.com/hhcluster/hhcluster/internal/input"
 )
 
-// findSources checks every path before any is read. No path means stdin.
-func (a *app) findSources(paths []string) ([]file.Source, error) {
-	sources, err := file.Find(paths, a.stdin)
-	if errors.Is(err, file.ErrStdinTwice) {
-		return nil, usageError{err}
+// silentAfter is three of a source's heartbeats.
+const silentAfter = 30 * time.Second
+
+func (a *app) sourcesCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "sources [STREAM]",
+		Short:   "List the followed files and other sources, with their position and lag",
+		Example: "  hhctl sources\n  hhctl sources site -o json",
+		Long: `STREAM may also be a feed. A source reports every second while it has news,
+and every ten seconds otherwise.`,
+		Args: streamArgs(0, 1),
+		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
+			sources, err := c.Sources(cmd.Context(), strings.Join(args, ""))
+			if err != nil {
+				return err
+			}
+			return a.show(sourcesResult{append([]client.Source{}, sources...), time.Now()})
+		}),
 	}
-	return sources, err
 }
 
-// read gives the records of the sources to the sinks. When ctx ends it stops
-// with ctx's cause, and the sinks have every whole line taken from a pipe.
-func (a *app) read(ctx context.Context, sources []file.Source, o input.Options, sinks []input.Sink) (all input.Report, err error) {
-	err = a.openEach(ctx, sources, &o, func(ctx context.Context, src input.Source) error {
-		report, err := input.Read(ctx, src, o, sinks...)
-		all.Add(report)
-		return err
-	})
-	return all, err
+type sourcesResult struct {
+	Sources []client.Source `json:"sources"`
+	now     time.Time
 }
 
-// openEach calls read for one source after another, and shows the progress that
-// o is told of.
-func (a *app) openEach(ctx context.Context, sources []file.Source, o *input.Options, read func(context.Context, input.Source) error) error {
-	if !file.AnyPipe(sources) {
-		var total int64
-		for _, s := range sources {
-			total += s.Size()
+func (r sourcesResult) table(s render.Screen) string {
+	if len(r.Sources) == 0 {
+		return s.Wrap("There are no sources; start one with hhctl ingest STREAM --follow FILE.") + "\n"
+	}
+	rows := [][]string{{"TARGET", "SOURCE", "POSITION", "LAG", "LAST HEARD", "STATE"}}
+	for _, source := range r.Sources {
+		amount := func(n int64) string {
+			if source.Unit == "bytes" {
+				return bytesize.Size(n).String()
+			}
+			return s.Number(n)
 		}
-		advance, stop := a.stderr.progress(total)
-		defer stop()
-		o.Progress = advance
-		defer func() { o.Progress = nil }()
-	}
-	for _, s := range sources {
-		if err := s.Open(ctx, read); errors.Is(err, context.Canceled) {
-			return context.Cause(ctx)
-		} else if err != nil {
-			return err
+		silence, state := max(0, r.now.Sub(source.LastHeard)), "running"
+		if source.Stopped {
+			state = "stopped"
+		} else if silence > silentAfter {
+			state = "silent"
 		}
+		if source.Gaps > 0 {
+			state += ", " + s.Plural(source.Gaps, "gap")
+		}
+		if source.Lost > 0 {
+			state += " of at least " + amount(source.Lost)
+		}
+		rows = append(rows, []string{source.Target, source.Name, amount(source.Position), amount(source.Lag), silence.Round(time.Second).String() + " ago", state})
 	}
-	return nil
+	return grid(rows, false, false, true, true)
 }
 
-// skipWarnings returns the report's warnings, and one more if records were
-// skipped.
-func skipWarnings(r input.Report) []string {
-	if r.Skipped == 0 {
-		return r.Warnings()
+func (r sourcesResult) rows() [][]string {
+	rows := [][]string{{"target", "source", "kind", "unit", "position", "lag", "gaps", "lost", "last_heard", "holder", "stopped"}}
+	number := func(n int64) string { return strconv.FormatInt(n, 10) }
+	for _, s := range r.Sources {
+		rows = append(rows, []string{
+			s.Target, s.Name, s.Kind, s.Unit, number(s.Position), number(s.Lag), number(s.Gaps), number(s.Lost),
+			s.LastHeard.Format(time.RFC3339), s.Holder, strconv.FormatBool(s.Stopped),
+		})
 	}
-	return append(r.Warnings(), fmt.Sprintf("skipped %s; --strict makes that an error", render.Screen{}.Plural(r.Skipped, "bad record")))
+	return rows
 }

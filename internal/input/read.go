@@ -89,6 +89,8 @@ type reading struct {
 	request  format.Request
 	// layout is nil while it depends on content that has not been seen.
 	layout *format.Layout
+	// piece means that the source is a Piece, whose start is not a text's.
+	piece bool
 	// filter, if set, chooses the records for all targets before they are parsed.
 	filter func(text []byte) bool
 
@@ -143,13 +145,17 @@ func readEach(ctx context.Context, src Source, o *Options, s sizes, targets []Ta
 
 // readSource gives r new workers, and returns what run does.
 func (r *reading) readSource(ctx context.Context, src Source, o *Options, targets []Target) error {
-	r.name, r.hint, r.layout = src.label(), src.hint(), r.request.Fixed()
+	r.name, r.hint, r.layout = src.label(), src.hint(), src.layout
+	if r.piece = r.layout != nil; !r.piece {
+		r.layout = r.request.Fixed()
+	}
 	r.decoding.Msgpack, r.decoding.MaxRecord = r.hint.msgpack, r.sizes.record
 	if o.Encoding == "" && r.hint.charset != "" {
 		r.decoding.Charset, _ = decode.FindCharset(r.hint.charset) // One that is unknown is no hint.
 	}
 	for i := range targets[0].Sinks {
 		r.workers = append(r.workers, newWorker(ctx, r, targets, i))
+		r.workers[i].line = src.line
 	}
 	return r.run(ctx, src, o.Live)
 }
@@ -257,4 +263,7 @@ func (r *reading) start(ctx context.Context, c *cutter, in io.Reader, fill bool)
 	c.detector = detector{request: &r.request, hint: r.hint.format, layout: r.layout, live: r.live}
 	c.sizes, c.fill, c.showsStart = r.sizes, fill, r.overlong != nil
 	c.in.Reset(ctx, in, r.decoding)
+	if r.piece && r.decoding.Charset == nil {
+		c.resume()
+	}
 }

@@ -31,6 +31,10 @@ type Source struct {
 
 	// ready means that Reader never waits for a writer.
 	ready bool
+	// layout is set in a Piece, which begins in the middle of a text.
+	layout *format.Layout
+	// line is how many lines come before a Piece.
+	line int64
 }
 
 // label is the source's name, safe to print.

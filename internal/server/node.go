@@ -320,6 +320,7 @@ func (n *node) serve(ctx context.Context) error {
 	surveyor.Watch(coord.HeldBack)
 	top, _ := metrics.ParseTop(n.MetricsTop) // Check has passed it.
 	n.expose(gossip, controller, memory)
+	meters.WatchSources(coord.LocalSources)
 	n.http.use(httpapi.New(httpapi.Config{
 		Ingest:      ingest.New(ingest.Config{Coordinator: coord, Limits: limits, Memory: memory, Budget: budget, Disk: disk, Metrics: meters}),
 		Queries:     query.New(query.Config{Coordinator: coord, Limits: limits, Memory: budget, Metrics: meters, MetricsTop: top}),

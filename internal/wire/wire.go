@@ -2,6 +2,7 @@
 package wire
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -25,6 +26,9 @@ const (
 	// IdempotencyHeader holds a batch id that the user chose.
 	IdempotencyHeader = "Idempotency-Key"
 )
+
+// ErrGaveUp means that a client stopped retrying a request that may yet succeed.
+var ErrGaveUp = errors.New("gave up")
 
 // Sequence names a batch among those of one sender, so that it counts once
 // however often it is sent.

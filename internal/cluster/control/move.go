@@ -67,7 +67,7 @@ func (c *Controller) reconcile(ctx context.Context, state *meta.State) (busy boo
 		return false
 	}
 	groups, reports := c.leaders(ctx, state)
-	live := state.StreamIDs()
+	live, origins := state.StreamIDs(), sync.OnceValue(state.Origins)
 	// Freeing old panes takes a log entry, which is worth it only while memory is short.
 	short := state.Level >= version.Release2 && c.Memory.Short()
 	for _, g := range groups {
@@ -76,6 +76,12 @@ func (c *Controller) reconcile(ctx context.Context, state *meta.State) (busy boo
 			// it did not get as far as this shard.
 			c.tasks.try(ctx, g.ID, stepTimeout, func(ctx context.Context) error {
 				_, err := g.own.Group.Propose(ctx, shard.RetainCommand(state.LastStreamID, live))
+				return err
+			})
+		}
+		if g.own.Shard != nil && len(g.Children) == 0 && g.own.Shard.NeedsRetainSources(state.LastStreamID, origins) {
+			c.tasks.try(ctx, g.ID, stepTimeout, func(ctx context.Context) error {
+				_, err := g.own.Group.Propose(ctx, shard.RetainSourcesCommand(state.LastStreamID, origins()))
 				return err
 			})
 		}

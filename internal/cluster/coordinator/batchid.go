@@ -8,6 +8,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/shard"
 )
 
@@ -20,9 +21,11 @@ type RequestID struct {
 	Since int64
 	// Sequence, if its Session is not zero, is the sender's number for the request.
 	Sequence shard.Sequence
+	// Range, if not zero, is the part of a source that the request's one batch was made of.
+	Range position.Range
 }
 
-func (r *RequestID) isZero() bool { return r.Name == "" && r.Sequence.Session == 0 }
+func (r *RequestID) isZero() bool { return r.Name == "" && r.Sequence.Session == 0 && r.Range.IsZero() }
 
 // batchID is the id of the request's i'th batch, or zero if it gave none. The
 // same id never stands for batches of two streams. A retry may reach a node of
@@ -31,6 +34,9 @@ func (l *Load) batchID(i int) (id shard.BatchID) {
 	r := &l.id
 	if r.isZero() {
 		return id
+	}
+	if !r.Range.IsZero() {
+		return shard.BatchID{Range: r.Range, Origin: l.stream.origin()}
 	}
 	text := binary.LittleEndian.AppendUint64(make([]byte, 0, 64), l.stream.origin())
 	text = binary.LittleEndian.AppendUint64(text, uint64(i))

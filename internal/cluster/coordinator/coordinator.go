@@ -91,6 +91,7 @@ func New(cfg Config) *Coordinator {
 	}
 	readShards.Handle(cfg.Endpoint, c.serveRead)
 	weighStreams.Handle(cfg.Endpoint, c.serveWeigh)
+	listSources.Handle(cfg.Router, c.serveSources)
 	return c
 }
 

@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -106,7 +107,11 @@ func (l *Load) AddEncoded(data []byte) error {
 	if err := edge.Check(l.stream.algorithm, l.stream.Config, b); err != nil {
 		return err
 	}
-	if b.Spilled {
+	if b.Spilled && !l.id.Range.IsZero() {
+		// One shard gets the cells of all slots, so two batches of one range could not be mixed.
+		return errors.New("the batch of a source's range must not leave out its light keys")
+	}
+	if b.Spilled || !l.id.Range.IsZero() {
 		l.needs = version.Release2
 	}
 	return l.addBatch(b)

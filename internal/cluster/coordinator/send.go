@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -158,6 +159,8 @@ func (d *delivery) sendToChildren(ctx context.Context, id shard.BatchID, p piece
 func refusalCode(err error) rpc.Code {
 	switch {
 	case errors.Is(err, shard.ErrConflict), errors.Is(err, shard.ErrStale), errors.Is(err, shard.ErrTooOld):
+		return rpc.Conflict
+	case errors.Is(err, position.ErrFenced), errors.Is(err, position.ErrUnheld):
 		return rpc.Conflict
 	case errors.Is(err, shard.ErrOverloaded):
 		return rpc.Overloaded

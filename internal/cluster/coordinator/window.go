@@ -35,7 +35,7 @@ type liveness struct {
 // no second event, so one stray record does not pass for two.
 func (l *liveness) add(load *Load) {
 	id := load.batchID(0)
-	id = shard.BatchID{Name: id.Name, Sequence: shard.Sequence{Session: id.Sequence.Session, Seq: id.Sequence.Seq}}
+	id = shard.BatchID{Name: id.Name, Range: id.Range, Sequence: shard.Sequence{Session: id.Sequence.Session, Seq: id.Sequence.Seq}}
 	if last := l.prover.Swap(&id); load.proof > 1 || load.id.isZero() || last == nil || *last != id {
 		l.proof.Add(load.proof)
 	}

@@ -77,6 +77,15 @@ func (s *State) StreamIDs() []uint64 {
 	return ids
 }
 
+// Origins lists the ids that the existing streams had when they were created.
+func (s *State) Origins() []uint64 {
+	ids := make([]uint64, len(s.Streams))
+	for i, stream := range s.Streams {
+		ids[i] = cmp.Or(stream.Origin, stream.ID)
+	}
+	return ids
+}
+
 // Dropped is how many of the ids given so far name no stream. It never falls.
 func (s *State) Dropped() uint64 { return s.LastStreamID - uint64(len(s.Streams)) }
 

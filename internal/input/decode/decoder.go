@@ -172,6 +172,16 @@ func (d *Reader) decodeOTLP(content *peeker, m magic) (requests io.Reader, err e
 	return d.explained(lines, "OTLP", "only logs are read, in protobuf or JSON"), nil
 }
 
+// Decompress returns the bytes that r has compressed, exactly as they were.
+func Decompress(r io.Reader) (io.Reader, error) {
+	d := new(Reader)
+	d.Reset(context.Background(), r, Options{})
+	if m := d.raw.peek(&d.source); m.packing.isCompression() {
+		return d.decompress(m.packing)
+	}
+	return &d.raw, nil
+}
+
 func (d *Reader) decompress(p packing) (io.Reader, error) {
 	window := uint32(largeWindow)
 	if d.options.MaxBytes > 0 {

@@ -69,6 +69,9 @@ func (l *Layout) At(text []byte) *Layout {
 	return l
 }
 
+// SameColumns reports whether l, which At returned for other, reads records as other does.
+func (l *Layout) SameColumns(other *Layout) bool { return l == other || l.parser == other.parser }
+
 // follower is the framing of a source that may name other columns further on. It
 // ends a chunk there, and follow returns the layout that takes over from l.
 type follower interface {

@@ -12,6 +12,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/input/format"
 	"github.com/hhcluster/hhcluster/internal/service/ingest"
 	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/shard"
 )
@@ -99,6 +100,14 @@ func requestID(h http.Header) (id coordinator.RequestID, err error) {
 			return id, invalid(err)
 		}
 		id.Sequence = shard.Sequence(q)
+	}
+	if text := h.Get(position.Header); text != "" {
+		if id != (coordinator.RequestID{}) || h.Get("Content-Type") != wire.BatchType {
+			return id, rpc.Errorf(rpc.Invalid, "%s goes with a batch that has no other id", position.Header)
+		}
+		if id.Range, err = position.ParseRange(text); err != nil {
+			return id, invalid(err)
+		}
 	}
 	if id.Since, err = wire.ParseSince(h.Get(wire.SinceHeader)); err != nil {
 		return id, invalid(err)

@@ -286,6 +286,42 @@ paths:
               schema: {$ref: "#/components/schemas/Rules"}
         default: {$ref: "#/components/responses/Error"}
 
+  /v1/sources:
+    get:
+      operationId: listSources
+      summary: List the followed files and other sources, as they last reported
+      x-scope: read
+      parameters:
+        - {name: target, in: query, schema: {type: string}, description: Only the sources of this stream or feed}
+      responses:
+        "200":
+          description: The sources, by target and name
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [sources]
+                properties:
+                  sources: {type: array, items: {$ref: "#/components/schemas/Source"}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: orderSource
+      summary: Take a source over, or mark its progress
+      description: For hhctl. The bodies belong to its protocol, and may change with the feature level.
+      x-scope: write
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object}
+      responses:
+        "200":
+          description: Whether the sender holds the source, and where it goes on
+          content:
+            application/json:
+              schema: {type: object, additionalProperties: {}}
+        default: {$ref: "#/components/responses/Error"}
+
   /v1/status:
     get:
       operationId: status
@@ -579,6 +615,21 @@ components:
         future: {type: integer, format: int64, description: "Of the accepted, those dated too far ahead to count"}
         warnings: {$ref: "#/components/schemas/Warnings"}
 
+    Source:
+      type: object
+      required: [target, source, kind, unit, position, lag, gaps, lost, last_heard, holder, stopped]
+      properties:
+        target: {type: string, description: The stream or feed that it fills}
+        source: {type: string}
+        kind: {type: string, description: "file, kafka or syslog"}
+        unit: {type: string, enum: [bytes, messages], description: "Of position, lag and lost"}
+        position: {type: integer, format: int64, description: How much it has counted}
+        lag: {type: integer, format: int64, description: How much it had still to count when it was last heard}
+        gaps: {type: integer, format: int64, description: How often records were gone before it could count them}
+        lost: {type: integer, format: int64, description: The known size of those gaps}
+        last_heard: {type: string, format: date-time}
+        holder: {type: string, description: The host and process that last ran it}
+        stopped: {type: boolean, description: Whether that process said that it was stopping}
     Job:
       type: object
       required: [id, lanes]

@@ -129,6 +129,10 @@ func TestOpenAPIHoldsForARealNode(t *testing.T) {
 	a.call("GET "+stream+"/rules", "baskets", "", "", 200)
 	a.call("POST "+stream+"/jobs", "plain", "", `{"id": "monday", "lanes": 1}`, 200)
 	a.call("POST "+stream+"/v1/logs", "plain", "", logsOf(1, "a"), 200, asJSON)
+	for _, number := range []string{"0", "1"} {
+		a.call("POST /v1/sources", "", "", `{"source": "log", "streams": [{"name": "plain", "id": 1}], "epoch": 1, "token": 1, "number": `+number+`}`, 200)
+	}
+	a.call("GET /v1/sources", "", "?target=plain", "", 200)
 	a.call("DELETE "+stream, "sums", "", "", 200)
 	for _, path := range []string{"/v1/streams", "/v1/status", "/v1/digests", "/healthz", "/readyz", "/metrics"} {
 		a.call("GET "+path, "", "", "", 200)

@@ -94,6 +94,7 @@ func TestOpenAPIHasTheTypes(t *testing.T) {
 		"Stream":     reflect.TypeFor[client.Stream](),
 		"Receipt":    reflect.TypeFor[wire.Receipt](),
 		"Job":        reflect.TypeFor[wire.Job](),
+		"Source":     reflect.TypeFor[client.Source](),
 		"Answer":     reflect.TypeFor[merge.Answer](),
 		"Item":       reflect.TypeFor[merge.Item](),
 		"Span":       reflect.TypeFor[merge.Span](),

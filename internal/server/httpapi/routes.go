@@ -49,6 +49,8 @@ func (s *server) routes() []route {
 		{"GET", "/v1/streams/{name}/count", auth.Read, ordinary, s.count},
 		{"GET", "/v1/streams/{name}/series", auth.Read, ordinary, s.series},
 		{"GET", "/v1/streams/{name}/rules", auth.Read, ordinary, s.rules},
+		{"GET", "/v1/sources", auth.Read, ordinary, s.report(s.listSources)},
+		{"POST", "/v1/sources", auth.Write, ordinary, s.postSource},
 
 		{"GET", "/v1/feeds", auth.Read, ordinary, s.report(s.listFeeds)},
 		{"GET", "/v1/feeds/{name}", auth.Read, ordinary, s.report(s.getFeed)},

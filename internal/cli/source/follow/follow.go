@@ -1,0 +1,158 @@
+// Package follow is the source of files that grow and are rotated.
+//
+// Each file is a track, and stays the same track through renames, copies and
+// compression, since it is known by its content (identity.go). Every round lists
+// the folders (list.go), pairs their files with the tracks (scan.go), and sends
+// what is new in each (read.go). A run that starts after a crash does nothing else,
+// so rotation while it was down is no special case.
+package follow
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/base/sleep"
+	"github.com/hhcluster/hhcluster/internal/cli/source"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
+)
+
+// Timing is how long a follower waits for things. Tests shorten it.
+type Timing struct {
+	// Poll is the time between rounds.
+	Poll time.Duration
+	// Settle is how long a rotated file must be quiet before its writer is taken to be
+	// done with it, and how long a file must be missing to be gone.
+	Settle time.Duration
+}
+
+// DefaultTiming suits real logs.
+func DefaultTiming() Timing { return Timing{Poll: 250 * time.Millisecond, Settle: 5 * time.Second} }
+
+// buffers is how many ranges' text all sources together hold.
+const buffers = 4
+
+// Run follows the sources until ctx ends or one of them fails.
+func Run(ctx context.Context, r *source.Runner, sources []Source, timing Timing) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	pool, began := make(chan []byte, buffers), time.Now()
+	for range buffers {
+		pool <- nil
+	}
+	errs := make([]error, len(sources))
+	var running sync.WaitGroup
+	for i, src := range sources {
+		running.Go(func() {
+			defer stop()
+			errs[i] = r.Run(ctx, src.Name, position.KindFile, func(ctx context.Context, s *source.Session) error {
+				f := &follower{Source: src, timing: timing, session: s, say: r.Say, pool: pool, began: began, told: map[string]bool{}}
+				return f.run(ctx)
+			})
+		})
+	}
+	running.Wait()
+	return cmp.Or(errs...)
+}
+
+// follower is one session of one source.
+type follower struct {
+	Source
+	timing  Timing
+	session *source.Session
+	say     func(format string, args ...any)
+	pool    chan []byte
+	// began is when the process began to follow, which may be long before the cluster answered.
+	began time.Time
+
+	// tracks is in the order of the ids.
+	tracks []*track
+	// scanned means that the session has saved its first scan.
+	scanned bool
+	// ends has those of compressed files, which are costly to find.
+	ends map[stamp]end
+	// told has the messages about files that need not be said again.
+	told map[string]bool
+}
+
+func (f *follower) run(ctx context.Context) error {
+	for _, saved := range f.session.Tracks() {
+		t, err := loadTrack(saved)
+		if err != nil {
+			return err
+		}
+		t.reached = f.session.Reached(t.id)
+		f.tracks = append(f.tracks, t)
+	}
+	defer func() {
+		for _, t := range f.tracks {
+			t.detach()
+		}
+	}()
+	for ctx.Err() == nil {
+		start := time.Now()
+		if err := f.scan(); err != nil {
+			return err
+		}
+		// Listing a huge folder must not take a whole core.
+		pause := min(max(f.timing.Poll, 10*time.Since(start)), 4*f.timing.Poll)
+		if more, err := f.readAll(ctx); err != nil {
+			return err
+		} else if !more {
+			_ = sleep.For(ctx, pause) // The loop looks at ctx.
+		}
+	}
+	return nil
+}
+
+// readAll sends what is new, and reports whether it left some for the next round.
+func (f *follower) readAll(ctx context.Context) (more bool, _ error) {
+	open := slices.DeleteFunc(slices.Clone(f.tracks), func(t *track) bool { return t.file == nil })
+	slices.SortStableFunc(open, func(a, b *track) int { return cmp.Compare(a.file.stamp.Modified, b.file.stamp.Modified) })
+	f.noteLag()
+	// What only some shards have comes first, since it may need the last run's flags.
+	for _, t := range open {
+		if _, err := f.read(ctx, t, t.reached); err != nil {
+			return false, err
+		}
+	}
+	if slices.ContainsFunc(f.tracks, func(t *track) bool { return t.file == nil && t.offset < t.reached }) {
+		return false, nil // The scan will soon find its file, or give it up.
+	}
+	for _, t := range open {
+		left, err := f.read(ctx, t, endless)
+		if more = more || left; err != nil {
+			return false, err
+		}
+	}
+	// If nothing has ever fitted, the flags are at fault and not some file.
+	if len(open) > 0 && !slices.ContainsFunc(f.tracks, func(t *track) bool { return t.offset > 0 || t.file != nil && !errors.Is(t.unfit, errUnfit) }) {
+		return false, open[0].unfit
+	}
+	return more, nil
+}
+
+func (f *follower) noteLag() {
+	var lag int64
+	for _, t := range f.tracks {
+		if !t.Done && !t.Gone {
+			lag += max(0, t.Size-t.offset)
+		}
+	}
+	f.session.SetLag(lag)
+}
+
+// sayOnce is for what each scan would find again.
+func (f *follower) sayOnce(message string) {
+	const most = 10_000
+	if len(f.told) >= most {
+		clear(f.told)
+	}
+	if !f.told[message] {
+		f.told[message] = true
+		f.say("%s", message)
+	}
+}

@@ -1,0 +1,368 @@
+package follow
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hhcluster/hhcluster/internal/base/bytesize"
+	"github.com/hhcluster/hhcluster/internal/cli/source"
+)
+
+// keepGone is how many tracks are kept whose files are gone, in case one comes back.
+const keepGone = 64
+
+// candidate is an open file that no track has.
+type candidate struct {
+	entry
+	// content is nil once a track has taken it, or it is put off until the next scan.
+	*content
+	head head
+}
+
+func (c *candidate) drop() {
+	if c.content != nil {
+		c.close()
+	}
+	c.content = nil
+}
+
+// scan pairs the files with the tracks, makes tracks of the rest, and saves the changes.
+func (f *follower) scan() error {
+	for _, t := range f.tracks {
+		if t.found = false; t.file != nil {
+			if err := t.refresh(); err != nil {
+				f.trouble(t.Path, err)
+			}
+		}
+	}
+	listed := f.list()
+	if len(listed) == 0 && !f.scanned {
+		f.say("waiting for %s, which does not exist yet", strings.Join(f.patterns, " or "))
+	}
+	entries := f.unclaimed(listed)
+	if missing := slices.DeleteFunc(slices.Clone(f.tracks), func(t *track) bool { return t.found || t.Done || t.Gone }); len(missing) > 0 {
+		entries = append(entries, slices.DeleteFunc(f.strays(missing), func(s entry) bool {
+			return slices.ContainsFunc(listed, func(e entry) bool { return e.stamp.fileID == s.stamp.fileID }) ||
+				slices.ContainsFunc(f.tracks, func(t *track) bool { return t.found && t.Stamp.fileID == s.stamp.fileID })
+		})...)
+	}
+	candidates, whole := f.open(entries)
+	defer func() {
+		for _, c := range candidates {
+			c.drop()
+		}
+	}()
+	for _, pair := range []func(*track, *candidate) (bool, error){f.sameFile, f.sameText, f.shorterCopy} {
+		for _, c := range candidates {
+			f.pair(c, pair)
+		}
+	}
+	// The live files come first, since a rotated one may be a copy of one of them.
+	for _, c := range slices.Backward(candidates) {
+		if c.content != nil && c.role != stray {
+			f.admit(c)
+		}
+	}
+	if !whole && !f.scanned && f.session.IsNew() {
+		return f.rescan()
+	}
+	if err := f.giveUp(); err != nil {
+		return err
+	}
+	return f.save()
+}
+
+// rescan is for a first scan that a rotation has disturbed. A file that it missed
+// would later pass for a new one.
+func (f *follower) rescan() error {
+	time.Sleep(f.timing.Poll)
+	return f.scan()
+}
+
+func (f *follower) trouble(path string, err error) {
+	if _, named := errors.AsType[*fs.PathError](err); !named {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	f.sayOnce(fmt.Sprintf("warning: %v; trying again until it can be read", err))
+}
+
+// unclaimed lets each track claim the file that it already has, and returns the rest.
+func (f *follower) unclaimed(entries []entry) []entry {
+	open, done := map[fileID]*track{}, map[stamp]*track{}
+	for _, t := range f.tracks {
+		if t.file != nil {
+			open[t.file.stamp.fileID] = t
+		} else if t.Done {
+			done[t.Stamp] = t
+		}
+	}
+	var rest []entry
+	for _, e := range entries {
+		if t := cmp.Or(open[e.stamp.fileID], done[e.stamp]); t != nil {
+			t.see(e.path, e.role != live)
+		} else if e.stamp.Size > 0 {
+			rest = append(rest, e)
+		}
+	}
+	for _, t := range open {
+		if !t.found {
+			t.see(t.Path, true) // It was deleted or moved away, and its writer may go on.
+		}
+	}
+	return rest
+}
+
+// open opens the files that have a first line, by role and then oldest first. whole is
+// false if one was renamed meanwhile.
+func (f *follower) open(entries []entry) (candidates []*candidate, whole bool) {
+	slices.SortStableFunc(entries, func(a, b entry) int {
+		return cmp.Or(cmp.Compare(a.role, b.role), cmp.Compare(a.stamp.Modified, b.stamp.Modified))
+	})
+	whole = true
+	for _, e := range entries {
+		file, err := openContent(e.path)
+		c := &candidate{entry: e, content: file}
+		switch {
+		case errors.Is(err, fs.ErrNotExist), err == nil && file.stamp.fileID != e.stamp.fileID:
+			whole, err = false, nil
+		case err == nil:
+			c.head, err = readHead(file, e.role != live && (file.packed || f.isOld(file)))
+			file.rest()
+		}
+		if err != nil && e.role != stray && (file == nil || f.isOld(file)) {
+			f.trouble(e.path, err)
+		}
+		if len(c.head.hashes) == 0 {
+			c.drop()
+			continue
+		}
+		candidates = append(candidates, c)
+	}
+	return candidates, whole
+}
+
+func (f *follower) isOld(c *content) bool {
+	return time.Since(time.Unix(0, c.stamp.Modified)) >= f.timing.Settle
+}
+
+// pair gives c to the newest track without a file that takes it.
+func (f *follower) pair(c *candidate, takes func(*track, *candidate) (bool, error)) {
+	for _, t := range slices.Backward(f.tracks) {
+		if c.content == nil {
+			return
+		}
+		if t.found || !agree(t.Head, c.head.hashes) {
+			continue
+		}
+		ok, err := takes(t, c)
+		if c.rest(); err != nil {
+			f.putOff(c, err)
+		} else if ok {
+			f.attach(t, c)
+		}
+	}
+}
+
+// putOff leaves a file for the next scan. One that is still being compressed is no trouble.
+func (f *follower) putOff(c *candidate, err error) {
+	if f.isOld(c.content) {
+		f.trouble(c.path, err)
+	}
+	c.drop()
+}
+
+// sameFile finds a track's own file. The device's number may change with a reboot.
+func (f *follower) sameFile(t *track, c *candidate) (bool, error) {
+	if t.Stamp.Inode != c.content.stamp.Inode || t.Rotated && c.role == live && t.Done {
+		return false, nil
+	}
+	return f.holds(t, c)
+}
+
+// sameText finds a copy, which may be compressed. Lines never go back into a live file.
+func (f *follower) sameText(t *track, c *candidate) (bool, error) {
+	switch {
+	case t.Rotated && c.role == live:
+		return false, nil
+	case t.History && t.Tail.At == 0:
+		return c.packed && c.content.stamp.Size == t.Stamp.Size, nil
+	case t.Done:
+		e, err := f.end(c.content)
+		if err != nil || e.At != t.Tail.At {
+			return false, err
+		}
+	}
+	return f.holds(t, c)
+}
+
+// holds reports whether c has all that was read of the track.
+func (f *follower) holds(t *track, c *candidate) (ok bool, err error) {
+	if c.role == live && (c.size() < t.reached || len(c.head.hashes) < len(t.Head)) {
+		return false, nil
+	}
+	t.tail, ok, err = t.Tail.in(c.content)
+	return ok, err
+}
+
+// shorterCopy finds a copy that lacks the last lines that were read. Those were
+// written after the copy was made, and before the truncation.
+func (f *follower) shorterCopy(t *track, c *candidate) (bool, error) {
+	if c.role == live || t.Gone || t.History {
+		return false, nil
+	}
+	e, err := f.end(c.content)
+	if err != nil || e.At >= t.Tail.At {
+		return false, err
+	}
+	t.Tail, t.Done = e, true
+	return true, nil
+}
+
+func (f *follower) end(c *content) (end, error) {
+	if e, ok := f.ends[c.stamp]; ok {
+		return e, nil
+	}
+	e, err := findEnd(c)
+	if c.rest(); err == nil && c.packed {
+		if f.ends == nil || len(f.ends) > keepGone {
+			f.ends = map[stamp]end{}
+		}
+		f.ends[c.stamp] = e
+	}
+	return e, err
+}
+
+func (f *follower) attach(t *track, c *candidate) {
+	if t.History && !c.packed {
+		if e, err := f.end(c.content); err == nil {
+			t.Tail = e // Its writer may have added to it.
+		}
+	}
+	t.see(c.path, c.role != live || c.packed)
+	t.Stamp, t.Head, t.unsaved, t.quiet = c.content.stamp, c.head.hashes, true, time.Now()
+	if t.Done {
+		c.drop()
+		return
+	}
+	if !c.packed {
+		t.Size = c.size()
+	}
+	t.file, t.head, t.opened, c.content = c.content, c.head, time.Now(), nil
+	if t.offset > 0 && (!t.Rotated || t.offset < t.Size) && !f.scanned {
+		f.say("following %s from line %d, where the last run got to", t.Path, t.Lines+1)
+	}
+}
+
+// admit makes a track of a file that belongs to none.
+func (f *follower) admit(c *candidate) {
+	if c.role == rotated {
+		if copied, err := f.isCopy(c); err != nil {
+			f.putOff(c, err)
+			return
+		} else if copied {
+			return
+		}
+	}
+	t := &track{id: f.session.NewID()}
+	t.History = c.role == rotated && !c.asked && f.session.IsNew() && !f.scanned && c.content.stamp.Modified <= f.began.UnixNano()
+	if t.Done = t.History; !t.History {
+		f.say("following %s from its start", c.path)
+	}
+	f.tracks = append(f.tracks, t)
+	f.attach(t, c)
+}
+
+// isCopy reports whether c may be a copy of a file that is still being read. It gets
+// that file's track once the original is truncated or has been read to its end.
+func (f *follower) isCopy(c *candidate) (bool, error) {
+	for _, t := range f.tracks {
+		if t.file == nil || t.Rotated && t.file.linked || !agree(t.Head, c.head.hashes) {
+			continue
+		}
+		e, err := f.end(c.content)
+		if err != nil {
+			return false, err
+		}
+		_, copied, err := e.in(t.file)
+		if err != nil {
+			return false, err
+		}
+		// The original may have been truncated since this scan began.
+		if intact, err := t.verify(); !intact || copied {
+			if copied && !t.Rotated && f.isOld(c.content) {
+				f.sayOnce(fmt.Sprintf("%s only repeats the start of %s, so it is taken for a copy, and not counted", c.path, t.Path))
+			}
+			return true, err
+		}
+	}
+	return false, nil
+}
+
+// giveUp deals with the tracks whose files are not coming back, and forgets the oldest of them.
+func (f *follower) giveUp() error {
+	gone := 0
+	for _, t := range slices.Backward(f.tracks) {
+		switch {
+		case t.found:
+		case t.Gone:
+			if gone++; gone > keepGone {
+				f.session.Retire(t.id)
+				t.id = 0
+			}
+		case t.missed.IsZero():
+			t.missed = time.Now()
+		case time.Since(t.missed) >= f.timing.Settle/2:
+			f.reportGone(t)
+			_, err := os.Stat(t.Path)
+			t.Gone, t.Rotated, t.unsaved = true, t.Rotated || err == nil, true
+		}
+		if t.id != 0 && (t.Gone || t.Done) && t.offset < t.reached {
+			if err := f.skipToReached(t); err != nil {
+				return err
+			}
+		}
+	}
+	f.tracks = slices.DeleteFunc(f.tracks, func(t *track) bool { return t.id == 0 })
+	return nil
+}
+
+func (f *follower) reportGone(t *track) {
+	const advice = "keep rotated files beside it, for longer than the follower may be down"
+	_, wasRotated := originOf(t.Path)
+	switch unread := t.Size - max(t.offset, t.reached); {
+	case t.Done:
+	case unread > 0:
+		f.session.Lose(unread, "%s was deleted or truncated with no copy to be found, and at least %s after line %d are lost; %s", t.Path, bytesize.Size(unread), t.Lines, advice)
+	case !wasRotated || !t.Rotated:
+		f.session.Lose(0, "%s was deleted or truncated with no copy to be found, and any lines after line %d are lost; %s", t.Path, t.Lines, advice)
+	}
+}
+
+// skipToReached passes over text that some shards may lack, and that no file has.
+func (f *follower) skipToReached(t *track) error {
+	r := source.Range{Track: t.id, From: t.offset, To: t.reached, Note: t.encode()}
+	f.session.Lose(0, "the last run was counting %s of %s when it ended, and they are gone; some of those lines may be missing", bytesize.Size(r.To-r.From), t.Path)
+	t.offset = t.reached
+	return f.session.Send(r)
+}
+
+func (f *follower) save() error {
+	var changed []source.Track
+	for _, t := range f.tracks {
+		if t.unsaved {
+			changed, t.unsaved = append(changed, source.Track{ID: t.id, Offset: t.offset, Note: t.encode()}), false
+		}
+	}
+	if len(changed) == 0 && f.scanned {
+		return nil
+	}
+	f.scanned = true
+	f.noteLag()
+	return f.session.Save(changed...)
+}

@@ -1,0 +1,279 @@
+package source
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+
+	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
+	"github.com/hhcluster/hhcluster/sketches"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
+	"github.com/hhcluster/hhcluster/sketches/edge"
+)
+
+const (
+	// depth is how many ranges of one source are parsed or sent at once.
+	depth = 4
+	// maxBatch is well within what a node takes by default.
+	maxBatch = 32 << 20
+	// manyUnfit records, with no good one among them, show that the flags are wrong.
+	manyUnfit = 10
+)
+
+var errTooLarge = errors.New("one range of the source makes too large a batch")
+
+// Range is the records of a track from offset From up to, and not including, To.
+type Range struct {
+	Track    uint64
+	From, To int64
+	// Input has the records. With no Reader the range only moves the offset.
+	Input input.Source
+	// Note, if not nil, is the track's from To on.
+	Note []byte
+	// Parsed, if set, is called when Input is no longer needed, even after a failure.
+	// Counted, if set, is called once every stream has the records on disk.
+	Parsed, Counted func()
+}
+
+// pipeline parses several ranges at once, and delivers them in order. A shard takes
+// a range for a repeat once it has a later one, so only one can be on its way.
+type pipeline struct {
+	slots chan struct{}
+	// latest is closed when the newest range has been delivered or has failed.
+	latest chan struct{}
+	// builders has a pool for each stream.
+	builders []sync.Pool
+}
+
+func (p *pipeline) init(t *Target) error {
+	p.slots, p.latest, p.builders = make(chan struct{}, depth), make(chan struct{}), make([]sync.Pool, len(t.Streams))
+	close(p.latest)
+	for i, s := range t.Streams {
+		algorithm, config, err := catalog.Resolve(s.Config)
+		if err != nil {
+			return fmt.Errorf("this hhctl cannot write to stream %s; it may be older than the cluster: %w", s.Name, err)
+		}
+		// Not NewSpilling: shards may get their parts from different batches of one
+		// range, and a spilled batch gives one shard the cells of all.
+		p.builders[i].New = func() any { return edge.New(algorithm, config) }
+	}
+	return nil
+}
+
+func (p *pipeline) wait() { <-p.latest }
+
+// Send counts a range in the background. From must be where the track's last range
+// ended, and To within Limit. It waits while too many ranges are in flight.
+func (s *Session) Send(r Range) error {
+	p, shared := &s.pipeline, s.hold.runner.slots
+	if r.Parsed == nil {
+		r.Parsed = func() {}
+	}
+	err := s.acquire(p.slots)
+	if err == nil {
+		if err = s.acquire(shared); err == nil {
+			if err = s.claim(&r); err != nil {
+				<-shared
+			}
+		}
+		if err != nil {
+			<-p.slots
+		}
+	}
+	if err != nil {
+		r.Parsed()
+		return err
+	}
+	previous, done := p.latest, make(chan struct{})
+	p.latest = done
+	go func() {
+		parsed, err := s.parse(&r)
+		r.Parsed()
+		if <-previous; err == nil {
+			err = s.deliver(&r, parsed)
+		}
+		if errors.Is(err, errTooLarge) && r.To-r.From > 1 && s.hold.budget.lower() {
+			err = errRestart
+		}
+		if err != nil {
+			s.fail(err)
+		}
+		<-shared
+		<-p.slots
+		close(done)
+	}()
+	return nil
+}
+
+func (s *Session) acquire(slots chan<- struct{}) error {
+	select {
+	case slots <- struct{}{}:
+		return nil
+	case <-s.reading.Done():
+		return context.Cause(s.reading)
+	}
+}
+
+// claim checks that r is the track's next range.
+func (s *Session) claim(r *Range) error {
+	limit := s.Limit(r.Track, r.From)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t := s.tracks[r.Track]
+	switch {
+	case s.reading.Err() != nil:
+		return context.Cause(s.reading)
+	case t == nil || r.From != t.sent || r.To <= r.From || r.To > limit && r.Input.Reader != nil:
+		return fmt.Errorf("source %s: %d to %d is not the next range of track %d, which is a bug", s.hold.name, r.From, r.To, r.Track)
+	case s.target != s.wanted && r.From >= t.reached():
+		return errRestart // All shards have caught up, so the new flags can take over.
+	}
+	t.sent = r.To
+	return nil
+}
+
+// parsed is what became of a range's records: a batch and a report for each stream.
+type parsed struct {
+	batches [][]byte
+	results []input.Result
+}
+
+func (s *Session) parse(r *Range) (p parsed, err error) {
+	if r.Input.Reader == nil {
+		return p, nil
+	}
+	t := s.target
+	sinks, targets := make([]batcher, len(t.Streams)), make([]input.Target, len(t.Streams))
+	for i := range targets {
+		sinks[i].Builder = s.pipeline.builders[i].Get().(*edge.Builder)
+		targets[i] = input.Target{Spec: t.Specs[i], Sinks: []input.Sink{&sinks[i]}}
+	}
+	p = parsed{make([][]byte, len(targets)), input.ReadEach(s.sending, r.Input, t.Options, targets...)}
+	full := false
+	for i := range sinks {
+		b := &sinks[i]
+		if b.err != nil {
+			return p, fmt.Errorf("stream %s: %w", t.Streams[i].Name, b.err)
+		}
+		if full = full || b.Full(); b.Count() > 0 {
+			if p.batches[i], err = b.Flush().AppendBinary(nil); err != nil {
+				return p, err
+			} else if len(p.batches[i]) > maxBatch {
+				return p, errTooLarge
+			}
+		}
+		s.pipeline.builders[i].Put(b.Builder)
+	}
+	s.hold.budget.adjust(full)
+	return p, nil
+}
+
+// batcher gathers one batch, even beyond the size at which a writer would end it.
+type batcher struct {
+	*edge.Builder
+	// fullAt is the count at which it became full, if it has.
+	fullAt int64
+	err    error
+}
+
+func (b *batcher) Add(e *sketches.Events) error {
+	const mostOver = 8
+	if b.fullAt > 0 && b.Count() > mostOver*b.fullAt {
+		b.err = errTooLarge
+	} else if b.err = b.Builder.Add(e); b.fullAt == 0 && b.Full() {
+		b.fullAt = b.Count()
+	}
+	return b.err
+}
+
+// judge returns an error if the source must not move past a range. Bad records are
+// skipped, as ever. But flags that fit nothing would skip the whole source for good.
+func (s *Session) judge(r *Range, results []input.Result) error {
+	fits := slices.ContainsFunc(results, func(r input.Result) bool { return r.Err == nil && (r.Records > 0 || r.NoneKept != "") })
+	if fits {
+		s.proven.Store(true)
+	}
+	for _, result := range results {
+		switch err := result.Err; {
+		case err == nil:
+		case s.target.Options.Strict, !errors.Is(err, input.ErrMalformed) && !fits:
+			return err
+		case !s.proven.Load() && (r.From == 0 || result.Skipped >= manyUnfit):
+			return fmt.Errorf("%w; the source stays where it was, so run it again with flags that fit", err)
+		}
+	}
+	return nil
+}
+
+func (s *Session) deliver(r *Range, p parsed) error {
+	if s.sending.Err() != nil {
+		return context.Cause(s.sending)
+	}
+	if err := s.judge(r, p.results); err != nil {
+		return err
+	}
+	runner, id := s.hold.runner, position.Range{Source: position.Key(s.hold.name), Epoch: s.hold.epoch, Track: r.Track, From: r.From, To: r.To}
+	errs, missed := make([]error, len(p.batches)), make([]sketches.Missed, len(p.batches))
+	var posts sync.WaitGroup
+	for i, batch := range p.batches {
+		if batch == nil {
+			continue
+		}
+		posts.Go(func() {
+			errs[i] = runner.persist(s.sending, func() (err error) {
+				missed[i], err = runner.cfg.Client.SendRange(s.sending, s.target.Streams[i], id, batch, p.results[i].Records)
+				return err
+			})
+		})
+	}
+	posts.Wait()
+	switch err := cmp.Or(errs...); {
+	case statusOf(err) == http.StatusConflict, statusOf(err) == http.StatusNotFound:
+		return errRestart // Taking the source again tells what has happened.
+	case statusOf(err) == http.StatusRequestEntityTooLarge:
+		return fmt.Errorf("%w: %w", errTooLarge, err)
+	case err != nil:
+		return err
+	}
+	s.mu.Lock()
+	t := s.tracks[r.Track]
+	if t.counted.Offset, t.changed = r.To, true; r.Note != nil {
+		t.counted.Note = r.Note
+	}
+	s.mu.Unlock()
+	if s.report(p.results, missed); r.Counted != nil {
+		r.Counted()
+	}
+	return nil
+}
+
+// report adds a range to the tally, and shows its warnings. Those of a feed's streams are mostly alike.
+func (s *Session) report(results []input.Result, missed []sketches.Missed) {
+	runner := s.hold.runner
+	var sum wire.Receipt
+	for i, result := range results {
+		sum.Accepted, sum.Skipped = sum.Accepted+result.Records, max(sum.Skipped, result.Skipped)
+		sum.Late, sum.Future = max(sum.Late, missed[i].Late), max(sum.Future, missed[i].Future)
+		if result.Err != nil && len(result.Problems) == 0 {
+			s.Warn("stream %s gets nothing: %v", s.target.Streams[i].Name, result.Err)
+		}
+		for _, warning := range slices.Concat(result.Doubts, result.Problems) {
+			runner.voice.warn(warning)
+		}
+	}
+	// Late records are no news: a log may well reach back further than the window.
+	for _, warning := range wire.MissedWarnings(sketches.Missed{Future: sum.Future}) {
+		runner.voice.warn(warning)
+	}
+	runner.mu.Lock()
+	defer runner.mu.Unlock()
+	runner.tally.Accepted += sum.Accepted
+	runner.tally.Skipped += sum.Skipped
+	runner.tally.Missed = runner.tally.Plus(sum.Missed)
+}
