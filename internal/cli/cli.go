@@ -6,6 +6,8 @@
 //	usage.go        errors in the command line
 //	files.go        reading files and pipes, with a progress bar
 //	localcount.go   counting them with no cluster, for top and rules
+//	localtimes.go   the same for a range of time, a trend or a series
+//	timeflags.go    --since, --until, --rising and --falling
 //	search.go       answers that may not fit in memory, for iceberg and top --exact
 //	watcher.go      showing an answer again and again, for top --watch
 //	check.go        the exit status of top --check
@@ -35,6 +37,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hhcluster/hhcluster/internal/base/version"
+	"github.com/hhcluster/hhcluster/internal/cli/local"
 	"github.com/hhcluster/hhcluster/internal/cli/render"
 	"github.com/hhcluster/hhcluster/internal/input"
 )
@@ -52,6 +55,8 @@ type app struct {
 	credentials credentials
 	// allowPartial accepts answers that lack some shards.
 	allowPartial bool
+	// period, if set, drops the records that are read outside it.
+	period *local.Period
 	// onRetry, if set, is told of retries in place of stderr.
 	onRetry func(cause error, elapsed time.Duration)
 	// parsed means that cobra accepted the command line. An error before that is a
@@ -111,7 +116,7 @@ func (a *app) root() *cobra.Command {
 	flags.DurationVar(&a.timeout, "timeout", 20*time.Second, "how long to keep retrying one request")
 	a.credentials.bind(flags)
 
-	root.AddCommand(a.topCommand(), a.ingestCommand(), a.previewCommand(), a.countCommand(), a.rulesCommand(), a.icebergCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
+	root.AddCommand(a.topCommand(), a.ingestCommand(), a.previewCommand(), a.countCommand(), a.seriesCommand(), a.rulesCommand(), a.icebergCommand(), a.createCommand(), a.streamsCommand(), a.dropCommand(), a.statusCommand())
 	root.AddCommand(a.feedsCommand(), a.presetCommand(), a.resetCommand(), a.sourcesCommand())
 	a.addCompletion(root)
 	root.AddCommand(a.scaleCommand(), a.drainCommand(), a.removeCommand(), a.backupCommand(), a.restoreCommand())

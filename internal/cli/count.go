@@ -13,7 +13,8 @@ import (
 )
 
 func (a *app) countCommand() *cobra.Command {
-	var last sketches.Window
+	var q sketches.Query
+	var times timeFlags
 	cmd := &cobra.Command{
 		Use:   "count STREAM KEY...",
 		Short: "Show the counts of some keys, heavy or not",
@@ -22,23 +23,23 @@ func (a *app) countCommand() *cobra.Command {
   hhctl count referrers -- -             # -- lets keys begin with a dash`,
 		Args: streamArgs(2, unlimited),
 		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, args []string) error {
+			if err := a.useTimes(&times, &q); err != nil {
+				return err
+			}
 			keys, typed := readings(args[1:])
-			answer, err := c.CountLast(cmd.Context(), args[0], last, keys...)
+			answer, err := c.CountIn(cmd.Context(), args[0], q, keys...)
 			if err != nil {
 				return err
 			}
-			answer.Items = wire.Resolve(answer.Items, func(it merge.Item) (string, bool) {
-				if arg, unescaped := typed[it.Key]; unescaped {
-					return arg, false
-				}
-				return it.Key, true
-			})
+			resolveTyped(&answer, typed)
 			defer a.warn(answer.Warnings)
 			return a.show(countResult{answer})
 		}),
 	}
 	a.addPartialFlag(cmd)
-	addLastFlag(cmd, &last)
+	addOneGroupFlag(cmd, &q)
+	addLastFlag(cmd, &q.Last)
+	times.add(cmd)
 	return cmd
 }
 
@@ -56,6 +57,44 @@ func readings(args []string) (keys []string, typed map[string]string) {
 		}
 	}
 	return keys, typed
+}
+
+// resolveTyped keeps, of the readings of each argument, those that occur.
+func resolveTyped(a *merge.Answer, typed map[string]string) {
+	if len(typed) == 0 {
+		return
+	}
+	a.Items = wire.Resolve(a.Items, func(it merge.Item) (string, bool) {
+		if arg, unescaped := typed[it.Key]; unescaped {
+			return arg, false
+		}
+		return it.Key, true
+	})
+	wire.ResolveSeries(a)
+}
+
+// storedReadings does for a local count what readings and the client do for a stream: it
+// gives every stored key that args may stand for.
+func storedReadings(args []string) (stored []string) {
+	keys, _ := readings(args)
+	for _, key := range keys {
+		stored = append(stored, wire.PlainKey(key))
+		if tuple, ok := wire.TupleKey(key); ok {
+			stored = append(stored, tuple)
+		}
+	}
+	return stored
+}
+
+// resolveStored settles an answer for the storedReadings of args.
+func resolveStored(a *merge.Answer, args []string) {
+	if len(args) == 0 {
+		return
+	}
+	a.Items = wire.Resolve(a.Items, func(it merge.Item) (string, bool) { return it.Key, len(it.Parts) == 0 })
+	wire.ResolveSeries(a)
+	_, typed := readings(args)
+	resolveTyped(a, typed)
 }
 
 type countResult struct{ merge.Answer }

@@ -22,6 +22,7 @@ func (a *app) findSources(paths []string) ([]file.Source, error) {
 // read gives the records of the sources to the sinks. When ctx ends it stops
 // with ctx's cause, and the sinks have every whole line taken from a pipe.
 func (a *app) read(ctx context.Context, sources []file.Source, o input.Options, sinks []input.Sink) (all input.Report, err error) {
+	sinks = a.period.Filter(sinks)
 	err = a.openEach(ctx, sources, &o, func(ctx context.Context, src input.Source) error {
 		report, err := input.Read(ctx, src, o, sinks...)
 		all.Add(report)

@@ -39,13 +39,17 @@ type localCount struct {
 }
 
 func (l *localCount) addFileFlags(cmd *cobra.Command) {
+	l.addFileFlag(cmd)
+	cmd.Flags().BoolVar(&l.exact, "exact", false, "give true counts, reading the input again if need be")
+}
+
+func (l *localCount) addFileFlag(cmd *cobra.Command) {
 	cmd.Flags().Func("file", "count the `file`, plain or compressed; - is stdin; more files may follow, as in --file *.csv", func(path string) error {
 		if l.files = append(l.files, path); len(l.files) == 1 {
 			l.streamFirst = cmd.Flags().NArg() > 0
 		}
 		return nil
 	})
-	cmd.Flags().BoolVar(&l.exact, "exact", false, "give true counts, reading the input again if need be")
 }
 
 // fileOrStreamArgs takes the arguments as more files if they follow --file and the first
@@ -163,12 +167,20 @@ func (l *localCount) answer(ctx context.Context, sources []file.Source) (merge.A
 		count = l.countExactly
 	}
 	answer, report, err := count(ctx, sources)
-	answer.Warnings = slices.Concat(skipWarnings(report), unusedTimeWarning(l.input.Time, l.synopsis.Window), answer.Warnings)
+	l.period.Name(&answer)
+	answer.Warnings = slices.Concat(skipWarnings(report), l.unusedTime(), answer.Warnings)
 	if !l.query.Support.IsZero() && (l.input.Subsets > 0 || l.input.Cube) {
 		answer.Warnings = append(answer.Warnings, fmt.Sprintf(
 			"--support is a share of all %d subsets, not of the records; for a share of the records, give that many records as --min-count", answer.Total))
 	}
 	return answer, err
+}
+
+func (l *localCount) unusedTime() []string {
+	if l.period != nil {
+		return nil
+	}
+	return unusedTimeWarning(l.input.Time, l.synopsis.Window)
 }
 
 func (l *localCount) countOnce(ctx context.Context, sources []file.Source) (answer merge.Answer, report input.Report, err error) {

@@ -31,8 +31,9 @@ func (a *app) connectSearch(search *iceberg.Search, sources []file.Source, o inp
 		return err
 	}
 	search.Show = func(answer *iceberg.Answer) error {
-		if answer.Warnings = warnings; answer.Pass == 1 {
-			defer a.warn(warnings)
+		answer.Warnings = warnings
+		if a.period.Name(&answer.Answer); answer.Pass == 1 {
+			defer a.warn(answer.Warnings)
 		}
 		return show(answer)
 	}

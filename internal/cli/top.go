@@ -19,6 +19,7 @@ import (
 	"github.com/hhcluster/hhcluster/internal/cli/source/file"
 	"github.com/hhcluster/hhcluster/internal/cli/watch"
 	"github.com/hhcluster/hhcluster/merge"
+	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
@@ -33,6 +34,9 @@ type top struct {
 	localCount
 	watch watchFlags
 	check bool
+	times timeFlags
+	// keys are those that a series follows, as typed.
+	keys []string
 }
 
 func (a *app) topCommand() *cobra.Command {
@@ -41,6 +45,8 @@ func (a *app) topCommand() *cobra.Command {
 		Use:   "top [STREAM]",
 		Short: "List the heaviest keys of a stream, a file or a pipe",
 		Example: `  hhctl top hits -k 20
+  hhctl top hits --since 14:00 --until 15:00
+  hhctl top hits --last 5m --rising
   hhctl top --file access.log --field 1
   hhctl top --file access.log --field path --by status
   cut -d' ' -f7 access.log | hhctl top --support 1%
@@ -58,6 +64,8 @@ takes input and synopsis flags. With neither, it shows the cluster's only stream
 	addGroupsFlag(cmd, &t.query)
 	addOneGroupFlag(cmd, &t.query)
 	addLastFlag(cmd, &t.query.Last)
+	t.times.add(cmd)
+	addTrendFlags(cmd, &t.query)
 	addInputFlags(cmd, &t.input, "delete")
 	addSynopsisFlags(cmd, &t.synopsis)
 	return cmd
@@ -85,6 +93,9 @@ func (f *watchFlags) check(cmd *cobra.Command) error {
 
 func (t *top) run(cmd *cobra.Command, args []string) error {
 	if err := t.watch.check(cmd); err != nil {
+		return err
+	}
+	if err := t.useTimes(&t.times, &t.query); err != nil {
 		return err
 	}
 	switch notForStream := t.checkStream(cmd); {
@@ -147,7 +158,7 @@ func (t *top) askCluster(cmd *cobra.Command, c *client.Client, args []string) er
 	if t.watch.on {
 		return t.watchStream(cmd.Context(), c, stream)
 	}
-	answer, err := c.Top(cmd.Context(), stream, t.query)
+	answer, err := t.askStream(cmd.Context(), c, stream)
 	if err != nil {
 		if errors.Is(err, client.ErrNotFound) || errors.Is(err, client.ErrUnreachable) {
 			return explainFile(cmd, stream, err)
@@ -156,6 +167,21 @@ func (t *top) askCluster(cmd *cobra.Command, c *client.Client, args []string) er
 	}
 	defer t.warn(answer.Warnings)
 	return t.showChecked(topResult{Answer: answer, guessed: len(args) == 0})
+}
+
+// askStream asks the cluster the command's question, as of now.
+func (t *top) askStream(ctx context.Context, c *client.Client, stream string) (merge.Answer, error) {
+	q, err := t.times.apply(t.query)
+	if err != nil {
+		return merge.Answer{}, err
+	}
+	if !q.Series {
+		return c.Top(ctx, stream, q)
+	}
+	keys, typed := readings(t.keys)
+	answer, err := c.Series(ctx, stream, q, keys...)
+	resolveTyped(&answer, typed)
+	return answer, err
 }
 
 func onlyStream(ctx context.Context, c *client.Client) (string, error) {
@@ -180,6 +206,14 @@ func onlyStream(ctx context.Context, c *client.Client) (string, error) {
 }
 
 func (t *top) count(ctx context.Context, sources []file.Source) error {
+	if t.query.HasTimeline() {
+		if !t.watch.on {
+			return t.countTimeline(ctx, sources)
+		}
+		if err := t.watchTimeline(); err != nil {
+			return err
+		}
+	}
 	if t.sortsKeys() {
 		return t.sortKeys(ctx, sources)
 	}
@@ -262,7 +296,13 @@ func (t *top) watchStream(ctx context.Context, c *client.Client, stream string) 
 			}
 		}
 	}
-	return w.run(ctx, end, t.stdin, func(ctx context.Context) (merge.Answer, error) { return c.Top(ctx, stream, t.query) })
+	t.measure(w, func(ctx context.Context, q sketches.Query) (merge.Answer, error) {
+		if q.Series {
+			return c.Series(ctx, stream, q)
+		}
+		return c.Top(ctx, stream, q)
+	})
+	return w.run(ctx, end, t.stdin, func(ctx context.Context) (merge.Answer, error) { return t.askStream(ctx, c, stream) })
 }
 
 // watchInput shows the count of the sources as it grows, and ends with them.
@@ -291,15 +331,26 @@ func (t *top) watchInput(ctx context.Context, counter *local.Counter, sources []
 	})
 	w.last = func() (merge.Answer, error) {
 		reading.Wait()
-		answer, err := counter.Answer(t.query)
-		answer.Warnings = slices.Concat(skipped, unusedTimeWarning(t.input.Time, t.synopsis.Window), answer.Warnings)
+		answer, err := t.askCounter(counter)
+		answer.Warnings = slices.Concat(skipped, t.unusedTime(), answer.Warnings)
 		return answer, err
 	}
-	return w.run(ctx, end, keys, func(context.Context) (merge.Answer, error) { return counter.Answer(t.query) })
+	t.measure(w, func(_ context.Context, q sketches.Query) (merge.Answer, error) { return counter.Answer(q) })
+	return w.run(ctx, end, keys, func(context.Context) (merge.Answer, error) { return t.askCounter(counter) })
+}
+
+// measure gives w a way to ask a window for its rates, which only the table shows.
+func (t *top) measure(w *watcher, ask func(context.Context, sketches.Query) (merge.Answer, error)) {
+	if t.format == formatTable {
+		w.meter = &watch.Meter{Ask: func(ctx context.Context, q sketches.Query) (merge.Answer, error) {
+			q.Group = t.query.Group
+			return ask(ctx, q)
+		}}
+	}
 }
 
 func (t *top) newWatcher(title string) *watcher {
-	return &watcher{app: t.app, until: t.found, interval: t.watch.interval, view: watch.View{Title: title}, updates: make(chan watch.Update)}
+	return &watcher{app: t.app, until: t.found, interval: t.watch.interval, view: watch.View{Title: title, Zone: t.screen.Zone}, updates: make(chan watch.Update)}
 }
 
 type topResult struct {
@@ -315,4 +366,9 @@ func (r topResult) table(s render.Screen) string {
 	return render.Top(r.Answer, s)
 }
 
-func (r topResult) rows() [][]string { return render.AnswerRows(r.Answer) }
+func (r topResult) rows() [][]string {
+	if r.Steps != nil {
+		return render.SeriesColumns(r.Answer)
+	}
+	return render.AnswerRows(r.Answer)
+}

@@ -25,6 +25,7 @@ type watcher struct {
 	interval time.Duration
 	view     watch.View
 	updates  chan watch.Update
+	meter    *watch.Meter
 	// last, if set, gives the answer to end with.
 	last func() (merge.Answer, error)
 	// until ends the watch at the first answer that it accepts, and found says that it has.
@@ -54,9 +55,9 @@ func (w *watcher) run(ctx context.Context, end context.CancelCauseFunc, keys *os
 	out, live := w.stdout.(*os.File)
 	live = live && w.screen.IsTerminal() && w.format == formatTable
 	if err == nil {
-		w.apply(watch.Update{Answer: first, At: time.Now()})
+		w.apply(w.meter.Update(ctx, first))
 	}
-	polling.Go(func() { watch.Poll(ctx, w.interval, ask, w.updates) })
+	polling.Go(func() { watch.Poll(ctx, w.interval, ask, w.meter, w.updates) })
 	if live {
 		// A second signal must not end the process with the terminal taken over.
 		_, release := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -108,7 +109,7 @@ func (w *watcher) finish(live bool) error {
 		if err != nil {
 			return err
 		}
-		w.apply(watch.Update{Answer: answer, At: time.Now()})
+		w.apply(w.meter.Update(context.Background(), answer))
 	} else if !live || w.latest.At.IsZero() {
 		return nil
 	}
@@ -118,7 +119,9 @@ func (w *watcher) finish(live bool) error {
 func (w *watcher) printLast(live bool) (err error) {
 	if live {
 		defer w.warn(w.latest.Answer.Warnings)
-		err = w.print(render.Top(w.latest.Answer, render.ScreenOf(w.stdout)))
+		screen := render.ScreenOf(w.stdout)
+		screen.Zone = w.screen.Zone
+		err = w.print(render.Top(w.latest.Answer, screen))
 	} else {
 		err = outputError(w.printLatest())
 	}

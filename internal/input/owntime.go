@@ -79,13 +79,17 @@ func (t *trial) Add(e *sketches.Events) error {
 	return nil
 }
 
-// eachHead visits the start of a regular file's text, or of each of the first few
+// eachHead visits the start of the text of a regular file or a pipe's copy, or of each of the first few
 // files of an archive, until visit returns false. Other sources have none. Reading in
 // earnest reports any failure.
 func (s Source) eachHead(ctx context.Context, encoding string, visit func(name string, head []byte) bool) {
 	const size, mostFiles = 256 << 10, 8
-	x, err := s.prepare()
-	if err != nil || x.file == nil {
+	var whole *io.SectionReader
+	if copied, ok := s.Reader.(*io.SectionReader); ok {
+		whole = io.NewSectionReader(copied, 0, copied.Size())
+	} else if x, err := s.prepare(); err == nil && x.file != nil {
+		whole = io.NewSectionReader(x.file, x.start, x.end-x.start)
+	} else {
 		return
 	}
 	o := decode.Options{Chosen: encoding != "", MaxRecord: defaultSizes().record}
@@ -97,7 +101,6 @@ func (s Source) eachHead(ctx context.Context, encoding string, visit func(name s
 		text.Reset(ctx, r, o)
 		return io.ReadAll(io.LimitReader(text, size))
 	}
-	whole := io.NewSectionReader(x.file, x.start, x.end-x.start)
 	head, err := headOf(whole)
 	archive, ok := errors.AsType[*decode.ArchiveError](err)
 	if !ok {

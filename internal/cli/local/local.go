@@ -98,21 +98,25 @@ func (c *Counter) Sinks() []input.Sink {
 // Answer answers for at least the events that the sinks have taken so far.
 // They may go on taking more.
 func (c *Counter) Answer(q sketches.Query) (merge.Answer, error) {
-	if err := c.flush(); err != nil {
+	all, err := c.partial(q)
+	if err != nil {
 		return merge.Answer{}, err
+	}
+	return merge.Finish(c.config, q, all)
+}
+
+func (c *Counter) partial(q sketches.Query) (sketches.Partial, error) {
+	if err := c.flush(); err != nil {
+		return sketches.Partial{}, err
 	}
 	parts := make([]sketches.Partial, len(c.shards))
 	for i, s := range c.shards {
 		var err error
 		if parts[i], err = s.query(q); err != nil {
-			return merge.Answer{}, err
+			return sketches.Partial{}, err
 		}
 	}
-	all, err := merge.Partials(parts...)
-	if err != nil {
-		return merge.Answer{}, err
-	}
-	return merge.Finish(c.config, q, all)
+	return merge.Partials(parts...)
 }
 
 // flush applies the batches that the cores still hold. It takes the cores in a

@@ -26,6 +26,9 @@ func Top(a merge.Answer, s Screen) string { return top(a, s, nil, nil) }
 
 // top has room for more columns before the keys and after the numbers.
 func top(a merge.Answer, s Screen, before, after []Column) string {
+	if a.Steps != nil {
+		return series(a, s)
+	}
 	if len(a.Items) == 0 {
 		return paragraphs(s, nothingListed(a, s), caveats(a))
 	}
@@ -70,8 +73,13 @@ func Counts(a merge.Answer, s Screen) string {
 
 // AnswerRows gives an answer's items for CSV, under a header.
 func AnswerRows(a merge.Answer) [][]string {
-	if a.Grouped {
+	switch {
+	case a.Grouped:
 		return groupRows(a)
+	case a.Steps != nil:
+		return seriesRows(a)
+	case a.Trend != "":
+		return trendRows(a)
 	}
 	rows := [][]string{{"key", "count", "lower", "upper", "certain"}}
 	var plain Screen
@@ -95,6 +103,9 @@ func keyColumn(items []merge.Item) Column {
 }
 
 func numberColumns(a merge.Answer, s Screen) []Column {
+	if a.Trend != "" {
+		return trendColumns(a, s)
+	}
 	count, off, share := Column{Title: "COUNT", Right: true}, Column{Title: "ERROR", Right: true}, Column{Title: "SHARE", Right: true}
 	for _, item := range a.Items {
 		count.Cells = append(count.Cells, s.Number(item.Count))
@@ -194,7 +205,7 @@ func paragraphs(s Screen, notes ...string) string {
 }
 
 func total(a merge.Answer, s Screen) string {
-	return "Total " + s.Number(a.Total) + inGroup(a, s) + span(a.Window, s) + "."
+	return "Total " + s.Number(a.Total) + inGroup(a, s) + span(a, s) + "."
 }
 
 // bounded names the kind of thing that UnlistedMax bounds: a key, a group or a set.
@@ -214,6 +225,9 @@ func bounded(a merge.Answer) string {
 // summary gives the total and the bound on unlisted keys. That is only an upper
 // bound, so even 0 leaves room for keys with negative counts.
 func summary(a merge.Answer, s Screen) string {
+	if a.Trend != "" {
+		return trendSummary(a, s)
+	}
 	if a.UnlistedMax == 0 {
 		return total(a, s) + " No other " + bounded(a) + " has a count above 0."
 	}
@@ -221,6 +235,9 @@ func summary(a merge.Answer, s Screen) string {
 }
 
 func nothingListed(a merge.Answer, s Screen) string {
+	if a.Trend != "" {
+		return trendSummary(a, s)
+	}
 	if a.MinSize > 1 {
 		return total(a, s) + " No set is listed; any " + bounded(a) + " has at most " + s.Number(a.UnlistedMax) + "."
 	}
@@ -265,14 +282,21 @@ func missing(shards []uint64) string {
 }
 
 // span names the part of a window that an answer covers, to follow its total.
-func span(e *sketches.Extent, s Screen) string {
+func span(a merge.Answer, s Screen) string {
+	e := a.Window
 	switch {
+	case a.Span != nil && (s.Zone != nil || a.Span.Since.Nanosecond() == 0):
+		return s.between(a.Span.Since, a.Span.Until)
 	case e == nil, !e.Timed && e.From == e.To:
 		return ""
 	case !e.Timed:
 		return " in events " + s.Number(e.From+1) + " to " + s.Number(e.To)
 	}
-	from, to := time.UnixMilli(e.From).UTC(), time.UnixMilli(e.To).UTC()
+	return s.between(time.UnixMilli(e.From), time.UnixMilli(e.To))
+}
+
+func (s Screen) between(from, to time.Time) string {
+	from, to = from.In(s.zone()), to.In(s.zone())
 	clock := time.TimeOnly
 	if to.Sub(from) < time.Minute {
 		clock += ".000"
@@ -281,5 +305,8 @@ func span(e *sketches.Extent, s Screen) string {
 	if from.Format(time.DateOnly) != to.Format(time.DateOnly) {
 		clock = dated
 	}
-	return " from " + from.Format(dated) + " to " + to.Format(clock) + " UTC"
+	if from.Format("MST") != to.Format("MST") {
+		dated += " MST"
+	}
+	return " from " + from.Format(dated) + " to " + to.Format(clock+" MST")
 }

@@ -20,6 +20,9 @@ type Change struct {
 
 // Live is Top with a Change for each item, under that title for the rates.
 func Live(a merge.Answer, changes []Change, rateTitle string, s Screen) string {
+	if a.Trend != "" || a.Steps != nil {
+		return Top(a, s) // These show a change already.
+	}
 	moves, rates := Column{Title: "MOVE"}, Column{Title: rateTitle, Right: true}
 	for _, c := range changes {
 		moves.Cells = append(moves.Cells, c.move())

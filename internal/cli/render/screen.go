@@ -1,10 +1,12 @@
 package render
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/rivo/uniseg"
 	"golang.org/x/term"
@@ -15,7 +17,11 @@ import (
 type Screen struct {
 	// Width is a terminal's number of columns.
 	Width int
+	// Zone is the one that times are shown in. Nil is UTC.
+	Zone *time.Location
 }
+
+func (s Screen) zone() *time.Location { return cmp.Or(s.Zone, time.UTC) }
 
 // ScreenOf measures w.
 func ScreenOf(w io.Writer) Screen {

@@ -13,8 +13,11 @@ import (
 // View is what the updates so far add up to.
 type View struct {
 	// Title names what is watched.
-	Title   string
+	Title string
+	// Zone is for the times of an answer, as in render.Screen.
+	Zone    *time.Location
 	history history
+	rates   *Rates
 	err     error
 }
 
@@ -23,6 +26,7 @@ func (v *View) Apply(u Update) {
 	switch v.err = u.Err; {
 	case u.Err == nil:
 		v.history.add(u.Answer, u.At)
+		v.rates = u.Rates
 	case errors.Is(u.Err, client.ErrNotFound):
 		v.history = nil // A new stream of that name starts from nothing.
 	}
@@ -30,13 +34,19 @@ func (v *View) Apply(u Update) {
 
 // Text lays the view out in at most height lines, or in any number if that is 0.
 func (v *View) Text(s render.Screen, height int) string {
+	s.Zone = v.Zone
 	head := v.heading(s)
 	if len(v.history) == 0 {
 		return head
 	}
 	now, changes := v.history.latest().Answer, v.history.changes()
 	listed, rates := len(now.Items), "RATE/S"
-	if now.Window != nil {
+	if v.rates != nil {
+		for i, item := range now.Items {
+			r := v.rates.of(item)
+			changes[i].Rate, changes[i].Measured, changes[i].Rough = r.perSecond, r.measured, r.rough
+		}
+	} else if now.Window != nil {
 		rates = "CHANGE/S" // what enters the window, less what leaves it
 	}
 	if now.Grouped && height > 0 {
@@ -72,6 +82,8 @@ func (v *View) heading(s render.Screen) string {
 		lines[0] += " at " + now.at.Format(time.TimeOnly)
 		if rate, ok := v.history.totalRate(); ok && v.err == nil && now.Window == nil {
 			lines[0] += ", " + s.Rate(rate) + " a second"
+		} else if v.rates != nil && v.rates.other.measured && v.err == nil {
+			lines[0] += ", " + s.Rate(v.rates.total) + " a second"
 		}
 		for _, warning := range now.Warnings {
 			lines = append(lines, "Warning: "+warning)
