@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"fmt"
 	"net"
-	"slices"
 	"strconv"
 	"time"
 )
@@ -63,19 +62,9 @@ func readHTTP(r *bufio.Reader) error {
 
 // latency sends the requests over and over, and returns the 50th and 99th percentiles.
 func latency(addr string, requests ...[]byte) (p50, p99 time.Duration, err error) {
-	conn, err := dial(addr)
+	times, err := repeat(addr, atLeast(3*time.Second), requests...)
 	if err != nil {
 		return 0, 0, err
 	}
-	defer conn.Close()
-	var times []time.Duration
-	for start := time.Now(); time.Since(start) < 3*time.Second; {
-		began := time.Now()
-		if err := conn.exchange(requests[len(times)%len(requests)], readHTTP); err != nil {
-			return 0, 0, err
-		}
-		times = append(times, time.Since(began))
-	}
-	slices.Sort(times)
 	return times[len(times)/2], times[len(times)*99/100], nil
 }
