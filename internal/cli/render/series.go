@@ -53,6 +53,13 @@ func series(a merge.Answer, s Screen) string {
 		sparks.Cells = append(sparks.Cells, sparkline(line, a.Steps, a.Step.Duration, each))
 	}
 	scale := s.Plural(int64(len(a.Steps)), "step") + " of " + a.Step.String()
+	var longest time.Duration
+	for _, step := range a.Steps {
+		longest = max(longest, step.Until.Sub(step.Since))
+	}
+	if longest > a.Step.Duration*5/4 {
+		scale += " to " + sketches.Window{Duration: longest}.String()
+	}
 	if each > 1 {
 		scale += ", " + s.Number(int64(each)) + " to a column"
 	}

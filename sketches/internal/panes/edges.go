@@ -14,10 +14,10 @@ type period struct{ from, to int64 }
 
 func (s period) length() int64 { return s.to - s.from }
 
-func (s period) String() string {
-	text := func(ms int64) string { return time.UnixMilli(ms + 1).UTC().Format("2006-01-02T15:04:05.999Z") }
-	return text(s.from) + " to " + text(s.to)
-}
+// String gives the ends as --since and --until would.
+func (s period) String() string { return justAfter(s.from) + " to " + justAfter(s.to) }
+
+func justAfter(t int64) string { return time.UnixMilli(t + 1).UTC().Format(time.RFC3339Nano) }
 
 // ruler finds the places where a window can be cut. In a window that is cut by key they
 // follow from its end alone, so shards that end together agree on them.
@@ -101,8 +101,13 @@ func (r *ruler) tooOld(t int64) bool {
 }
 
 func (r *ruler) outside(what string, s period) string {
-	if s.length() > 0 {
+	switch {
+	case s.length() > 0:
 		what += " " + s.String()
+	case s.from >= r.head:
+		what += " from " + justAfter(s.from)
+	default:
+		what += " up to " + justAfter(s.to)
 	}
 	return fmt.Sprintf("%s is outside the window, which keeps %v, from %v; ask within that, or count with a longer --window",
 		what, sketches.Window{Duration: time.Duration(r.clock.length) * time.Millisecond}, r.kept())
