@@ -3,6 +3,7 @@ package conformance_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -297,4 +298,78 @@ func TestTimelinesWithDeletions(t *testing.T) {
 	if a := w.answer(sketches.Query{Last: sketches.Window{Duration: time.Minute}, Trend: sketches.Falling}); a.Confidence != 0 {
 		t.Errorf("a span with a negative count has the answer %+v", a)
 	}
+}
+
+// askGroupTimeline holds a range, a trend and a series to the exact counts of one group's
+// keys or, if group is nil, of the groups.
+func (w *windowed) askGroupTimeline(group *string, q sketches.Query) {
+	t := w.t
+	exact := func(s merge.Span) (counts map[string]int64, total int64) {
+		m := w.groupsIn(new(extentOf(s)))
+		if group == nil {
+			return m.groups, m.total
+		}
+		return m.keys[*group], m.groups[*group]
+	}
+	hold := func(a merge.Answer, truth map[string]int64) {
+		unlisted := maps.Clone(truth)
+		for _, it := range a.Items {
+			if delete(unlisted, it.Key); truth[it.Key] < it.Lower || truth[it.Key] > it.Upper {
+				t.Fatalf("%+v: row %+v, and the truth is %d", q, it, truth[it.Key])
+			}
+		}
+		for key, n := range unlisted {
+			if n > a.UnlistedMax {
+				t.Fatalf("%+v: %q has %d, and unlisted_max is %d", q, key, n, a.UnlistedMax)
+			}
+		}
+	}
+	q.Group, q.K = group, 3
+	a := w.answer(q)
+	truth, _ := exact(*a.Span)
+	hold(a, truth)
+
+	q.Trend = sketches.Rising
+	a = w.answer(q)
+	rises, _ := exact(*a.Span)
+	before, _ := exact(*a.Baseline)
+	for key := range rises {
+		rises[key] -= before[key]
+	}
+	for _, it := range a.Items {
+		if _, present := rises[it.Key]; !present {
+			t.Fatalf("%+v: %+v has risen, and is not in the span", q, it)
+		}
+	}
+	hold(a, rises)
+
+	q.Trend, q.Series, q.Step = "", true, w.config.Window.Duration/20
+	a = w.answer(q)
+	for i, step := range a.Steps {
+		truth, total := exact(step.Span)
+		if total < step.Total || total > max(step.Total, step.TotalUpper) {
+			t.Fatalf("%+v: step %+v has a total of %d", q, step, total)
+		}
+		for _, s := range a.Series {
+			if p := s.Points[i]; truth[s.Key] < p.Lower || truth[s.Key] > p.Upper {
+				t.Fatalf("%+v: %q has %+v in step %+v, and a true count of %d", q, s.Key, p, step, truth[s.Key])
+			}
+		}
+	}
+}
+
+func TestTimelinesOfGroups(t *testing.T) {
+	const length = 600_000
+	eachGrouped(t, millis(length), func(w *windowed, events []event) {
+		for len(events) > 0 {
+			n := min(len(events), 1+int(w.upTo(1500)))
+			w.wall += w.upTo(length / 24)
+			w.sendGrouped(events[:n], nil)
+			events = events[n:]
+		}
+		name, _, _ := sketches.SplitGrouped([]byte(w.events[len(w.events)-1].key))
+		for _, group := range []*string{nil, new("g0"), new(string(name))} {
+			w.askGroupTimeline(group, sketches.Query{Since: instant(w.wall - length/2 + w.upTo(length/4)), Until: instant(w.wall + 1)})
+		}
+	})
 }
