@@ -22,6 +22,7 @@ type Producer struct {
 
 	mu    sync.Mutex
 	event sketches.Events
+	group []byte
 }
 
 // NewProducer returns a producer for the stream of that name, which it creates
@@ -54,8 +55,27 @@ func (p *Producer) Add(key string, weight int64) error {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	return p.add(p.event.Data[:0], key, weight)
+}
+
+// AddInGroup is Add for a stream that was created with Config.Grouped.
+func (p *Producer) AddInGroup(group, key string, weight int64) error {
+	if !p.writer.config.Grouped {
+		return errors.New("the stream has no groups; use Add, or create a stream with Config.Grouped")
+	}
+	if size := len(group) + len(key); size > sketches.MaxKeyLen {
+		return fmt.Errorf("a group and key of %d bytes are over the limit of %d; count shorter ones", size, sketches.MaxKeyLen)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.group = sketches.AppendKey(p.group[:0], []byte(group))
+	return p.add(sketches.AppendGrouped(p.event.Data[:0], p.group, nil), key, weight)
+}
+
+// add sends an event whose stored key begins with prefix. The caller holds p.mu.
+func (p *Producer) add(prefix []byte, key string, weight int64) error {
 	e := &p.event
-	e.Data = sketches.AppendKey(e.Data[:0], []byte(key))
+	e.Data = sketches.AppendKey(prefix, []byte(key))
 	e.Keys = append(e.Keys[:0], sketches.Span{End: uint32(len(e.Data))})
 	e.Weights = append(e.Weights[:0], weight)
 	return p.lane.Add(e)

@@ -93,6 +93,8 @@ func (q Query) checkGroups(c Config) error {
 		return fmt.Errorf("--groups is %d; give a whole number of at least 1", q.Groups)
 	case q.Groups > 0 && q.Group != nil:
 		return errors.New("give --group for the keys of one group, or --groups to list several, not both")
+	case q.Groups > 0 && !q.Nests(c):
+		return errors.New("--groups lists groups with their keys, and this answer has only the groups' totals; limit them with -k")
 	case q.Group != nil && len(*q.Group) > MaxKeyLen:
 		return fmt.Errorf("the group's name has %d bytes; none can have more than %d", len(*q.Group), MaxKeyLen)
 	}

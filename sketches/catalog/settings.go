@@ -52,10 +52,6 @@ func Settings(names ...string) []Setting {
 			func(c *config) *int { return &c.Depth }),
 		window("window", "count only the latest `length` of the stream: a time such as 1h, or a number of events",
 			func(c *config) *sketches.Window { return &c.Window }),
-		onOff("grouped", "frequent: count the keys of each group apart; --by names an event's group",
-			func(c *config) *bool { return &c.Grouped }),
-		number("max_groups", "keep every group's total exact, and its keys within 2% of it, up to `N` groups (default: 1000, or 100 with a window)",
-			func(c *config) *int { return &c.MaxGroups }),
 		onOff("fixed", "subwindows: answer only for the whole window, in less memory",
 			func(c *config) *bool { return &c.Fixed }),
 		number("above", "concise: report the keys that weigh `N` or more (default: 1, which counts every key exactly)",
@@ -75,6 +71,10 @@ func Settings(names ...string) []Setting {
 			func(c *config) *int64 { return &c.Memory }),
 		number("max_size", "itemsets: count sets of at most `N` items",
 			func(c *config) *int { return &c.MaxSize }),
+		onOff("grouped", "frequent: count the keys of each group apart; --by names an event's group",
+			func(c *config) *bool { return &c.Grouped }),
+		number("max_groups", "keep every group's total exact, and its keys within 2% of it, up to `N` groups (default: 1000, or 100 with a window)",
+			func(c *config) *int { return &c.MaxGroups }),
 	}
 	return slices.DeleteFunc(all, func(s Setting) bool { return len(names) > 0 && !slices.Contains(names, s.Name) })
 }

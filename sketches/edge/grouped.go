@@ -18,7 +18,7 @@ func (b *Builder) checkGroups(e *sketches.Events) error {
 	}
 	for i := range e.Len() {
 		if _, _, ok := sketches.SplitGrouped(e.Key(i)); !ok {
-			return fmt.Errorf("the stream is grouped, and the key %.80q has no group; name its field with --by, or in Go use Events.AppendGrouped", e.Key(i))
+			return fmt.Errorf("the stream is grouped, and the key %.80q has no group; name its field with --by, or in Go use Producer.AddInGroup or Events.AppendGrouped", e.Key(i))
 		}
 	}
 	return nil

@@ -2,6 +2,7 @@ package conformance_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -60,13 +61,19 @@ func (w *windowed) sendGrouped(events []event, dates []int64) {
 
 // groupModel is the exact count of a span.
 type groupModel struct {
+	span   sketches.Extent
+	events int
 	total  int64
 	groups map[string]int64
 	keys   map[string]map[string]int64
 }
 
 func (w *windowed) groupsIn(span *sketches.Extent) groupModel {
-	m := groupModel{groups: map[string]int64{}, keys: map[string]map[string]int64{}}
+	counted := *cmp.Or(span, &sketches.Extent{})
+	if w.model.events == len(w.events) && w.model.span == counted {
+		return w.model
+	}
+	m := groupModel{span: counted, events: len(w.events), groups: map[string]int64{}, keys: map[string]map[string]int64{}}
 	for i, e := range w.events {
 		if e.weight == 0 || span != nil && (w.clocks[i] <= span.From || w.clocks[i] > span.To) {
 			continue
@@ -79,6 +86,7 @@ func (w *windowed) groupsIn(span *sketches.Extent) groupModel {
 		m.groups[string(group)] += e.weight
 		m.keys[string(group)][string(key)] += e.weight
 	}
+	w.model = m
 	return m
 }
 

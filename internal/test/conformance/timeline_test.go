@@ -28,7 +28,7 @@ func extentOf(s merge.Span) sketches.Extent {
 }
 
 func (w *windowed) finish(q sketches.Query) (merge.Answer, error) {
-	q.Now = w.wall
+	q.Now, q.Group, q.Flat = w.wall, w.group, true
 	return merge.Finish(w.config, q, w.partial(q))
 }
 

@@ -25,6 +25,9 @@ type windowed struct {
 	// clocks has each event's position or time.
 	clocks []int64
 	wall   int64
+	// group is what finish asks about, and model the last span that groupsIn counted.
+	group *string
+	model groupModel
 }
 
 // eachWindow runs test on a new cluster for each shape of stream, with weights

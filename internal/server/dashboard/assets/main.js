@@ -67,7 +67,7 @@ const pollers = {
   top: new Poller(1000, async (signal) => {
     const { view } = state;
     if (!view) return;
-    const answer = await ask("top", "k=" + question().k, signal);
+    const answer = await ask("top", "flat&k=" + question().k, signal);
     view.answered = Date.now();
     view.history.add(answer, view.answered);
     showTrend(answer, view.history);
