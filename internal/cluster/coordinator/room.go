@@ -77,6 +77,9 @@ func (c *Coordinator) readCost(stream uint64, a sketches.Algorithm, q sketches.Q
 	if a.Finish != nil || a.Shape == sketches.Baskets {
 		return largest * min(held, joinEvery+1) // These copy their tables, whatever is asked.
 	}
+	if q.Group != nil {
+		return largest // At worst the shard has little else.
+	}
 	if a.Shape == sketches.Grouped {
 		return joinedGroups * largest * min(held, int64(readsAtOnce(a)))
 	}
