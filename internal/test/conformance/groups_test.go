@@ -308,6 +308,30 @@ func TestCrowdKeepsItsHeavyGroups(t *testing.T) {
 	}
 }
 
+// One shard of many has room for few groups and keys. If all fall on it, εN is what
+// limits its purges.
+func TestGroupsThatAllFallOnOneShard(t *testing.T) {
+	for seed := range uint64(3) {
+		w := newGrouped(t, sketches.Config{Epsilon: 0.01, MaxGroups: 3, Seed: seed}, 64)
+		var names []string
+		for i := 0; len(names) < 150; i++ {
+			if name := strconv.Itoa(i); w.ranges[0].Has(sketches.SlotOf(sketches.Hash([]byte(name), seed))) {
+				names = append(names, name)
+			}
+		}
+		for batch := range 30 {
+			var events []event
+			for range 300 {
+				// A few groups come again and again, each time with keys of its own.
+				group := names[(batch%5*20+w.random.IntN(20+batch%3*60))%len(names)]
+				events = append(events, inGroup(group, strconv.Itoa(batch*2+w.random.IntN(2)), 1))
+			}
+			w.sendGrouped(events, nil)
+			w.askGroups(sketches.Query{Groups: len(names), K: 100})
+		}
+	}
+}
+
 func TestMissingShardSaysNothingOfItsGroup(t *testing.T) {
 	w := newGrouped(t, sketches.Config{}, 1)
 	a, err := merge.Finish(w.config, sketches.Query{Group: new("acme")}, sketches.Partial{})

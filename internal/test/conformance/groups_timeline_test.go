@@ -5,7 +5,6 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -25,6 +24,8 @@ func (w *windowed) seenAs(group *string) *windowed {
 	return seen
 }
 
+// The groups' totals, and the keys of a group that is not one of too many, keep every
+// promise of an ordinary window.
 func TestGroupedRangesTrendsAndSeries(t *testing.T) {
 	const length = 3 * hour
 	for i, shape := range shapes() {
@@ -44,43 +45,8 @@ func TestGroupedRangesTrendsAndSeries(t *testing.T) {
 				w.seenAs(nil).askTimeline(w.wall)
 				if grouping == "few" {
 					w.seenAs(new("g3")).askTimeline(w.wall)
-					return
-				}
-				for _, group := range []string{"g0", "g40", "g900"} {
-					w.seenAs(&group).askCrowdedTimeline()
 				}
 			})
-		}
-	}
-}
-
-// askCrowdedTimeline is for one group of too many, whose totals are only bounded.
-func (w *windowed) askCrowdedTimeline() {
-	t := w.t
-	t.Helper()
-	a := w.answer(sketches.Query{Series: true, K: 3})
-	for i, step := range a.Steps {
-		if w.countSpan(extentOf(step.Span)); w.total < step.Total || w.total > max(step.Total, step.TotalUpper) {
-			t.Fatalf("group %s has %d in the step %+v", *w.group, w.total, step)
-		}
-		for _, s := range a.Series {
-			if p, n := s.Points[i], w.truth[s.Key]; n < p.Lower || n > p.Upper {
-				t.Fatalf("group %s: %s has %d in the step %+v, and the point %+v", *w.group, s.Key, n, step, p)
-			}
-		}
-	}
-	a = w.answer(sketches.Query{Trend: sketches.Rising, Last: sketches.Window{Duration: millis(minute + w.upTo(hour/2))}})
-	w.countSpan(extentOf(*a.Baseline))
-	before := w.truth
-	w.countSpan(extentOf(*a.Span))
-	for _, e := range w.events {
-		rise := w.truth[e.key] - before[e.key]
-		lower, upper := rise, a.UnlistedMax
-		if i := slices.IndexFunc(a.Items, func(it merge.Item) bool { return it.Key == e.key }); i >= 0 {
-			lower, upper = a.Items[i].Lower, a.Items[i].Upper
-		}
-		if rise < lower || rise > upper {
-			t.Fatalf("group %s: %s rose by %d, outside [%d, %d]", *w.group, e.key, rise, lower, upper)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package conformance_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -28,7 +29,8 @@ func extentOf(s merge.Span) sketches.Extent {
 }
 
 func (w *windowed) finish(q sketches.Query) (merge.Answer, error) {
-	q.Now, q.Group, q.Flat = w.wall, w.group, true
+	q.Now, q.Group = w.wall, cmp.Or(q.Group, w.group)
+	q.Flat = true
 	return merge.Finish(w.config, q, w.partial(q))
 }
 
@@ -332,6 +334,7 @@ func (w *windowed) askGroupTimeline(group *string, q sketches.Query) {
 	q.Trend = sketches.Rising
 	a = w.answer(q)
 	rises, _ := exact(*a.Span)
+	rises = maps.Clone(rises)
 	before, _ := exact(*a.Baseline)
 	for key := range rises {
 		rises[key] -= before[key]
