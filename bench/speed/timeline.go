@@ -85,6 +85,12 @@ func (c *cluster) askWeek(w *week, stream string) error {
 		writes = append(writes, httpRequest("POST", addr, "/v1/streams/"+stream+"/events?field=1&time=2", body))
 	}
 	heading("A week in `--window 7d`, "+stream+", on three nodes", "Question", "p50, ms", "Against `top`", "A write meanwhile, p50, ms", "Slowest write")
+	// This also lets the nodes finish with the load, which would make top look slow.
+	idle, err := repeat(addr, atLeast(2*time.Second), writes...)
+	if err != nil {
+		return err
+	}
+	row("None", "", "", millis(idle[len(idle)/2]), millis(idle[len(idle)-1]))
 	var whole time.Duration
 	var slow []error
 	for _, q := range [][2]string{
@@ -97,7 +103,7 @@ func (c *cluster) askWeek(w *week, stream string) error {
 		{"Risers of half the week", "top?rising"},
 	} {
 		request := httpRequest("GET", addr, "/v1/streams/"+stream+"/"+q[1], nil)
-		alone, err := repeat(addr, atLeast(time.Second/2), request)
+		alone, err := repeat(addr, atLeast(time.Second), request)
 		if err != nil {
 			return err
 		}
@@ -107,7 +113,7 @@ func (c *cluster) askWeek(w *week, stream string) error {
 			_, err := repeat(addr, func(int) bool { return done.Load() }, request)
 			asking <- err
 		}()
-		beside, err := repeat(addr, atLeast(time.Second/2), writes...)
+		beside, err := repeat(addr, atLeast(time.Second), writes...)
 		done.Store(true)
 		if err := errors.Join(err, <-asking); err != nil {
 			return err

@@ -84,6 +84,7 @@ func (t *timeline) follow(span *Period, origin int64, p *sketches.Partial) error
 	if err := t.read(sinks); err != nil {
 		return err
 	}
+	first := p.Total
 	p.Total, p.Leeway = 0, 0
 	for i := range p.Rows {
 		p.Rows[i] = sketches.Row{Key: p.Rows[i].Key, Track: &sketches.Track{Points: make([]sketches.Point, len(steps))}}
@@ -103,6 +104,7 @@ func (t *timeline) follow(span *Period, origin int64, p *sketches.Partial) error
 			r.Count, r.Lower, r.Upper = r.Count+n, r.Count+n, r.Count+n
 		}
 	}
+	p.Unlisted += max(0, p.Total-first) // The file may have grown since the first reading.
 	return nil
 }
 

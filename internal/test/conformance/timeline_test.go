@@ -52,12 +52,8 @@ func (w *windowed) askRange(q sketches.Query) merge.Span {
 	return *a.Span
 }
 
-// widest is how far apart the bounds of a key may be in that total. hcount keeps to ε only
-// with the summed table, which a trend and the steps of a series do without.
+// widest is how far apart the bounds of a key may be in that total.
 func (w *windowed) widest(total int64) int64 {
-	if w.algorithm.Deletes {
-		return total
-	}
 	return int64(w.config.Epsilon * float64(total))
 }
 
@@ -156,7 +152,7 @@ func (w *windowed) askTimeline(end int64) {
 	q := sketches.Query{Since: instant(since), Until: instant(since + w.upTo(end-since))}
 	if w.random.IntN(3) == 0 {
 		q = sketches.Query{Last: sketches.Window{Duration: millis(end - since)}}
-	} else if span := w.askRange(q); span.Since.Sub(q.Since.Time()).Abs() > millis(1+(end-since)/27) {
+	} else if span := w.askRange(q); span.Since.Sub(q.Since.Time()).Abs() > millis(1+(end-since)/27) || 2*span.Until.Sub(span.Since) < q.Until.Time().Sub(q.Since.Time()) {
 		w.t.Fatalf("%+v is answered for %v", q, span)
 	}
 	with := func(change func(*sketches.Query)) sketches.Query {

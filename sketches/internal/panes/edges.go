@@ -113,11 +113,11 @@ func (r *ruler) outside(what string, s period) string {
 		what, sketches.Window{Duration: time.Duration(r.clock.length) * time.Millisecond}, r.kept())
 }
 
-// nearest moves both ends of s to edges. A period inside one cell becomes that cell.
+// nearest moves both ends of s to edges. If that would leave little of it, they move outwards.
 func (r *ruler) nearest(s period) period {
 	near := period{r.edge(s.from), r.edge(s.to)}
-	if near.length() <= 0 {
-		return r.cell(max(s.from+s.length()/2, r.kept().from))
+	if 2*near.length() < s.length() {
+		return period{r.cell(max(s.from, r.kept().from)).from, r.cell(s.to - 1).to}
 	}
 	return near
 }
