@@ -188,7 +188,7 @@ func (u *user) check(n int) map[string]merge.Answer {
 				u.t.Errorf("%s: key %s counts %d, outside [%d, %d]", stream, key, count, lower, upper)
 			}
 		}
-		a.Window = nil // It moves with the clock.
+		a.Window, a.Span, a.Kept = nil, nil, nil // They move with the clock.
 		answers[stream] = a
 	}
 	return answers
