@@ -92,7 +92,7 @@ func TestWrongUsage(t *testing.T) {
 		{"decimal", "dot", "point or comma"},
 		{"date-order", "ymd", "dmy or mdy"},
 		{"strict", "maybe", "true or false"},
-		{"feild", "1", "format, field, weight"},
+		{"feild", "1", "format, field, by, weight"},
 	} {
 		var o Options
 		err := o.Set(c.name, c.value)

@@ -172,6 +172,20 @@ paths:
             application/json:
               schema: {type: object, properties: {message: {type: string}}}
 
+  /v1/streams/{name}/reset:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    post:
+      operationId: resetStream
+      summary: Forget a stream's counts, while its senders go on
+      description: The definition, the id and the sources' positions stay. The ids of batches and jobs are forgotten.
+      x-scope: admin
+      parameters:
+        - $ref: "#/components/parameters/idempotencyKey"
+      responses:
+        "200": {$ref: "#/components/responses/Reset"}
+        default: {$ref: "#/components/responses/Error"}
+
   /v1/streams/{name}/jobs:
     parameters:
       - $ref: "#/components/parameters/name"
@@ -284,6 +298,116 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Rules"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/feeds:
+    get:
+      operationId: listFeeds
+      summary: List the feeds, by name
+      x-scope: read
+      responses:
+        "200":
+          description: The feeds
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [feeds]
+                properties:
+                  feeds: {type: array, items: {$ref: "#/components/schemas/Feed"}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/feeds/{name}:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    get:
+      operationId: getFeed
+      summary: Get a feed's definition
+      x-scope: read
+      responses:
+        "200": {$ref: "#/components/responses/Feed"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: createFeed
+      summary: Define a feed, or add streams to it
+      description: The reply is 201 if any stream is new, 200 if all exist, and 409 if one has another definition.
+      x-scope: write
+      parameters:
+        - {name: preset, in: query, schema: {type: string, enum: [web]}, description: "A ready-made definition, in place of the body"}
+        - name: settings
+          in: query
+          description: These replace the defaults at the top of the definition.
+          style: form
+          explode: true
+          schema: {$ref: "#/components/schemas/Definition"}
+      requestBody:
+        description: "Input and synopsis flags as defaults, and those of each stream under streams, as in {window: 7d, streams: {clients: {field: ip}}}"
+        content:
+          application/yaml:
+            schema: {type: object}
+          application/json:
+            schema: {type: object}
+      responses:
+        "200": {$ref: "#/components/responses/Feed"}
+        "201": {$ref: "#/components/responses/Feed"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: dropFeed
+      summary: Delete a feed, its streams and their counts
+      x-scope: admin
+      parameters:
+        - $ref: "#/components/parameters/streamID"
+      responses:
+        "200":
+          description: Every shard has discarded them
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [dropped]
+                properties:
+                  dropped: {type: string}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/feeds/{name}/events:
+    parameters:
+      - $ref: "#/components/parameters/name"
+      - $ref: "#/components/parameters/preset"
+    post:
+      operationId: ingestFeed
+      summary: Add records to all the streams of a feed
+      description: |
+        The feed says what is counted, so field, by, weight, subsets and cube are refused. After a 429, 503
+        or 507, or no reply, some streams may have counted the records: send an Idempotency-Key, and retry with the same one.
+      x-scope: write
+      parameters: *eventParameters
+      requestBody:
+        description: Records in any input format, under any media type but a multipart one
+        content:
+          text/plain:
+            schema: {type: string}
+          application/octet-stream:
+            schema: {type: string, format: binary}
+      responses:
+        "200":
+          description: Every stream's events are on disk, and in every later answer
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/feeds/{name}/reset:
+    parameters:
+      - $ref: "#/components/parameters/name"
+    post:
+      operationId: resetFeed
+      summary: Forget a feed's counts, while its senders go on
+      description: The definition, the id and the sources' positions stay. The ids of batches and jobs are forgotten.
+      x-scope: admin
+      parameters:
+        - $ref: "#/components/parameters/idempotencyKey"
+      responses:
+        "200": {$ref: "#/components/responses/Reset"}
         default: {$ref: "#/components/responses/Error"}
 
   /v1/sources:
@@ -494,6 +618,7 @@ components:
     token: {type: http, scheme: bearer}
 
   parameters:
+    preset: {name: preset, in: query, schema: {type: string, enum: [web]}, description: Defines the feed if there is none}
     name:
       name: name
       in: path
@@ -535,6 +660,20 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Answer"}
+    Feed:
+      description: The feed's streams, with their defaults filled in
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Feed"}
+    Reset:
+      description: No answer has the events that were acknowledged before the request
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [reset]
+            properties:
+              reset: {type: string}
     Leaving:
       description: The order is stored; the status shows it being carried out
       content:
@@ -589,8 +728,27 @@ components:
             name: {type: string}
             id: {type: integer, format: int64, description: Never used twice}
             created: {type: string, format: date-time}
+            reset: {type: string, format: date-time, description: When its counts were last forgotten}
+            feed: {type: string, description: The feed that it is a part of}
             feature_level: {type: integer, description: "The cluster's, which tells a client which kinds of batch it may send"}
             bytes: {type: integer, format: int64, description: "The memory that it holds now, summed over one replica of each shard"}
+
+    Feed:
+      type: object
+      required: [name, id, streams]
+      properties:
+        name: {type: string}
+        id: {type: integer, format: int64, description: Tells it from a dropped feed of the same name}
+        streams:
+          type: array
+          description: By name, and without bytes
+          items:
+            allOf:
+              - $ref: "#/components/schemas/Stream"
+              - type: object
+                required: [input]
+                properties:
+                  input: {type: object, description: "Its input flags, such as field, by and where", additionalProperties: {type: array, items: {type: string}}}
 
     ScaleCost:
       type: object
@@ -613,6 +771,10 @@ components:
         skipped: {type: integer, format: int64, description: Bad records}
         late: {type: integer, format: int64, description: "Of the accepted, those too old for the window to count"}
         future: {type: integer, format: int64, description: "Of the accepted, those dated too far ahead to count"}
+        streams:
+          type: object
+          description: For a feed, the receipt of each stream. The numbers beside it are then the most that any stream has, but for skipped the fewest.
+          additionalProperties: {$ref: "#/components/schemas/Receipt"}
         warnings: {$ref: "#/components/schemas/Warnings"}
 
     Source:

@@ -133,6 +133,15 @@ func TestOpenAPIHoldsForARealNode(t *testing.T) {
 		a.call("POST /v1/sources", "", "", `{"source": "log", "streams": [{"name": "plain", "id": 1}], "epoch": 1, "token": 1, "number": `+number+`}`, 200)
 	}
 	a.call("GET /v1/sources", "", "?target=plain", "", 200)
+	a.call("POST "+stream+"/reset", "plain", "", "", 200)
+	const feed = "/v1/feeds/{name}"
+	a.call("PUT "+feed, "site", "", "streams: {a: {field: 1}, b: {field: 2}}", 201)
+	a.call("PUT "+feed, "web", "?preset=web&window=1h", "", 201)
+	a.call("POST "+feed+"/events", "site", "", "x y\nz\n", 200)
+	a.call("POST "+feed+"/reset", "site", "", "", 200)
+	a.call("GET "+feed, "site", "", "", 200)
+	a.call("DELETE "+feed, "web", "", "", 200)
+	a.call("GET /v1/feeds", "", "", "", 200)
 	a.call("DELETE "+stream, "sums", "", "", 200)
 	for _, path := range []string{"/v1/streams", "/v1/status", "/v1/digests", "/healthz", "/readyz", "/metrics"} {
 		a.call("GET "+path, "", "", "", 200)

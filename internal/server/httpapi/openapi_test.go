@@ -37,6 +37,7 @@ func operations(doc *openapi3.T) map[string]*openapi3.Operation {
 	all := map[string]*openapi3.Operation{}
 	for path, item := range doc.Paths.Map() {
 		for method, op := range item.Operations() {
+			op.Parameters = append(op.Parameters, item.Parameters...)
 			all[method+" "+path] = op
 		}
 	}
@@ -92,6 +93,7 @@ func TestOpenAPIHasTheTypes(t *testing.T) {
 	for name, typ := range map[string]reflect.Type{
 		"Definition": reflect.TypeFor[sketches.Config](),
 		"Stream":     reflect.TypeFor[client.Stream](),
+		"Feed":       reflect.TypeFor[client.Feed](),
 		"Receipt":    reflect.TypeFor[wire.Receipt](),
 		"Job":        reflect.TypeFor[wire.Job](),
 		"Source":     reflect.TypeFor[client.Source](),

@@ -32,7 +32,7 @@ func TestLayers(t *testing.T) {
 		{`^/internal/service/`, `^/internal/(server|cli)\b`, true},
 		{`^/internal/metrics\b`, `^/internal/(server|service|cli)\b`, true},
 		{`^/internal/cluster/`, `^/internal/(server|service|metrics|cli)\b`, true},
-		{`^/internal/(input|wire|auth)\b`, `^/internal/(server|service|metrics|cluster|cli)\b`, true},
+		{`^/internal/(feed|input|wire|auth)\b`, `^/internal/(server|service|metrics|cluster|cli)\b`, true},
 		{`^/internal/base/`, `^/internal/(server|service|metrics|cluster|input|wire|auth|cli)\b`, true},
 		{`^/internal/cli\b`, `^/internal/(server|service|metrics|cluster)\b`, true},
 		{`^/internal/server\b`, `^/internal/cli\b`, true},
