@@ -43,7 +43,7 @@ func run() (err error) {
 		}
 	}
 	b := &bench{workloads: map[string]*workload{}}
-	only := flag.String("only", "file,groups,ingest,http,query", "the `parts` to run: file, groups, ingest, http, query, iceberg, itemsets, growth, shards, nodes, windows, feed, timeline, streams, memory, soak")
+	only := flag.String("only", "file,groups,ingest,http,query", "the `parts` to run: file, groups, ingest, follow, http, query, iceberg, itemsets, growth, shards, nodes, windows, feed, timeline, streams, memory, soak")
 	flag.StringVar(&b.bin, "bin", "bin", "the `folder` of hhnode and hhctl")
 	flag.StringVar(&b.data, "data", "", "a `folder` that keeps the workloads, as skewed.txt and so on; missing ones are written")
 	flag.StringVar(&b.bloom, "redisbloom", "", "the RedisBloom `module`, to measure Redis TOPK")
@@ -63,7 +63,7 @@ func run() (err error) {
 	}
 	defer os.RemoveAll(b.scratch)
 	parts := map[string]func() error{
-		"file": b.file, "groups": b.groups, "ingest": b.ingest, "http": b.http, "query": b.query,
+		"file": b.file, "groups": b.groups, "ingest": b.ingest, "follow": b.follow, "http": b.http, "query": b.query,
 		"iceberg": b.iceberg, "itemsets": b.itemsets,
 		"growth": b.growth, "shards": b.shards, "nodes": b.nodes, "windows": b.windows, "feed": b.feed, "timeline": b.timeline, "streams": b.streams, "memory": b.memory, "soak": b.soak,
 	}

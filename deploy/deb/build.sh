@@ -16,10 +16,10 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 trap 'exit 1' INT TERM
 root=$work/root
-mkdir -p "$root/DEBIAN" "$root/etc/hhcluster" "$root/usr/lib/systemd/system"
+mkdir -p "$root/DEBIAN" "$root/etc/hhcluster/follow" "$root/usr/lib/systemd/system"
 cp -R "$prefix/." "$root/usr"
 mv "$root/usr/share/zsh/site-functions" "$root/usr/share/zsh/vendor-completions"
-install -m 644 "$here/hhnode.service" "$root/usr/lib/systemd/system"
+install -m 644 "$here/hhnode.service" "$here/hhctl-follow@.service" "$root/usr/lib/systemd/system"
 install -m 644 "$here/hhnode.env" "$root/etc/hhcluster"
 install -m 755 "$here/postinst" "$here/prerm" "$here/postrm" "$root/DEBIAN"
 echo /etc/hhcluster/hhnode.env >"$root/DEBIAN/conffiles"

@@ -27,12 +27,14 @@ func testDeb(t *testing.T, dist string) {
 
 	t.Run("unit", func(t *testing.T) {
 		need(t, "systemd-analyze")
-		unit := strings.Replace(read(t, root, "usr/lib/systemd/system/hhnode.service"), "ExecStart=", "ExecStart="+root, 1)
-		path := write(t, unit, t.TempDir(), "hhnode.service")
-		// A misspelt setting is only a warning.
-		out, err := shell{}.command(t.Context(), "systemd-analyze", "verify", path).CombinedOutput()
-		if err != nil || strings.Contains(string(out), "hhnode") {
-			t.Errorf("systemd-analyze verify: %v\n%s", err, out)
+		for _, name := range []string{"hhnode", "hhctl-follow@"} {
+			unit := strings.Replace(read(t, root, "usr/lib/systemd/system/"+name+".service"), "ExecStart=", "ExecStart="+root, 1)
+			path := write(t, unit, t.TempDir(), name+".service")
+			// A misspelt setting is only a warning.
+			out, err := shell{}.command(t.Context(), "systemd-analyze", "verify", path).CombinedOutput()
+			if err != nil || strings.Contains(string(out), name) {
+				t.Errorf("systemd-analyze verify: %v\n%s", err, out)
+			}
 		}
 	})
 	t.Run("dpkg", func(t *testing.T) { testDpkg(t, deb) })

@@ -28,6 +28,6 @@ func (in *ingest) runFollow(cmd *cobra.Command, c *client.Client, name string, p
 		return usageError{err}
 	}
 	return in.runSources(cmd, c, name, func(ctx context.Context, r *source.Runner) error {
-		return follow.Run(ctx, r, sources, follow.DefaultTiming())
+		return follow.Run(ctx, r, sources, follow.DefaultSettings())
 	})
 }

@@ -20,23 +20,27 @@ import (
 	"github.com/hhcluster/hhcluster/internal/wire/position"
 )
 
-// Timing is how long a follower waits for things. Tests shorten it.
-type Timing struct {
+// Settings are what tests change.
+type Settings struct {
 	// Poll is the time between rounds.
 	Poll time.Duration
 	// Settle is how long a rotated file must be quiet before its writer is taken to be
 	// done with it, and how long a file must be missing to be gone.
 	Settle time.Duration
+	// Boot changes whenever the machine starts.
+	Boot string
 }
 
-// DefaultTiming suits real logs.
-func DefaultTiming() Timing { return Timing{Poll: 250 * time.Millisecond, Settle: 5 * time.Second} }
+// DefaultSettings suits real logs.
+func DefaultSettings() Settings {
+	return Settings{Poll: 250 * time.Millisecond, Settle: 5 * time.Second, Boot: bootID()}
+}
 
 // buffers is how many ranges' text all sources together hold.
 const buffers = 4
 
 // Run follows the sources until ctx ends or one of them fails.
-func Run(ctx context.Context, r *source.Runner, sources []Source, timing Timing) error {
+func Run(ctx context.Context, r *source.Runner, sources []Source, settings Settings) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	pool, began := make(chan []byte, buffers), time.Now()
@@ -49,7 +53,7 @@ func Run(ctx context.Context, r *source.Runner, sources []Source, timing Timing)
 		running.Go(func() {
 			defer stop()
 			errs[i] = r.Run(ctx, src.Name, position.KindFile, func(ctx context.Context, s *source.Session) error {
-				f := &follower{Source: src, timing: timing, session: s, say: r.Say, pool: pool, began: began, told: map[string]bool{}}
+				f := &follower{Source: src, settings: settings, session: s, say: r.Say, pool: pool, began: began, told: map[string]bool{}}
 				return f.run(ctx)
 			})
 		})
@@ -61,10 +65,10 @@ func Run(ctx context.Context, r *source.Runner, sources []Source, timing Timing)
 // follower is one session of one source.
 type follower struct {
 	Source
-	timing  Timing
-	session *source.Session
-	say     func(format string, args ...any)
-	pool    chan []byte
+	settings Settings
+	session  *source.Session
+	say      func(format string, args ...any)
+	pool     chan []byte
 	// began is when the process began to follow, which may be long before the cluster answered.
 	began time.Time
 
@@ -98,7 +102,7 @@ func (f *follower) run(ctx context.Context) error {
 			return err
 		}
 		// Listing a huge folder must not take a whole core.
-		pause := min(max(f.timing.Poll, 10*time.Since(start)), 4*f.timing.Poll)
+		pause := min(max(f.settings.Poll, 10*time.Since(start)), 4*f.settings.Poll)
 		if more, err := f.readAll(ctx); err != nil {
 			return err
 		} else if !more {

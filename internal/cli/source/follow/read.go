@@ -39,7 +39,7 @@ func (f *follower) read(ctx context.Context, t *track, until int64) (more bool, 
 
 // ended reports whether the file's last line will get no end.
 func (f *follower) ended(t *track) bool {
-	return t.file.packed || t.Rotated && time.Since(t.quiet) >= f.timing.Settle
+	return t.file.packed || t.Rotated && time.Since(t.quiet) >= f.settings.Settle
 }
 
 // step sends the track's next range, if it has one.
@@ -177,7 +177,7 @@ func (f *follower) detect(t *track, ended bool) bool {
 		}
 	}
 	// A guess waits for more lines while they keep coming, but not for long.
-	wait := 2 * f.timing.Poll
+	wait := 2 * f.settings.Poll
 	if !t.format.Sure && t.offset == 0 && time.Since(time.Unix(0, t.Stamp.Modified)).Abs() < wait && time.Since(t.opened) < wait {
 		return false
 	}

@@ -1,6 +1,7 @@
 package follow
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -45,6 +46,7 @@ func (f *follower) scan() error {
 	if len(listed) == 0 && !f.scanned {
 		f.say("waiting for %s, which does not exist yet", strings.Join(f.patterns, " or "))
 	}
+	f.releaseReplaced(listed)
 	entries := f.unclaimed(listed)
 	if missing := slices.DeleteFunc(slices.Clone(f.tracks), func(t *track) bool { return t.found || t.Done || t.Gone }); len(missing) > 0 {
 		entries = append(entries, slices.DeleteFunc(f.strays(missing), func(s entry) bool {
@@ -81,7 +83,7 @@ func (f *follower) scan() error {
 // rescan is for a first scan that a rotation has disturbed. A file that it missed
 // would later pass for a new one.
 func (f *follower) rescan() error {
-	time.Sleep(f.timing.Poll)
+	time.Sleep(f.settings.Poll)
 	return f.scan()
 }
 
@@ -90,6 +92,25 @@ func (f *follower) trouble(path string, err error) {
 		err = fmt.Errorf("%s: %w", path, err)
 	}
 	f.sayOnce(fmt.Sprintf("warning: %v; trying again until it can be read", err))
+}
+
+// releaseReplaced lets go of a deleted file if the one that has its name has all its
+// text, as after rsync. The track then finds that one as it would after a restart.
+func (f *follower) releaseReplaced(listed []entry) {
+	for _, t := range f.tracks {
+		if t.file == nil || t.file.linked || t.Rotated {
+			continue
+		}
+		if i := slices.IndexFunc(listed, func(e entry) bool { return e.path == t.Path }); i >= 0 {
+			found, _ := f.open(listed[i : i+1])
+			for _, c := range found {
+				if _, ok, _ := t.Tail.in(c.content); ok && agree(t.Head, c.head.hashes) && c.size() >= t.Size {
+					t.detach()
+				}
+				c.drop()
+			}
+		}
+	}
 }
 
 // unclaimed lets each track claim the file that it already has, and returns the rest.
@@ -148,7 +169,7 @@ func (f *follower) open(entries []entry) (candidates []*candidate, whole bool) {
 }
 
 func (f *follower) isOld(c *content) bool {
-	return time.Since(time.Unix(0, c.stamp.Modified)) >= f.timing.Settle
+	return time.Since(time.Unix(0, c.stamp.Modified)) >= f.settings.Settle
 }
 
 // pair gives c to the newest track without a file that takes it.
@@ -177,9 +198,9 @@ func (f *follower) putOff(c *candidate, err error) {
 	c.drop()
 }
 
-// sameFile finds a track's own file. The device's number may change with a reboot.
+// sameFile finds a track's own file.
 func (f *follower) sameFile(t *track, c *candidate) (bool, error) {
-	if t.Stamp.Inode != c.content.stamp.Inode || t.Rotated && c.role == live && t.Done {
+	if !t.had(c.content) || t.Rotated && c.role == live && t.Done {
 		return false, nil
 	}
 	return f.holds(t, c)
@@ -246,6 +267,7 @@ func (f *follower) attach(t *track, c *candidate) {
 	}
 	t.see(c.path, c.role != live || c.packed)
 	t.Stamp, t.Head, t.unsaved, t.quiet = c.content.stamp, c.head.hashes, true, time.Now()
+	t.Born, t.Boot = birthOf(c.file), f.settings.Boot
 	if t.Done {
 		c.drop()
 		return
@@ -254,8 +276,8 @@ func (f *follower) attach(t *track, c *candidate) {
 		t.Size = c.size()
 	}
 	t.file, t.head, t.opened, c.content = c.content, c.head, time.Now(), nil
-	if t.offset > 0 && (!t.Rotated || t.offset < t.Size) && !f.scanned {
-		f.say("following %s from line %d, where the last run got to", t.Path, t.Lines+1)
+	if t.reached > 0 && (!t.Rotated || t.offset < t.Size) && !f.scanned {
+		f.say("following %s from line %d, as far as the cluster has all of it", t.Path, t.Lines+1)
 	}
 }
 
@@ -271,11 +293,33 @@ func (f *follower) admit(c *candidate) {
 	}
 	t := &track{id: f.session.NewID()}
 	t.History = c.role == rotated && !c.asked && f.session.IsNew() && !f.scanned && c.content.stamp.Modified <= f.began.UnixNano()
-	if t.Done = t.History; !t.History {
+	if t.Done = t.History; !t.History && !f.afterPowerLoss(t, c) {
 		f.say("following %s from its start", c.path)
 	}
 	f.tracks = append(f.tracks, t)
 	f.attach(t, c)
+}
+
+// afterPowerLoss starts t where an earlier track ended, if that is the same file and has
+// lost its last lines with the machine's memory. It would otherwise pass for a truncated
+// file, and be counted again from its start.
+func (f *follower) afterPowerLoss(t *track, c *candidate) bool {
+	i := slices.IndexFunc(f.tracks, func(old *track) bool {
+		return !old.found && !old.Done && old.Boot != f.settings.Boot && old.had(c.content) && agree(old.Head, c.head.hashes)
+	})
+	if i < 0 || c.packed {
+		return false
+	}
+	old := f.tracks[i]
+	to := min(c.size(), max(old.offset, old.reached))
+	text := make([]byte, min(to, maxHead))
+	from := to - int64(len(text))
+	n, _ := c.readAt(text, from) // What cannot be read is left to the track.
+	t.offset, t.Lines, t.Header = from, old.Lines, old.Header
+	t.advance(text[:bytes.LastIndexByte(text[:n], '\n')+1])
+	t.Lines, old.Done, old.unsaved = old.Lines, true, true
+	f.session.Lose(0, "%s lost its end when the machine went down; going on from byte %d, and any lines that were since written before that are not counted", c.path, t.offset)
+	return true
 }
 
 // isCopy reports whether c may be a copy of a file that is still being read. It gets
@@ -317,7 +361,7 @@ func (f *follower) giveUp() error {
 			}
 		case t.missed.IsZero():
 			t.missed = time.Now()
-		case time.Since(t.missed) >= f.timing.Settle/2:
+		case time.Since(t.missed) >= f.settings.Settle/2:
 			f.reportGone(t)
 			_, err := os.Stat(t.Path)
 			t.Gone, t.Rotated, t.unsaved = true, t.Rotated || err == nil, true

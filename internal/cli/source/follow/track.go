@@ -17,6 +17,9 @@ type note struct {
 	Path  string
 	Stamp stamp
 	Size  int64
+	// Born tells the file from a later one with its inode, and Boot is Settings.Boot at the time.
+	Born int64
+	Boot string
 	// Head and Tail identify the text: see identity.go.
 	Head []uint64
 	Tail end
@@ -48,8 +51,7 @@ type track struct {
 	// found means that the latest scan has seen the file.
 	found bool
 	// quiet is when the file last grew or was rotated, and missed when it was first not found.
-	quiet, missed time.Time
-	opened        time.Time
+	opened, quiet, missed time.Time
 
 	// framer is nil until the format is known, which was from that many bytes of head.
 	framer   *input.Framer
@@ -74,6 +76,12 @@ func (t *track) encode() []byte {
 	n.Path = n.Path[max(0, len(n.Path)-position.MaxNote/2):]
 	encoded, _ := pack.Append(nil, &n) // It has only numbers and text.
 	return encoded
+}
+
+// had reports whether c is the very file that the track last had. The device's number
+// may change with a reboot.
+func (t *track) had(c *content) bool {
+	return t.Stamp.Inode == c.stamp.Inode && t.Born == birthOf(c.file)
 }
 
 func (t *track) detach() {
@@ -110,7 +118,7 @@ func (t *track) verify() (bool, error) {
 		return true, nil
 	}
 	t.detach()
-	t.Rotated, t.found, t.unsaved = true, false, true
+	t.Rotated, t.found, t.unsaved, t.Stamp = true, false, true, stamp{}
 	return false, nil
 }
 
