@@ -37,6 +37,9 @@ func (in *ingest) runSources(cmd *cobra.Command, c *client.Client, name string, 
 // sourceTarget looks the name up as any ingest does. A source needs its streams to
 // exist from the start, since they hold its position.
 func (in *ingest) sourceTarget(ctx context.Context, c *client.Client, name string, create bool) (*source.Target, error) {
+	if !create {
+		in = &ingest{app: in.app, input: in.input} // The flags that define it have had their say.
+	}
 	t, err := in.findTarget(ctx, c, name, client.WriterOptions{}, func(error) {})
 	if t != nil {
 		defer t.abort(nil) //nolint:errcheck // Its writers get no events: a source sends its own batches.

@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -52,8 +53,9 @@ func Run(ctx context.Context, r *source.Runner, sources []Source, settings Setti
 	for i, src := range sources {
 		running.Go(func() {
 			defer stop()
+			first := (&follower{Source: src, settings: settings, say: r.Say, told: map[string]bool{}}).liveHeads()
 			errs[i] = r.Run(ctx, src.Name, position.KindFile, func(ctx context.Context, s *source.Session) error {
-				f := &follower{Source: src, settings: settings, session: s, say: r.Say, pool: pool, began: began, told: map[string]bool{}}
+				f := &follower{Source: src, settings: settings, session: s, say: r.Say, pool: pool, began: began, first: first, alone: len(sources) == 1, told: map[string]bool{}}
 				return f.run(ctx)
 			})
 		})
@@ -71,6 +73,10 @@ type follower struct {
 	pool     chan []byte
 	// began is when the process began to follow, which may be long before the cluster answered.
 	began time.Time
+	// first has the heads of the files that were live then.
+	first [][]uint64
+	// alone means that the process has no other source.
+	alone bool
 
 	// tracks is in the order of the ids.
 	tracks []*track
@@ -132,8 +138,8 @@ func (f *follower) readAll(ctx context.Context) (more bool, _ error) {
 			return false, err
 		}
 	}
-	// If nothing has ever fitted, the flags are at fault and not some file.
-	if len(open) > 0 && !slices.ContainsFunc(f.tracks, func(t *track) bool { return t.offset > 0 || t.file != nil && !errors.Is(t.unfit, errUnfit) }) {
+	// Among several files one may be of another kind, as error.log is. With one, the flags are at fault.
+	if f.alone && len(open) == 1 && !open[0].Rotated && errors.Is(open[0].unfit, errUnfit) && !strings.ContainsAny(strings.Join(f.patterns, ""), "*?[") {
 		return false, open[0].unfit
 	}
 	return more, nil

@@ -111,7 +111,7 @@ func TestFollow(t *testing.T) {
 		"half_a_line": halfALine, "history": history, "glob": glob, "expanded_glob": expandedGlob, "shorter_copy": shorterCopy,
 		"padding": padding, "gone": gone, "same_start": sameStart, "csv": csv, "w3c": w3c, "two_followers": twoFollowers,
 		"wrong_flags": wrongFlags, "long_line": longLine, "reset_and_drop": resetAndDrop, "link": link, "damaged": damaged,
-		"power_loss": powerLoss, "truncated_and_written_again": writtenAgain,
+		"power_loss": powerLoss, "unfit_file": unfitFile, "truncated_and_written_again": writtenAgain,
 	} {
 		run(name, scenario)
 	}
@@ -335,6 +335,16 @@ func link(r *rig) {
 		r.rename("pod/0.log", name)
 	}
 	r.finish("pod/0.log", 0)
+}
+
+func unfitFile(r *rig) {
+	r.options, r.patterns = input.Options{Fields: []string{"user"}}, []string{"error.log", "log"}
+	r.append("error.log", r.uncounted(100))
+	r.start()
+	r.awaitLog("error.log cannot be read")
+	r.append("log", `{"user": "ann"}`+"\n")
+	r.want["ann"] = 1
+	r.await()
 }
 
 func powerLoss(r *rig) {

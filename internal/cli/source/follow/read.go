@@ -181,8 +181,8 @@ func (f *follower) detect(t *track, ended bool) bool {
 	if !t.format.Sure && t.offset == 0 && time.Since(time.Unix(0, t.Stamp.Modified)).Abs() < wait && time.Since(t.opened) < wait {
 		return false
 	}
-	if t.unfit != nil && (t.offset > 0 || len(f.tracks) > 1 || !t.format.Sure) {
-		f.session.Warn("%v; it is not counted until that changes", t.unfit)
+	if t.unfit != nil {
+		f.session.Warn("%v; the file is left unread", t.unfit)
 	}
 	return t.unfit == nil
 }

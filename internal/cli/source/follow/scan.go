@@ -292,12 +292,31 @@ func (f *follower) admit(c *candidate) {
 		}
 	}
 	t := &track{id: f.session.NewID()}
-	t.History = c.role == rotated && !c.asked && f.session.IsNew() && !f.scanned && c.content.stamp.Modified <= f.began.UnixNano()
+	t.History = f.isHistory(c)
 	if t.Done = t.History; !t.History && !f.afterPowerLoss(t, c) {
 		f.say("following %s from its start", c.path)
 	}
 	f.tracks = append(f.tracks, t)
 	f.attach(t, c)
+}
+
+// isHistory reports whether c was rotated before the source was first started.
+func (f *follower) isHistory(c *candidate) bool {
+	return c.role == rotated && !c.asked && f.session.IsNew() && !f.scanned && c.content.stamp.Modified <= f.began.UnixNano() &&
+		!slices.ContainsFunc(f.first, func(head []uint64) bool { return len(head) <= len(c.head.hashes) && agree(head, c.head.hashes) })
+}
+
+// liveHeads needs no session, and so can be called before the cluster answers.
+func (f *follower) liveHeads() (heads [][]uint64) {
+	candidates, _ := f.open(slices.DeleteFunc(f.list(), func(e entry) bool { return e.role != live }))
+	for _, c := range candidates {
+		// A header alone is no sign of a file, since all the old ones begin with it.
+		if len(c.head.hashes) > 1 {
+			heads = append(heads, c.head.hashes)
+		}
+		c.drop()
+	}
+	return heads
 }
 
 // afterPowerLoss starts t where an earlier track ended, if that is the same file and has
