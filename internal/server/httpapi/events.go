@@ -23,22 +23,29 @@ const (
 )
 
 func (s *server) events(isFeed bool) handler {
-	return func(w http.ResponseWriter, r *http.Request) error { return s.postEvents(w, r, isFeed) }
+	return func(w http.ResponseWriter, r *http.Request) error {
+		mediaType := mediaTypeOf(r)
+		if strings.HasPrefix(mediaType, "multipart/") {
+			return statusErrorf(http.StatusUnsupportedMediaType, "a multipart form is not read; send the records as the body, as with curl --data-binary @FILE")
+		}
+		req := ingest.Request{IsBatch: mediaType == wire.BatchType, ContentType: r.Header.Get("Content-Type"), Feed: isFeed}
+		if err := readWrite(r, &req); err != nil {
+			return err
+		}
+		receipt, err := s.ingest.Ingest(r.Context(), &req)
+		if err != nil {
+			return err
+		}
+		return writeJSON(w, http.StatusOK, receipt)
+	}
 }
 
-func (s *server) postEvents(w http.ResponseWriter, r *http.Request, isFeed bool) error {
-	contentType := r.Header.Get("Content-Type")
-	mediaType := mediaTypeOf(r)
-	if strings.HasPrefix(mediaType, "multipart/") {
-		return statusErrorf(http.StatusUnsupportedMediaType, "a multipart form is not read; send the records as the body, as with curl --data-binary @FILE")
-	}
-	req := ingest.Request{
-		Body: r.Body, Size: r.ContentLength, Encoding: strings.Join(r.Header["Content-Encoding"], ", "),
-		IsBatch: mediaType == wire.BatchType, ContentType: contentType, Feed: isFeed,
-	}
+// readWrite completes req from the URL and the headers, which mean the same in every protocol.
+func readWrite(r *http.Request, req *ingest.Request) error {
+	req.Body, req.Size, req.Encoding = r.Body, r.ContentLength, strings.Join(r.Header["Content-Encoding"], ", ")
 	var known []string
 	if !req.IsBatch && r.URL.RawQuery != "" {
-		if known = append(input.Parameters(), dedupeParameter); isFeed {
+		if known = append(input.Parameters(), dedupeParameter); req.Feed {
 			known = append(known, "preset")
 		}
 	}
@@ -46,13 +53,13 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request, isFeed bool)
 	if err != nil {
 		return err
 	}
-	if req.Dedupe, err = takeDedupe(values, ingest.DedupeNever); err != nil {
+	if req.Dedupe, err = takeDedupe(values, req.Dedupe); err != nil {
 		return err
 	}
 	req.Preset = values.Get("preset")
 	values.Del("preset")
-	req.Stream, req.OptionsText = name, values.Encode()
-	if req.Options, err = inputOptions(values); err != nil {
+	req.Stream, req.OptionsText = name, string(req.Options.Carrier)+values.Encode()
+	if req.Options, err = inputOptions(req.Options.Carrier, values); err != nil {
 		return invalid(err)
 	}
 	if req.ID, err = requestID(r.Header); err != nil {
@@ -64,17 +71,11 @@ func (s *server) postEvents(w http.ResponseWriter, r *http.Request, isFeed bool)
 	if req.Level, err = wire.ParseLevel(r.Header.Get(wire.LevelHeader)); err != nil {
 		return invalid(err)
 	}
-	receipt, err := s.ingest.Ingest(r.Context(), &req)
-	if err != nil {
-		return err
-	}
-	return writeJSON(w, http.StatusOK, receipt)
+	return nil
 }
 
-func inputOptions(values url.Values) (input.Options, error) { return inputOptionsOf("", values) }
-
-// inputOptionsOf reads the options for the messages that a carrier, if any, has brought.
-func inputOptionsOf(carrier format.Carrier, values url.Values) (o input.Options, err error) {
+// inputOptions reads the options for the records, or for the messages that a carrier has brought.
+func inputOptions(carrier format.Carrier, values url.Values) (o input.Options, err error) {
 	if o.Carrier = carrier; len(values) == 0 {
 		return o, nil
 	}

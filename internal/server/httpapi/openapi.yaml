@@ -396,6 +396,19 @@ paths:
               schema: {$ref: "#/components/schemas/Receipt"}
         default: {$ref: "#/components/responses/Error"}
 
+  /v1/feeds/{name}/v1/logs:
+    parameters:
+      - $ref: "#/components/parameters/name"
+      - $ref: "#/components/parameters/preset"
+    post:
+      operationId: ingestFeedLogs
+      summary: Add OpenTelemetry logs to all the streams of a feed
+      description: As for a stream, but the feed says what is counted.
+      x-scope: write
+      parameters: *eventParameters
+      requestBody: *otlpRequest
+      responses: *otlpResponses
+
   /v1/feeds/{name}/reset:
     parameters:
       - $ref: "#/components/parameters/name"

@@ -138,6 +138,7 @@ func TestOpenAPIHoldsForARealNode(t *testing.T) {
 	a.call("PUT "+feed, "site", "", "streams: {a: {field: 1}, b: {field: 2}}", 201)
 	a.call("PUT "+feed, "web", "?preset=web&window=1h", "", 201)
 	a.call("POST "+feed+"/events", "site", "", "x y\nz\n", 200)
+	a.call("POST "+feed+"/v1/logs", "site", "", logsOf(1, "x y"), 200, asJSON)
 	a.call("POST "+feed+"/reset", "site", "", "", 200)
 	a.call("GET "+feed, "site", "", "", 200)
 	a.call("DELETE "+feed, "web", "", "", 200)

@@ -1,7 +1,9 @@
 package httpapi
 
 import (
+	"maps"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -17,31 +19,22 @@ const protobufType, jsonType = "application/x-protobuf", "application/json"
 
 func isOTLP(r *http.Request) bool { return strings.HasSuffix(r.Pattern, "/v1/logs") }
 
-// postLogs is OTLP over HTTP, for logs.
-func (s *server) postLogs(w http.ResponseWriter, r *http.Request) error {
-	name, values, err := target(r, append(input.Parameters(), dedupeParameter)...)
-	if err != nil {
-		return err
+// logs is OTLP over HTTP, for logs.
+func (s *server) logs(isFeed bool) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		req := ingest.Request{Feed: isFeed, Options: input.Options{Carrier: format.OTLP}, Dedupe: ingest.DedupeDated}
+		if err := readWrite(r, &req); err != nil {
+			return err
+		}
+		if t := mediaTypeOf(r); t != protobufType && t != jsonType {
+			return statusErrorf(http.StatusUnsupportedMediaType, "OTLP takes the Content-Type %s or %s, not %.80q", protobufType, jsonType, t)
+		}
+		receipt, err := s.ingest.Ingest(r.Context(), &req)
+		if err != nil {
+			return err
+		}
+		return writeOTLPReceipt(w, r, receipt)
 	}
-	if t := mediaTypeOf(r); t != protobufType && t != jsonType {
-		return statusErrorf(http.StatusUnsupportedMediaType, "OTLP takes the Content-Type %s or %s, not %.80q", protobufType, jsonType, t)
-	}
-	req := ingest.Request{Stream: name, Body: r.Body, Size: r.ContentLength, Encoding: strings.Join(r.Header["Content-Encoding"], ", ")}
-	if req.Dedupe, err = takeDedupe(values, ingest.DedupeDated); err != nil {
-		return err
-	}
-	req.OptionsText = "otlp?" + values.Encode()
-	if req.Options, err = inputOptionsOf(format.OTLP, values); err != nil {
-		return invalid(err)
-	}
-	if req.ID, err = requestID(r.Header); err != nil {
-		return err
-	}
-	receipt, err := s.ingest.Ingest(r.Context(), &req)
-	if err != nil {
-		return err
-	}
-	return writeOTLPReceipt(w, r, receipt)
 }
 
 // writeOTLPReceipt writes an ExportLogsServiceResponse, which is empty if all went well.
@@ -65,8 +58,17 @@ func writeOTLPReceipt(w http.ResponseWriter, r *http.Request, receipt wire.Recei
 	return nil
 }
 
-// rejected is how many log records were not counted, through no choice of the user's.
-func rejected(r wire.Receipt) int64 { return r.Skipped + r.Late + r.Future }
+// rejected is how many log records were not counted, through no choice of the user's. For a
+// feed it goes by the stream that accepted the most.
+func rejected(r wire.Receipt) int64 {
+	var most wire.Receipt
+	for _, name := range slices.Sorted(maps.Keys(r.Streams)) {
+		if stream := r.Streams[name]; stream.Accepted > most.Accepted {
+			r.Skipped, r.Missed, most = stream.Skipped, stream.Missed, stream
+		}
+	}
+	return r.Skipped + r.Late + r.Future
+}
 
 // otlpStatus makes a refusal that will pass one that OTLP's senders retry. They drop
 // their records at any status but 429, 502, 503 and 504.

@@ -97,6 +97,18 @@ func TestShippers(t *testing.T) {
 			c.expect(name, map[string]int64{"dated": 1, "undated": 2, "asked": 1, "off": 2, "b": 1})
 		}
 
+		// The second request is a retry, and the line that is no request reaches no stream.
+		const hit = `192.0.2.7 - - [02/Mar/2026:14:00:00 +0000] "GET /a?x=1 HTTP/1.1" 200 512 "-" "curl"`
+		for range 2 {
+			if p := c.do("POST /v1/feeds/site/v1/logs?preset=web", logsOf(1772460000e9, "started", hit, hit), asJSON).exported(asJSON); p.GetRejectedLogRecords() != 1 {
+				t.Errorf("got %v from a feed, want one rejected record", p)
+			}
+			c.do("POST /v1/feeds/site/events?dedupe", hit)
+		}
+		if a := c.ask("site.bytes/top"); a.Total != 3*512 {
+			t.Errorf("got %+v, want three requests", a)
+		}
+
 		for _, bad := range []struct {
 			path, body, contentType string
 			status                  int

@@ -42,7 +42,7 @@ func (s *server) routes() []route {
 		{"PUT", "/v1/streams/{name}", auth.Write, ordinary, s.putStream},
 		{"DELETE", "/v1/streams/{name}", auth.Admin, ordinary, s.dropStream},
 		{"POST", "/v1/streams/{name}/events", auth.Write, ordinary, s.events(ofStream)},
-		{"POST", "/v1/streams/{name}/v1/logs", auth.Write, ordinary, s.postLogs},
+		{"POST", "/v1/streams/{name}/v1/logs", auth.Write, ordinary, s.logs(ofStream)},
 		{"POST", "/v1/streams/{name}/reset", auth.Admin, ordinary, s.reset(ofStream)},
 		{"POST", "/v1/streams/{name}/jobs", auth.Write, ordinary, s.postJob},
 		{"GET", "/v1/streams/{name}/top", auth.Read, ordinary, s.top},
@@ -57,6 +57,7 @@ func (s *server) routes() []route {
 		{"PUT", "/v1/feeds/{name}", auth.Write, ordinary, s.putFeed},
 		{"DELETE", "/v1/feeds/{name}", auth.Admin, ordinary, s.dropFeed},
 		{"POST", "/v1/feeds/{name}/events", auth.Write, ordinary, s.events(ofFeed)},
+		{"POST", "/v1/feeds/{name}/v1/logs", auth.Write, ordinary, s.logs(ofFeed)},
 		{"POST", "/v1/feeds/{name}/reset", auth.Admin, ordinary, s.reset(ofFeed)},
 
 		{"GET", "/v1/status", auth.Read, ordinary, s.report(s.status)},
