@@ -106,7 +106,7 @@ func TestOTLPFiles(t *testing.T) {
 	for i := range examples {
 		examples[i].flags += " format=otlp"
 	}
-	checkExamples(t, examples)
+	checkExamples(t, append(examples, example{name: "not named", flags: "field=service.name", text: a, failure: "give --format otlp"}))
 }
 
 func TestOTLPTimes(t *testing.T) {
@@ -139,6 +139,9 @@ func TestCarriedMessages(t *testing.T) {
 		{format.Kafka, "field=kafka.key where=kafka.headers.h=v where=n>1", kafka(`{"key":"own","n":2}`, `{"n":1}`), "k0"},
 		{format.Kafka, "format=csv field=2", kafka("name,city", `ann,"a,b"`), "a,b|city"},
 		{format.Kafka, "format=csv field=2 where=key=k1 match=^ann", kafka("ann,x", "ann,y"), "y"},
+		{format.Kafka, "field=2", kafka("a,1 x", "b,2 y", "c,3 z"), "x|y|z"},
+		{format.Kafka, "format=lines field=key weight=2", kafka("a 3"), "k0*3"},
+		{format.Kafka, "subsets=1", kafka("a b", "a"), "a|a|b"},
 		{format.Kafka, "format=baskets subsets=1", kafka("a b", "a"), "a|a|b"},
 		{format.Kafka, "field=ip", kafka(append(slices.Repeat([]string{"noise"}, 70), hit)...), "192.0.2.7"},
 		{format.Syslog, "", header + "a b\n<13>c\nd\n", "a b|c|d"},
@@ -164,7 +167,7 @@ func FuzzCarried(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		for _, flags := range []string{"", "field=ip", "field=2,time", "format=baskets subsets=1"} {
+		for _, flags := range []string{"", "field=ip", "field=2,time", "format=baskets subsets=1", "format=lines field=key", "format=csv field=1,key"} {
 			o := options(t, flags)
 			for _, o.Carrier = range []format.Carrier{format.Kafka, format.Syslog, format.OTLP} {
 				events, report, _ := ways()[0].read(t, text, o, defaultSizes())

@@ -263,7 +263,7 @@ func (r *reading) start(ctx context.Context, c *cutter, in io.Reader, fill bool)
 	c.detector = detector{request: &r.request, hint: r.hint.format, layout: r.layout, live: r.live}
 	c.sizes, c.fill, c.showsStart = r.sizes, fill, r.overlong != nil
 	c.in.Reset(ctx, in, r.decoding)
-	if r.piece && r.decoding.Charset == nil {
+	if r.piece && r.decoding.Charset == nil && !r.decoding.OTLP {
 		c.resume()
 	}
 }

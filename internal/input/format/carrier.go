@@ -188,11 +188,10 @@ func (q *Request) detectCarried(s Sample) (*Layout, error) {
 	if e.loose || names && !q.rest {
 		return within.enveloped(e, s, own)
 	}
-	within.depth++
 	b, scratch := &record.Block{Text: bytes.Clone(s.Text)}, new(Scratch)
 	scratch.findEnds(b.Text)
 	keepMessages(e, b, scratch)
-	inner, err := within.detect(Sample{Text: b.Text, Complete: s.Complete}, "")
+	inner, err := within.detectWithin(e, Sample{Text: b.Text, Complete: s.Complete})
 	if inner == nil {
 		return nil, err
 	}

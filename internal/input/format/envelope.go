@@ -163,7 +163,7 @@ func (q *Request) enveloped(e *envelope, s Sample, own bool) (*Layout, error) {
 	scratch := new(Scratch)
 	scratch.findEnds(s.Text)
 	m.gather(p, b, scratch)
-	inner, fields, ready, err := q.detectMessages(Sample{Text: m.text, Complete: s.Complete}, needed, shared, e.loose)
+	inner, fields, ready, err := q.detectMessages(Sample{Text: m.text, Complete: s.Complete}, needed, shared, e)
 	if err != nil && e.find != nil {
 		return nil, problem.Malformed("%v; the records are %s", err, e.what)
 	} else if err != nil {
@@ -189,20 +189,18 @@ func (q *Request) enveloped(e *envelope, s Sample, own bool) (*Layout, error) {
 
 // detectMessages finds the layout of the messages, which must have the needed
 // fields and may have the shared ones. It returns those that the layout reads.
-// With anywhere, it is enough that some message has a shared field, and not the first.
-func (q *Request) detectMessages(s Sample, needed, shared []record.Field, anywhere bool) (l *Layout, fields []record.Field, ready bool, err error) {
+func (q *Request) detectMessages(s Sample, needed, shared []record.Field, e *envelope) (l *Layout, fields []record.Field, ready bool, err error) {
 	try := func(fields []record.Field) (*Layout, error) {
 		within := q.only(record.Want{Fields: fields})
-		within.depth++
-		return within.detect(s, "")
+		return within.detectWithin(e, s)
 	}
 	if fields = needed; len(needed) > 0 {
 		if l, err = try(needed); l == nil {
 			return nil, nil, false, err
 		}
 	} else if first, _, whole := bytes.Cut(bytes.TrimLeft(s.Text, " \t\r\n"), []byte{'\n'}); !whole {
-		return nil, nil, s.Complete || len(shared) == 0 && anywhere, nil
-	} else if !anywhere {
+		return nil, nil, s.Complete || len(shared) == 0 && e.loose, nil
+	} else if !e.loose {
 		// One program's messages, somewhere in a mixed log, must not take a name
 		// from the envelope.
 		s = Sample{Text: append(bytes.Clone(first), '\n'), Complete: true}
@@ -221,6 +219,23 @@ func (q *Request) detectMessages(s Sample, needed, shared []record.Field, anywhe
 		}
 	}
 	return l, fields, true, nil
+}
+
+// detectWithin finds the layout of the messages that were taken out of an envelope. q must
+// be a copy that is only for them.
+func (q *Request) detectWithin(e *envelope, s Sample) (*Layout, error) {
+	if q.depth++; e.carried {
+		for _, f := range q.fields {
+			if err := q.checkName(f); err != nil {
+				return nil, problem.Malformed("%v", err)
+			}
+		}
+		// Each batch is detected by itself, and a few messages could pass for a table.
+		if q.candidates != nil && !q.named {
+			return q.fixedLines(), nil
+		}
+	}
+	return q.detect(s, "")
 }
 
 // messages is the messages of a block as a text of their own, one to a line.

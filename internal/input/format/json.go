@@ -185,6 +185,9 @@ func noSuchPath(path string, text []byte) string {
 	if len(paths) == 0 {
 		return fmt.Sprintf("there is no field %s in %s", problem.Quote(path), problem.Quote(text))
 	}
+	if bytes.Contains(text, []byte(`"scopeLogs"`)) {
+		return fmt.Sprintf("there is no field %s; these look like OTLP logs, so give --format otlp", problem.Quote(path))
+	}
 	cause := fmt.Sprintf("there is no field %s; the fields are %s", problem.Quote(path), problem.QuoteAll(paths))
 	if strings.Trim(path, "0123456789") == "" {
 		cause += " (--format lines counts columns between blanks)"

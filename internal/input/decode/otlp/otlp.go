@@ -10,6 +10,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/binary"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -260,6 +261,10 @@ func (r *Reader) atRequest() bool {
 // checkJSON lets through a valid object that has logs, or that is empty.
 func checkJSON(data []byte) error {
 	if _, end := new(jsonfield.Reader).Read(data, 0); end != len(data) || data[0] != '{' {
+		const before = 40
+		if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(struct{}))); ok {
+			return fmt.Errorf("this is not an OTLP request in valid JSON: %w, in %s", syntax, problem.Quote(data[max(0, syntax.Offset-before):]))
+		}
 		return errors.New("this is not an OTLP request in valid JSON: " + problem.Quote(data))
 	}
 	var other []byte
