@@ -51,15 +51,32 @@ func LoadSecrets(flag, file, variable string) (Secrets, error) {
 		}
 		return Secrets{}, nil
 	}
+	text, err := readSecretFile(flag, file, variable)
+	if err != nil {
+		return Secrets{}, err
+	}
+	return ParseSecrets("the file that "+flag+" names", text)
+}
+
+// LoadPassword is LoadSecrets for another system's password, which may be any one line.
+func LoadPassword(flag, file, variable string) (string, error) {
+	if file == "" {
+		return os.Getenv(variable), nil
+	}
+	text, err := readSecretFile(flag, file, variable)
+	return strings.TrimRight(strings.TrimPrefix(text, "\ufeff"), "\r\n"), err
+}
+
+func readSecretFile(flag, file, variable string) (string, error) {
 	data, err := readSmall(file)
 	if err != nil {
 		// The name is left out, in case it is the secret itself.
 		if path, ok := err.(*os.PathError); ok { //nolint:errorlint // os does not wrap it
 			err = path.Err
 		}
-		return Secrets{}, fmt.Errorf("cannot read the file that %s names: %w; give a file's path, or put the value in %s", flag, err, variable)
+		return "", fmt.Errorf("cannot read the file that %s names: %w; give a file's path, or put the value in %s", flag, err, variable)
 	}
-	return ParseSecrets("the file that "+flag+" names", string(data))
+	return string(data), nil
 }
 
 func readSmall(name string) ([]byte, error) {

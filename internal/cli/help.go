@@ -36,7 +36,7 @@ func (a *app) help(cmd *cobra.Command, _ []string) {
 	}
 	section("Commands", commands.String())
 	section("Flags", a.describe(cmd, ""))
-	for _, group := range []string{queryGroup, inputGroup, synopsisGroup} {
+	for _, group := range []string{queryGroup, inputGroup, synopsisGroup, kafkaGroup, syslogGroup} {
 		section(group+" flags", a.describe(cmd, group))
 	}
 	section("Flags of every command", flaghelp.List(cmd.InheritedFlags(), a.screen.Width))

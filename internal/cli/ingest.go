@@ -38,6 +38,8 @@ type ingest struct {
 	follow   bool
 	// source is the name under which the cluster keeps a source's position, if given.
 	source string
+	kafka  kafkaFlags
+	syslog syslogFlags
 }
 
 func (a *app) ingestCommand() *cobra.Command {
@@ -49,7 +51,9 @@ func (a *app) ingestCommand() *cobra.Command {
   hhctl ingest traffic access.log --field 7 --weight 10
   hhctl ingest site access.log --preset web   # clients, paths, agents and more
   hhctl ingest hits monday.log --id monday   # safe to run again
-  hhctl ingest site --preset web --follow access.log   # until it is stopped`,
+  hhctl ingest site --preset web --follow access.log   # until it is stopped
+  hhctl ingest users --kafka kafka:9092 --topic clicks --field user.id
+  hhctl ingest site --preset web --syslog udp://:5514`,
 		Long: `With no FILE, or with -, ingest reads stdin. A stream that does not exist is
 created with the synopsis flags, and a feed with --preset or --feed. When ingest
 succeeds, every event is on disk.`,
@@ -61,6 +65,8 @@ succeeds, every event is on disk.`,
 	in.feed.add(cmd)
 	addInputFlags(cmd, &in.input)
 	addSynopsisFlags(cmd, &in.synopsis)
+	in.kafka.bind(cmd)
+	in.syslog.bind(cmd)
 	return cmd
 }
 
@@ -75,7 +81,14 @@ func (in *ingest) addIDFlag(cmd *cobra.Command) {
 
 func (in *ingest) run(cmd *cobra.Command, c *client.Client, args []string) error {
 	stream, paths := args[0], args[1:]
+	fromKafka, fromSyslog := firstGiven(cmd, kafkaGroup) != "", firstGiven(cmd, syslogGroup) != ""
 	switch {
+	case fromKafka && fromSyslog, (fromKafka || fromSyslog) && (in.follow || len(paths) > 0):
+		return usagef("one ingest reads files, Kafka or syslog; run another for the other")
+	case fromKafka:
+		return in.runKafka(cmd, c, stream)
+	case fromSyslog:
+		return in.runSyslog(cmd, c, stream)
 	case in.follow:
 		return in.runFollow(cmd, c, stream, paths)
 	case in.source != "":

@@ -10,6 +10,7 @@ import (
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cli/source"
 	"github.com/hhcluster/hhcluster/internal/wire"
+	"github.com/hhcluster/hhcluster/sketches/catalog"
 )
 
 // runSources runs sources into the stream or feed of that name until Ctrl-C or
@@ -58,7 +59,10 @@ func (in *ingest) sourceTarget(ctx context.Context, c *client.Client, name strin
 		return nil, err
 	}
 	found := &source.Target{IsFeed: t.isFeed, Options: t.plan.Source, Specs: t.plan.Specs}
-	for _, d := range t.streams {
+	for i, d := range t.streams {
+		// One record with a negative weight must not stop a source for good.
+		algorithm, _, _ := catalog.Resolve(d.stream.Config) // The plan has resolved it.
+		found.Specs[i].Unsigned = !algorithm.Deletes
 		found.Streams = append(found.Streams, d.stream)
 	}
 	return found, nil

@@ -34,6 +34,8 @@ type Range struct {
 	From, To int64
 	// Input has the records. With no Reader the range only moves the offset.
 	Input input.Source
+	// Messages is how many Input has, if it is made of separate messages.
+	Messages int64
 	// Note, if not nil, is the track's from To on.
 	Note []byte
 	// Parsed, if set, is called when Input is no longer needed, even after a failure.
@@ -157,6 +159,9 @@ func (s *Session) parse(r *Range) (p parsed, err error) {
 	p = parsed{make([][]byte, len(targets)), input.ReadEach(s.sending, r.Input, t.Options, targets...)}
 	full := false
 	for i := range sinks {
+		if result := &p.results[i]; result.Err != nil && result.Records+result.Skipped == 0 {
+			result.Skipped = r.Messages // No format fits them.
+		}
 		b := &sinks[i]
 		if b.err != nil {
 			return p, fmt.Errorf("stream %s: %w", t.Streams[i].Name, b.err)
@@ -204,7 +209,7 @@ func (s *Session) judge(r *Range, results []input.Result) error {
 		case err == nil:
 		case s.target.Options.Strict, !errors.Is(err, input.ErrMalformed) && !fits:
 			return err
-		case !s.proven.Load() && (r.From == 0 || result.Skipped >= manyUnfit):
+		case !s.proven.Load() && (r.From == 0 && r.Messages == 0 || result.Skipped >= manyUnfit):
 			return fmt.Errorf("%w; the source stays where it was, so run it again with flags that fit", err)
 		}
 	}

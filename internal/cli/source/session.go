@@ -186,6 +186,13 @@ func (s *Session) NewFramer(name string) (*input.Framer, error) {
 	return input.NewFramer(name, s.target.Options, s.target.Specs)
 }
 
+// Format is the --format that this session's ranges are read in.
+func (s *Session) Format() string { return s.target.Options.Format }
+
+// SetProven says whether the flags are known to fit the source. Until they are, records
+// that fit nothing end the session, and are not skipped.
+func (s *Session) SetProven(proven bool) { s.proven.Store(proven) }
+
 // Warn tells of a trouble that may come often. Only a few a minute are shown.
 func (s *Session) Warn(format string, args ...any) {
 	s.hold.runner.voice.warn(fmt.Sprintf(format, args...))
@@ -201,6 +208,11 @@ func (s *Session) SetLag(n int64) {
 // Lose reports that records are gone for good. n is how much, or zero if that is not known.
 func (s *Session) Lose(n int64, format string, args ...any) {
 	s.hold.runner.Say("warning: "+format, args...)
+	s.CountLost(n)
+}
+
+// CountLost is Lose for a source that tells the user by itself.
+func (s *Session) CountLost(n int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.status.Gaps++

@@ -1,0 +1,292 @@
+package sources_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"encoding/pem"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/sasl/plain"
+
+	"github.com/hhcluster/hhcluster/internal/test/clustertest"
+)
+
+// broker is a fake Kafka with one topic. It shares franz-go's author, so most
+// messages are produced by kcat, which does not.
+type broker struct {
+	*kfake.Cluster
+	t     *testing.T
+	addrs string
+}
+
+const topic = "hits"
+
+func startBroker(t *testing.T, partitions int32, options ...kfake.Opt) broker {
+	c, err := kfake.NewCluster(append(options, kfake.NumBrokers(2), kfake.SeedTopics(partitions, topic))...)
+	check(t, err)
+	t.Cleanup(c.Close)
+	return broker{c, t, strings.Join(c.ListenAddrs(), ",")}
+}
+
+// produce sends each line as a message.
+func (b broker) produce(lines string, flags ...string) {
+	b.t.Helper()
+	cmd := exec.Command(peer(b.t, "kcat"), append([]string{"-P", "-b", b.addrs, "-t", topic, "-X", "sticky.partitioning.linger.ms=0"}, flags...)...)
+	cmd.Stdin = strings.NewReader(lines)
+	if out, err := cmd.CombinedOutput(); err != nil {
+		b.t.Fatalf("kcat: %v: %s", err, out)
+	}
+}
+
+func (b broker) consume(name, nodes string, flags ...string) *sender {
+	return background(b.t, append([]string{"ingest", name, "--addr", nodes, "--kafka", b.addrs, "--topic", topic}, flags...)...)
+}
+
+// awaitCommits waits until the group's offsets in Kafka add up to want.
+func (b broker) awaitCommits(group string, want int64) {
+	b.t.Helper()
+	clustertest.Eventually(b.t, func() error {
+		var sum int64
+		if info := b.GroupInfo(group); info != nil {
+			for _, commit := range info.Commits[topic] {
+				sum += commit.Offset
+			}
+		}
+		if sum != want {
+			return fmt.Errorf("group %s has committed %d offsets of %d", group, sum, want)
+		}
+		return nil
+	})
+}
+
+// requests is n lines of an access log, of now. Each status is as frequent as the next.
+func requests(r *rand.Rand, n int) string {
+	var text strings.Builder
+	for i := range n {
+		fmt.Fprintf(&text, `192.0.2.%d - - [%s] "GET /page/%d?q=%d HTTP/1.1" %d 1 "-" "test"`+"\n",
+			r.IntN(200), time.Now().Format("02/Jan/2006:15:04:05 -0700"), r.IntN(50), r.Int(), []int{200, 500}[i%2])
+	}
+	return text.String()
+}
+
+// awaitWeb waits until each stream of the preset web has all of n requests that are meant for it.
+func awaitWeb(t *testing.T, node *clustertest.Process, feed string, n int64) {
+	t.Helper()
+	for _, stream := range []string{"clients", "networks", "paths", "statuses", "agents", "client_paths", "path_clients"} {
+		awaitTotal(t, node, feed+"."+stream, n)
+	}
+	awaitTotal(t, node, feed+".errors", n/2)
+}
+
+func awaitCounts(t *testing.T, node *clustertest.Process, stream, want string) {
+	t.Helper()
+	clustertest.Eventually(t, func() error {
+		answer, err := top(node, stream)
+		var counts []string
+		for _, item := range answer.Items {
+			counts = append(counts, fmt.Sprint(item.Key, "=", item.Count))
+		}
+		if slices.Sort(counts); err == nil && strings.Join(counts, " ") != want {
+			err = fmt.Errorf("%s has %q, want %s", stream, counts, want)
+		}
+		return err
+	})
+}
+
+// lostBy adds up what hhctl sources says that a stream's sources have lost.
+func lostBy(node *clustertest.Process, name string) (lost int64, _ error) {
+	out, err := bin.Ctl(nil, "sources", name, "-o", "json", "--addr", node.Addr)
+	var list struct{ Sources []struct{ Lost int64 } }
+	if err == nil {
+		err = json.NewDecoder(bytes.NewReader(out)).Decode(&list)
+	}
+	for _, s := range list.Sources {
+		lost += s.Lost
+	}
+	return lost, err
+}
+
+func awaitLost(t *testing.T, node *clustertest.Process, name string, want int64) {
+	t.Helper()
+	clustertest.Eventually(t, func() error {
+		lost, err := lostBy(node, name)
+		if err == nil && lost != want {
+			err = fmt.Errorf("the sources of %s have lost %d, want %d", name, lost, want)
+		}
+		return err
+	})
+}
+
+func TestKafkaCountsOnceUnderFaults(t *testing.T) {
+	r := rand.New(rand.NewPCG(*seed, 0))
+	nodes, b := start(t, 3), startBroker(t, 4)
+	var produced int64
+	produce := func() {
+		n := 2 * (500 + r.IntN(5000))
+		b.produce(requests(r, n), "-z", []string{"none", "gzip", "snappy"}[r.IntN(3)])
+		produced += int64(n)
+	}
+	produce() // A new group starts at the earliest offset.
+	consumers := []*sender{b.consume("site", addrs(nodes...), "--preset", "web"), b.consume("site", addrs(nodes...), "--preset", "web")}
+	awaitWeb(t, nodes[0], "site", produced)
+
+	faults := []func(*sender, *clustertest.Process){
+		func(c *sender, _ *clustertest.Process) {
+			c.Kill()
+			produce()
+			c.Start()
+		},
+		func(c *sender, _ *clustertest.Process) { // A rebalance in good order
+			if c.Signal(syscall.SIGTERM); c.Wait() != 0 {
+				t.Fatal("a consumer that was stopped failed")
+			}
+			produce()
+			c.Start()
+		},
+		func(c *sender, node *clustertest.Process) { // It wakes when the other has read its partitions.
+			c.Signal(syscall.SIGSTOP)
+			produce()
+			awaitTotal(t, node, "site.paths", produced)
+			c.Signal(syscall.SIGCONT)
+		},
+		func(c *sender, node *clustertest.Process) { // Some shards may have a range that others lack.
+			node.Kill()
+			produce()
+			c.Kill()
+			c.Start()
+			node.Start()
+		},
+		func(_ *sender, node *clustertest.Process) {
+			node.Signal(syscall.SIGSTOP)
+			produce()
+			b.ShufflePartitionLeaders()
+			produce()
+			node.Signal(syscall.SIGCONT)
+		},
+	}
+	for _, i := range r.Perm(2 * len(faults)) {
+		// A fault is of most use while every consumer has partitions and is sending.
+		awaitTotal(t, nodes[0], "site.paths", produced)
+		clustertest.Eventually(t, func() error {
+			if info := b.GroupInfo("hhcluster.site"); info == nil || info.State != "Stable" || len(info.Members) != len(consumers) {
+				return fmt.Errorf("the group is %+v", info)
+			}
+			return nil
+		})
+		produce()
+		faults[i%len(faults)](consumers[r.IntN(len(consumers))], nodes[r.IntN(len(nodes))])
+	}
+	produce()
+	b.awaitCommits("hhcluster.site", produced)
+	for _, c := range consumers {
+		if c.Signal(syscall.SIGTERM); c.Wait() != 0 {
+			t.Error("a consumer failed")
+		}
+	}
+	awaitWeb(t, nodes[0], "site", produced)
+	awaitCounts(t, nodes[0], "site.statuses", fmt.Sprintf("200=%d 500=%[1]d", produced/2))
+	awaitLost(t, nodes[0], "site", 0)
+	t.Logf("%d messages", produced)
+}
+
+func TestKafkaFieldsAndLosses(t *testing.T) {
+	node, b := start(t, 1)[0], startBroker(t, 1)
+	b.produce("ann:{\"n\": 2}\nbob:{\"n\": 3}\nann:\nbob:no JSON\nbob:{\"n\": -1}\n", "-K:", "-Z", "-H", "region=eu")
+	ctl(t, node, "create", "users", "--window", "1h")
+	flags := []string{"--field", "key", "--weight", "n", "--time", "timestamp", "--where", "kafka.headers.region=eu"}
+	c := b.consume("users", node.Addr, flags...)
+	awaitCounts(t, node, "users", "ann=2 bob=3")
+	c.AwaitLog("no JSON")
+
+	// Only a transaction that commits counts, and the offset passes one that aborts.
+	producer, err := kgo.NewClient(kgo.SeedBrokers(b.ListenAddrs()...), kgo.TransactionalID("test"), kgo.DefaultProduceTopic(topic))
+	check(t, err)
+	defer producer.Close()
+	for _, commit := range []kgo.TransactionEndTry{kgo.TryCommit, kgo.TryAbort} {
+		check(t, producer.BeginTransaction())
+		m := &kgo.Record{Key: fmt.Append(nil, commit), Value: []byte("{\n  \"n\": 1\n}"), Headers: []kgo.RecordHeader{{Key: "region", Value: []byte("eu")}}}
+		check(t, producer.ProduceSync(t.Context(), m).FirstErr())
+		check(t, producer.EndTransaction(t.Context(), commit))
+	}
+	b.awaitCommits("hhcluster.users", 9)
+	awaitCounts(t, node, "users", "ann=2 bob=3 true=1")
+
+	// Retention takes two messages of three while the consumer is down.
+	c.Signal(syscall.SIGTERM)
+	c.Wait()
+	b.produce(strings.Repeat("eve:{\"n\": 1}\n", 3), "-K:", "-H", "region=eu")
+	check(t, b.DeleteRecords(topic, 0, 11))
+	c.Start()
+	c.AwaitLog("retention has deleted the offsets 9 to 10 of hits/0")
+	awaitCounts(t, node, "users", "ann=2 bob=3 eve=1 true=1")
+	awaitLost(t, node, "users", 2)
+
+	// The offsets of a topic that is made anew start again from zero.
+	check(t, b.DeleteTopic(topic))
+	check(t, b.CreateTopic(topic, 1, nil))
+	b.produce("zoe:{\"n\": 5}\n", "-K:", "-H", "region=eu")
+	awaitCounts(t, node, "users", "ann=2 bob=3 eve=1 true=1 zoe=5")
+	c.AwaitLog("was deleted and made anew")
+}
+
+func TestKafkaFormats(t *testing.T) {
+	node, b := start(t, 1)[0], startBroker(t, 1)
+	b.produce(strings.Repeat(`{"resourceLogs":[{"scopeLogs":[{"logRecords":[{"severityNumber":9},{"severityNumber":17}]}]}]}`+"\n", 10) + "a b\n")
+	b.consume("otlp", node.Addr, "--format", "otlp", "--field", "severity")
+	b.consume("pairs", node.Addr, "--format", "baskets", "--match", "^a")
+	wrong := b.consume("wrong", node.Addr, "--format", "access-log", "--field", "ip")
+	awaitCounts(t, node, "otlp", "ERROR=10 INFO=10")
+	awaitTotal(t, node, "pairs", 1)
+	if wrong.Wait() == 0 || !strings.Contains(wrong.Log(), "flags that fit") {
+		t.Error("flags that fit no message did not stop the consumer")
+	}
+	b.consume("wrong", node.Addr)
+	awaitTotal(t, node, "wrong", 11)
+}
+
+func TestKafkaOverTLSWithSASL(t *testing.T) {
+	// httptest has a certificate for 127.0.0.1.
+	server := httptest.NewTLSServer(nil)
+	server.Close()
+	dir := t.TempDir()
+	ca, password := filepath.Join(dir, "ca.pem"), filepath.Join(dir, "password")
+	check(t, os.WriteFile(ca, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600))
+	check(t, os.WriteFile(password, []byte("open sesame\n"), 0o600))
+	mechanisms := []string{"PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"}
+	options := []kfake.Opt{kfake.TLS(server.TLS), kfake.EnableSASL()}
+	for _, m := range mechanisms {
+		options = append(options, kfake.Superuser(m, "ann", "open sesame"))
+	}
+	node, b := start(t, 1)[0], startBroker(t, 1, options...)
+	// kcat needs an older SASL handshake than the fake has.
+	producer, err := kgo.NewClient(kgo.SeedBrokers(b.ListenAddrs()...), kgo.DefaultProduceTopic(topic),
+		kgo.DialTLSConfig(server.Client().Transport.(*http.Transport).TLSClientConfig), kgo.SASL(plain.Auth{User: "ann", Pass: "open sesame"}.AsMechanism()))
+	check(t, err)
+	defer producer.Close()
+	check(t, producer.ProduceSync(t.Context(), kgo.StringRecord("a"), kgo.StringRecord("b")).FirstErr())
+	for _, m := range mechanisms {
+		b.consume(m, node.Addr, "--kafka-ca-file", ca, "--kafka-sasl", m, "--kafka-user", "ann", "--kafka-password-file", password)
+		awaitTotal(t, node, m, 2)
+	}
+	if c := b.consume("s", node.Addr, "--kafka-tls"); c.Wait() == 0 || !strings.Contains(c.Log(), "--kafka-ca-file") {
+		t.Error("a certificate of an unknown CA was not refused")
+	}
+	t.Setenv("HH_KAFKA_PASSWORD", "a wrong guess")
+	c := b.consume("s", node.Addr, "--kafka-ca-file", ca, "--kafka-sasl", "plain", "--kafka-user", "ann")
+	if c.AwaitLog("--kafka-sasl"); strings.Contains(c.Log(), "a wrong guess") {
+		t.Error("the password was shown")
+	}
+}
