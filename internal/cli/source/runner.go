@@ -85,6 +85,15 @@ func (r *Runner) Tally() wire.Receipt {
 	return r.tally
 }
 
+// Target waits for the cluster, and returns what the sources fill.
+func (r *Runner) Target(ctx context.Context) (t *Target, err error) {
+	err = r.persist(ctx, func() (err error) {
+		t, err = r.find(ctx, false)
+		return err
+	})
+	return t, err
+}
+
 // Run takes the source of that name and calls read, until ctx ends, read returns or
 // the source is taken over. It then finishes the ranges in flight.
 //

@@ -133,10 +133,6 @@ func (s *Session) watchTarget(stopReading func(error)) {
 	}
 }
 
-// SkipUnfit says that bad records are to be skipped even before any has fitted the
-// flags. It is for a source that could not read them again anyway.
-func (s *Session) SkipUnfit() { s.proven.Store(true) }
-
 // IsNew reports whether this is the source's first run.
 func (s *Session) IsNew() bool { return !s.standing.Known }
 

@@ -72,23 +72,24 @@ func (b broker) awaitCommits(group string, want int64) {
 	})
 }
 
-// requests is n lines of an access log, of now. Each status is as frequent as the next.
+// requests is n lines of an access log, of now. Every stream of the preset web counts each.
 func requests(r *rand.Rand, n int) string {
 	var text strings.Builder
 	for i := range n {
-		fmt.Fprintf(&text, `192.0.2.%d - - [%s] "GET /page/%d?q=%d HTTP/1.1" %d 1 "-" "test"`+"\n",
-			r.IntN(200), time.Now().Format("02/Jan/2006:15:04:05 -0700"), r.IntN(50), r.Int(), []int{200, 500}[i%2])
+		fmt.Fprintf(&text, `192.0.2.%d - - [%s] "GET /page/%d?q=%d HTTP/1.1" %d 1 "https://example.org/" "test"`+"\n",
+			r.IntN(200), time.Now().Format("02/Jan/2006:15:04:05 -0700"), r.IntN(50), r.Int(), []int{500, 503}[i%2])
 	}
 	return text.String()
 }
 
-// awaitWeb waits until each stream of the preset web has all of n requests that are meant for it.
+// awaitWeb waits until each stream of the preset web has all of n requests.
 func awaitWeb(t *testing.T, node *clustertest.Process, feed string, n int64) {
 	t.Helper()
-	for _, stream := range []string{"clients", "networks", "paths", "statuses", "agents", "client_paths", "path_clients"} {
-		awaitTotal(t, node, feed+"."+stream, n)
+	for _, stream := range streamsOf(t, node) {
+		if strings.HasPrefix(stream, feed+".") {
+			awaitTotal(t, node, stream, n)
+		}
 	}
-	awaitTotal(t, node, feed+".errors", n/2)
 }
 
 func awaitCounts(t *testing.T, node *clustertest.Process, stream, want string) {
@@ -130,43 +131,59 @@ func awaitLost(t *testing.T, node *clustertest.Process, name string, want int64)
 	})
 }
 
-func TestKafkaCountsOnceUnderFaults(t *testing.T) {
-	r := rand.New(rand.NewPCG(*seed, 0))
-	nodes, b := start(t, 3), startBroker(t, 4)
+// consumeUnderFaults returns the streams whose totals differ from the messages produced. With
+// positions off, every run of a consumer has a group whose positions the cluster has not seen.
+func consumeUnderFaults(t *testing.T, nodes []*clustertest.Process, members int, positions bool) (wrong []string) {
+	r, b, runs := rand.New(rand.NewPCG(*seed, 0)), startBroker(t, 4), 0
 	var produced int64
 	produce := func() {
 		n := 2 * (500 + r.IntN(5000))
 		b.produce(requests(r, n), "-z", []string{"none", "gzip", "snappy"}[r.IntN(3)])
 		produced += int64(n)
 	}
+	group := func() string { return fmt.Sprint("group", runs) }
+	restart := func(c *sender) {
+		if !positions {
+			runs++
+		}
+		c.Args[len(c.Args)-1] = group()
+		c.Start()
+	}
+	stop := func(c *sender) {
+		if c.Signal(syscall.SIGTERM); c.Wait() != 0 {
+			t.Fatal("a consumer that was stopped failed")
+		}
+	}
 	produce() // A new group starts at the earliest offset.
-	consumers := []*sender{b.consume("site", addrs(nodes...), "--preset", "web"), b.consume("site", addrs(nodes...), "--preset", "web")}
-	awaitWeb(t, nodes[0], "site", produced)
+	var consumers []*sender
+	for range members {
+		consumers = append(consumers, b.consume("site", addrs(nodes...), "--preset", "web", "--kafka-group", group()))
+	}
 
 	faults := []func(*sender, *clustertest.Process){
 		func(c *sender, _ *clustertest.Process) {
 			c.Kill()
 			produce()
-			c.Start()
+			restart(c)
 		},
 		func(c *sender, _ *clustertest.Process) { // A rebalance in good order
-			if c.Signal(syscall.SIGTERM); c.Wait() != 0 {
-				t.Fatal("a consumer that was stopped failed")
-			}
+			stop(c)
 			produce()
-			c.Start()
+			restart(c)
 		},
-		func(c *sender, node *clustertest.Process) { // It wakes when the other has read its partitions.
+		func(c *sender, _ *clustertest.Process) { // It wakes when the other has read its partitions.
 			c.Signal(syscall.SIGSTOP)
 			produce()
-			awaitTotal(t, node, "site.paths", produced)
+			b.awaitCommits(group(), produced)
+			produce()
 			c.Signal(syscall.SIGCONT)
 		},
 		func(c *sender, node *clustertest.Process) { // Some shards may have a range that others lack.
 			node.Kill()
 			produce()
+			time.Sleep(time.Duration(r.Int64N(int64(time.Second))))
 			c.Kill()
-			c.Start()
+			restart(c)
 			node.Start()
 		},
 		func(_ *sender, node *clustertest.Process) {
@@ -174,35 +191,76 @@ func TestKafkaCountsOnceUnderFaults(t *testing.T) {
 			produce()
 			b.ShufflePartitionLeaders()
 			produce()
+			time.Sleep(time.Duration(r.Int64N(int64(2 * time.Second))))
 			node.Signal(syscall.SIGCONT)
 		},
 	}
-	for _, i := range r.Perm(2 * len(faults)) {
+	if members == 1 {
+		faults = faults[:2]
+	}
+	for _, i := range r.Perm(len(faults)) {
 		// A fault is of most use while every consumer has partitions and is sending.
-		awaitTotal(t, nodes[0], "site.paths", produced)
+		b.awaitCommits(group(), produced)
 		clustertest.Eventually(t, func() error {
-			if info := b.GroupInfo("hhcluster.site"); info == nil || info.State != "Stable" || len(info.Members) != len(consumers) {
+			if info := b.GroupInfo(group()); info == nil || info.State != "Stable" || len(info.Members) != members {
 				return fmt.Errorf("the group is %+v", info)
 			}
 			return nil
 		})
 		produce()
-		faults[i%len(faults)](consumers[r.IntN(len(consumers))], nodes[r.IntN(len(nodes))])
+		faults[i](consumers[r.IntN(members)], nodes[r.IntN(len(nodes))])
 	}
 	produce()
-	b.awaitCommits("hhcluster.site", produced)
+	b.awaitCommits(group(), produced)
 	for _, c := range consumers {
-		if c.Signal(syscall.SIGTERM); c.Wait() != 0 {
-			t.Error("a consumer failed")
+		stop(c)
+	}
+	clustertest.WaitHealthy(t, strings.Split(addrs(nodes...), ",")...)
+	for _, stream := range streamsOf(t, nodes[0]) {
+		answer, err := top(nodes[0], stream)
+		if check(t, err); answer.Total != produced {
+			wrong = append(wrong, fmt.Sprintf("%s has %d of %d", stream, answer.Total, produced))
 		}
 	}
-	awaitWeb(t, nodes[0], "site", produced)
-	awaitCounts(t, nodes[0], "site.statuses", fmt.Sprintf("200=%d 500=%[1]d", produced/2))
+	t.Logf("seed %d: %d messages", *seed, produced)
+	return wrong
+}
+
+func TestKafkaCountsOnceUnderFaults(t *testing.T) {
+	t.Parallel()
+	nodes := start(t, 3)
+	if wrong := consumeUnderFaults(t, nodes, 2, true); wrong != nil {
+		t.Error(wrong)
+	}
 	awaitLost(t, nodes[0], "site", 0)
-	t.Logf("%d messages", produced)
+}
+
+func TestKafkaMiscountsWithoutPositions(t *testing.T) {
+	t.Parallel()
+	wrong := consumeUnderFaults(t, start(t, 1), 1, false)
+	if t.Log(wrong); wrong == nil {
+		t.Error("all totals are right, so the test of positions proves nothing")
+	}
+}
+
+// Two uses of one group would each count only some partitions.
+func TestKafkaGroupHasOneUse(t *testing.T) {
+	t.Parallel()
+	node, b := start(t, 1)[0], startBroker(t, 2)
+	b.produce("a\nb\n")
+	b.consume("s", node.Addr)
+	awaitTotal(t, node, "s", 2)
+	for _, c := range []*sender{b.consume("other", node.Addr, "--kafka-group", "hhcluster.s"), b.consume("s", start(t, 1)[0].Addr)} {
+		if c.Wait() == 0 || !strings.Contains(c.Log(), "name another with --kafka-group") {
+			t.Error("the group was shared with another stream")
+		}
+	}
+	ctl(t, node, "reset", "s")
+	b.consume("s", node.Addr).AwaitLog("reading the partitions")
 }
 
 func TestKafkaFieldsAndLosses(t *testing.T) {
+	t.Parallel()
 	node, b := start(t, 1)[0], startBroker(t, 1)
 	b.produce("ann:{\"n\": 2}\nbob:{\"n\": 3}\nann:\nbob:no JSON\nbob:{\"n\": -1}\n", "-K:", "-Z", "-H", "region=eu")
 	ctl(t, node, "create", "users", "--window", "1h")
@@ -243,6 +301,7 @@ func TestKafkaFieldsAndLosses(t *testing.T) {
 }
 
 func TestKafkaFormats(t *testing.T) {
+	t.Parallel()
 	node, b := start(t, 1)[0], startBroker(t, 1)
 	b.produce(strings.Repeat(`{"resourceLogs":[{"scopeLogs":[{"logRecords":[{"severityNumber":9},{"severityNumber":17}]}]}]}`+"\n", 10) + "a b\n")
 	b.consume("otlp", node.Addr, "--format", "otlp", "--field", "severity")
@@ -258,6 +317,7 @@ func TestKafkaFormats(t *testing.T) {
 }
 
 func TestKafkaOverTLSWithSASL(t *testing.T) {
+	t.Parallel()
 	// httptest has a certificate for 127.0.0.1.
 	server := httptest.NewTLSServer(nil)
 	server.Close()
@@ -284,8 +344,8 @@ func TestKafkaOverTLSWithSASL(t *testing.T) {
 	if c := b.consume("s", node.Addr, "--kafka-tls"); c.Wait() == 0 || !strings.Contains(c.Log(), "--kafka-ca-file") {
 		t.Error("a certificate of an unknown CA was not refused")
 	}
-	t.Setenv("HH_KAFKA_PASSWORD", "a wrong guess")
-	c := b.consume("s", node.Addr, "--kafka-ca-file", ca, "--kafka-sasl", "plain", "--kafka-user", "ann")
+	check(t, os.WriteFile(password, []byte("a wrong guess"), 0o600))
+	c := b.consume("s", node.Addr, "--kafka-ca-file", ca, "--kafka-sasl", "plain", "--kafka-user", "ann", "--kafka-password-file", password)
 	if c.AwaitLog("--kafka-sasl"); strings.Contains(c.Log(), "a wrong guess") {
 		t.Error("the password was shown")
 	}

@@ -18,6 +18,7 @@ import (
 // The SDK sends a batch again after a 503, with no id. A proxy turns every other reply
 // into one, although the cluster has counted that request.
 func TestOpenTelemetrySDK(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	if out, err := exec.Command("go", "build", "-C", "otelsender", "-o", dir, ".").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)

@@ -29,6 +29,7 @@ func listenForSyslog(t *testing.T, args ...string) (s *sender, udp, tcp string) 
 }
 
 func TestNginxBySyslog(t *testing.T) {
+	t.Parallel()
 	node := start(t, 1)[0]
 	_, udp, _ := listenForSyslog(t, "ingest", "site", "--preset", "web", "--addr", node.Addr)
 	dir, addr := t.TempDir(), clustertest.FreeAddr(t)
@@ -38,8 +39,8 @@ func TestNginxBySyslog(t *testing.T) {
 			client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
 			server {
 				listen %s;
-				location /good { access_log syslog:server=%s; return 200 "ok"; }
-				location /bad { access_log syslog:server=%[2]s,nohostname,tag=shop; return 500 "no"; }
+				location /named { access_log syslog:server=%s; return 503 "1"; }
+				location /bare { access_log syslog:server=%[2]s,nohostname,tag=shop; return 500 "1"; }
 			}
 		}`, addr, udp)
 	check(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(config), 0o600))
@@ -53,7 +54,10 @@ func TestNginxBySyslog(t *testing.T) {
 	for round := range int64(rounds) {
 		for i := range each {
 			clustertest.Eventually(t, func() error {
-				reply, err := http.Get(fmt.Sprintf("http://%s/%s?n=%d", addr, []string{"good", "bad"}[i%2], i))
+				request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, fmt.Sprintf("http://%s/%s?n=%d", addr, []string{"named", "bare"}[i%2], i), nil)
+				check(t, err)
+				request.Header.Set("Referer", "https://example.org/")
+				reply, err := http.DefaultClient.Do(request)
 				if err == nil {
 					_, _ = io.Copy(io.Discard, reply.Body)
 					err = reply.Body.Close()
@@ -64,10 +68,11 @@ func TestNginxBySyslog(t *testing.T) {
 		awaitTotal(t, node, "site.paths", (round+1)*each)
 	}
 	awaitWeb(t, node, "site", rounds*each)
-	awaitCounts(t, node, "site.paths", "/bad=250 /good=250")
+	awaitCounts(t, node, "site.paths", "/bare=250 /named=250")
 }
 
 func TestSyslogFromLogger(t *testing.T) {
+	t.Parallel()
 	node := start(t, 1)[0]
 	_, udp, tcp := listenForSyslog(t, "ingest", "apps", "--field", "user", "--where", "app=shop", "--where", "severity=err", "--addr", node.Addr)
 	for _, way := range [][]string{
@@ -83,6 +88,7 @@ func TestSyslogFromLogger(t *testing.T) {
 
 // In an outage TCP loses nothing, and each datagram is either counted or reported as dropped.
 func TestSyslogInAnOutage(t *testing.T) {
+	t.Parallel()
 	node := start(t, 1)[0]
 	s, udp, tcp := listenForSyslog(t, "ingest", "s", "--field", "1", "--syslog-buffer", "64KiB", "--addr", node.Addr)
 	send := func(network, addr string, n int) {

@@ -69,7 +69,9 @@ func explain(err error) error {
 		return fmt.Errorf("%w; give the CA of the brokers' certificates with --kafka-ca-file", err)
 	case errors.Is(err, kerr.SaslAuthenticationFailed), errors.Is(err, kerr.UnsupportedSaslMechanism), errors.Is(err, kerr.IllegalSaslState):
 		return fmt.Errorf("%w; check --kafka-sasl, --kafka-user and the password", err)
-	case errors.Is(err, kerr.GroupAuthorizationFailed), errors.Is(err, kerr.InconsistentGroupProtocol):
+	case errors.Is(err, kerr.InconsistentGroupProtocol):
+		return errors.New("the Kafka group is in use for another stream, cluster or program, and each would get only some of the messages; name another with --kafka-group")
+	case errors.Is(err, kerr.GroupAuthorizationFailed):
 		return fmt.Errorf("%w; name another group with --kafka-group", err)
 	case errors.As(err, new(*kgo.ErrFirstReadEOF)), errors.As(err, new(tls.RecordHeaderError)), errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET):
 		return fmt.Errorf("%w; if the broker is up, check --kafka-tls, --kafka-sasl and the password", err)

@@ -41,11 +41,16 @@ type cursor struct {
 	ctx       context.Context
 	partition partition
 	offset    int64
-	fetched   chan kgo.FetchPartition
+	fetched   chan fetch
+}
+
+type fetch struct {
+	kgo.FetchPartition
+	topic topicID
 }
 
 func (f *fetcher) open(ctx context.Context, p partition, offset int64) *cursor {
-	c := &cursor{ctx, p, offset, make(chan kgo.FetchPartition)}
+	c := &cursor{ctx, p, offset, make(chan fetch)}
 	f.mu.Lock()
 	f.opened = append(f.opened, c)
 	f.mu.Unlock()
@@ -75,16 +80,24 @@ func (f *fetcher) run(ctx context.Context, trouble func(error)) {
 		f.update(cursors, opened)
 		fetches := f.client.PollFetches(poll)
 		interrupt()
-		fetches.EachPartition(func(p kgo.FetchTopicPartition) {
-			if c := cursors[partition{p.Topic, p.Partition}]; c != nil {
-				select {
-				case c.fetched <- p.FetchPartition:
-				case <-c.ctx.Done():
-				}
-			} else if p.Err != nil && !errors.Is(p.Err, context.Canceled) {
-				trouble(p.Err)
+		for _, reply := range fetches {
+			for _, t := range reply.Topics {
+				deliver(cursors, t, trouble)
 			}
-		})
+		}
+	}
+}
+
+func deliver(cursors map[partition]*cursor, t kgo.FetchTopic, trouble func(error)) {
+	for _, p := range t.Partitions {
+		if c := cursors[partition{t.Topic, p.Partition}]; c != nil {
+			select {
+			case c.fetched <- fetch{p, t.TopicID}:
+			case <-c.ctx.Done():
+			}
+		} else if p.Err != nil && !errors.Is(p.Err, context.Canceled) {
+			trouble(p.Err)
+		}
 	}
 }
 

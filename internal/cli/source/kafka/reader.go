@@ -81,6 +81,13 @@ func (r *reader) resume(ctx context.Context) error {
 			r.counted.Store(r.next)
 			return r.session.Save()
 		}
+		// It may be this process that is behind, and the topic must not be read from its start twice.
+		ids, err := r.consumer.brokers.awaitTopics(ctx, []string{r.partition.topic})
+		if err != nil {
+			return err
+		} else if r.replacedBy(ids[r.partition.topic]) {
+			return errReplaced
+		}
 		r.session.Lose(0, "the topic of %v was deleted and made anew; whatever it had from offset %d on is not counted, and the new one is read from its start", r.partition, r.next)
 	}
 	start, err := r.consumer.brokers.awaitOffset(ctx, earliest, r.partition)
@@ -89,6 +96,8 @@ func (r *reader) resume(ctx context.Context) error {
 	}
 	return r.beginTrack(start)
 }
+
+func (r *reader) replacedBy(id topicID) bool { return id.differs(r.consumer.ids[r.partition.topic]) }
 
 // beginTrack counts from an offset whatever was counted before, since a track can only go forward.
 func (r *reader) beginTrack(offset int64) error {
@@ -118,7 +127,9 @@ func (r *reader) follow(ctx context.Context) error {
 			return context.Cause(ctx)
 		case <-tick:
 		case p := <-cursor.fetched:
-			if err := r.count(p); err != nil {
+			if r.replacedBy(p.topic) {
+				return errReplaced
+			} else if err := r.count(p.FetchPartition); err != nil {
 				return err
 			} else if p.Err != nil {
 				return fetchError{p.Err}

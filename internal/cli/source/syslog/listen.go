@@ -145,7 +145,9 @@ func (l *listeners) accept(listener net.Listener) {
 
 func (l *listeners) takeSlot() bool {
 	if len(l.slots) == cap(l.slots) {
-		l.crowded.Do(func() { l.say("warning: %d syslog connections are open, and further ones wait until one ends", maxConnections) })
+		l.crowded.Do(func() {
+			l.say("warning: %d syslog connections are open, and further ones wait until one ends", maxConnections)
+		})
 	}
 	select {
 	case l.slots <- struct{}{}:
