@@ -179,7 +179,7 @@ func (r *Runner) find(ctx context.Context, fresh bool) (*Target, error) {
 	}
 	t, err := r.cfg.Find(ctx, r.target == nil)
 	if errors.Is(err, client.ErrNotFound) && r.target != nil {
-		return nil, fmt.Errorf("what the source fills was dropped, and its position with it: %w", err)
+		return nil, Permanent(fmt.Errorf("what the source fills was dropped, and its position with it: %w", err))
 	} else if err != nil {
 		return nil, err
 	}
