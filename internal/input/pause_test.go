@@ -11,17 +11,7 @@ import (
 	"testing"
 
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/sketches"
 )
-
-type keyList []string
-
-func (l *keyList) Add(e *sketches.Events) error {
-	for i := range e.Len() {
-		*l = append(*l, string(e.Key(i)))
-	}
-	return nil
-}
 
 // dribble gives a few bytes at a time, as a slow pipe does.
 type dribble struct {
