@@ -2,6 +2,8 @@ package watch
 
 import (
 	"context"
+	"slices"
+	"sort"
 	"time"
 
 	"github.com/hhcluster/hhcluster/merge"
@@ -22,12 +24,16 @@ type rate struct {
 	measured, rough bool
 }
 
+// measuredKeys is how many keys get a rate of their own. Any other has under 0.1% of the total rate.
+const measuredKeys = 1000
+
 // Meter measures a window's rates, by a second question about its latest events.
 type Meter struct {
 	// Ask answers a query about what is watched. It must set the query's group, if any.
 	Ask func(context.Context, sketches.Query) (merge.Answer, error)
 	// marks has the recent ends of a count window, oldest first.
 	marks []mark
+	lag   lag
 }
 
 type mark struct {
@@ -49,46 +55,46 @@ func (m *Meter) measure(ctx context.Context, a merge.Answer, at time.Time) *Rate
 		return nil
 	case !a.Window.Timed:
 		return m.byEvents(ctx, a, at)
-	case a.Kept == nil:
+	case a.Kept == nil || a.Span == nil:
 		return nil
 	}
-	return m.byTime(ctx, a)
+	return m.byTime(ctx, a, at)
 }
 
-func (m *Meter) byTime(ctx context.Context, a merge.Answer) *Rates {
+// byTime finds the latest steps of the window that are complete, and asks for their keys.
+func (m *Meter) byTime(ctx context.Context, a merge.Answer, at time.Time) *Rates {
 	const steps = 8
-	step := max(time.Millisecond, min(time.Second, a.Kept.Until.Sub(a.Kept.Since)/steps).Truncate(time.Millisecond))
-	recent, err := m.Ask(ctx, sketches.Query{Series: true, Step: step, Last: sketches.Window{Duration: steps * step}, K: sketches.MaxSeriesKeys})
-	if err != nil || len(recent.Steps) == 0 {
+	length := a.Kept.Until.Sub(a.Kept.Since)
+	step := max(time.Millisecond, min(time.Second, length/steps).Truncate(time.Millisecond))
+	back := min(length, max(steps*step, a.Kept.Until.Sub(a.Span.Since)))
+	totals, err := m.Ask(ctx, sketches.Query{Series: true, Totals: true, Step: step, Last: sketches.Window{Duration: back}})
+	if err != nil || len(totals.Steps) == 0 {
 		return nil
 	}
-	// The first step is a part of one, and the newest still have events on their way.
-	from, to := 1, len(recent.Steps)
-	for to > 0 && recent.Steps[to-1].Until.After(recent.Span.Until.Add(-step)) {
-		to--
+	all, first := totals.Steps, m.lag.steps == nil
+	// The newest steps still have events on their way, and the oldest is a part of one.
+	complete := totals.Span.Until.Add(-max(step, m.lag.observe(all, at)))
+	to := sort.Search(len(all), func(i int) bool { return all[i].Until.After(complete) })
+	from := to - 1
+	for from > 1 && all[to-1].Until.Sub(all[from].Since) < (steps-2)*step {
+		from--
 	}
-	if recent.Total > 0 && recent.Total >= a.Total {
+	busy := func(s merge.Step) bool { return s.Total != 0 }
+	if began := slices.IndexFunc(all, busy); began < to {
 		// The stream may have begun only now, and the time before that is no part of its rate.
-		for from <= to && recent.Steps[from-1].Total == 0 {
-			from++
-		}
+		from = max(from, began+1)
+	} else {
+		from = to
 	}
-	if from >= to {
+	// Only a second look can tell a stream that has stopped from one that lags.
+	if from < 1 || from >= to || first && a.Total != 0 && !busy(all[to-1]) {
 		return &Rates{}
 	}
-	seconds := recent.Steps[to-1].Until.Sub(recent.Steps[from].Since).Seconds()
-	r := &Rates{keys: map[rowKey]rate{}, other: rate{measured: true, rough: recent.UnlistedMax > 0}}
-	for _, step := range recent.Steps[from:to] {
-		r.total += float64(step.Total) / seconds
+	recent, err := m.Ask(ctx, sketches.Query{Since: sketches.At(all[from].Since), Until: sketches.At(all[to-1].Until), K: max(measuredKeys, len(a.Items)), Flat: true})
+	if err != nil || recent.Span == nil {
+		return nil
 	}
-	for _, s := range recent.Series {
-		key := rate{measured: true}
-		for _, p := range s.Points[min(from, len(s.Points)):min(to, len(s.Points))] {
-			key.perSecond, key.rough = key.perSecond+float64(p.Count)/seconds, key.rough || p.Lower != p.Upper
-		}
-		r.keys[rowKey{s.Key, len(s.Parts) > 0}] = key
-	}
-	return r
+	return ratesOf(recent, 1/max(recent.Span.Until.Sub(recent.Span.Since), time.Millisecond).Seconds(), false)
 }
 
 func (m *Meter) byEvents(ctx context.Context, a merge.Answer, at time.Time) *Rates {
@@ -102,14 +108,19 @@ func (m *Meter) byEvents(ctx context.Context, a merge.Answer, at time.Time) *Rat
 	}
 	// If more have come than the answer covers, those stand for them all.
 	sample := min(events, a.Window.To-a.Window.From)
-	recent, err := m.Ask(ctx, sketches.Query{Last: sketches.Window{Events: sample}, K: max(1000, len(a.Items))})
+	recent, err := m.Ask(ctx, sketches.Query{Last: sketches.Window{Events: sample}, K: max(measuredKeys, len(a.Items))})
 	if err != nil {
 		return nil
 	}
 	scale := float64(events) / float64(max(sample, 1)) / max(at.Sub(m.marks[0].at), time.Millisecond).Seconds()
-	r := &Rates{total: float64(recent.Total) * scale, keys: map[rowKey]rate{}, other: rate{measured: true, rough: sample < events || recent.UnlistedMax > 0}}
+	return ratesOf(recent, scale, sample < events)
+}
+
+// ratesOf scales an answer's counts to a second.
+func ratesOf(recent merge.Answer, scale float64, rough bool) *Rates {
+	r := &Rates{total: float64(recent.Total) * scale, keys: map[rowKey]rate{}, other: rate{measured: true, rough: rough || recent.UnlistedMax > 0}}
 	for _, item := range recent.Items {
-		r.keys[keyOf(item)] = rate{float64(item.Count) * scale, true, sample < events || item.Lower != item.Upper}
+		r.keys[keyOf(item)] = rate{float64(item.Count) * scale, true, rough || item.Lower != item.Upper}
 	}
 	return r
 }
