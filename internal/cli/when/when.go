@@ -4,6 +4,7 @@ package when
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -77,12 +78,12 @@ func parse(text string, now, day time.Time) (_ time.Time, dateless bool, _ error
 			}
 		}
 	}
-	return asInLogs(text)
+	return asInLogs(text, now.Location())
 }
 
 // asInLogs reads a time that was copied from a log or another program. A short number could
 // be a year or an hour, and so is not taken for Unix seconds.
-func asInLogs(text string) (time.Time, bool, error) {
+func asInLogs(text string, zone *time.Location) (time.Time, bool, error) {
 	text = strings.TrimPrefix(text, "@")
 	if len(text) < len("1000000000") {
 		return time.Time{}, false, errNoTime
@@ -91,8 +92,20 @@ func asInLogs(text string) (time.Time, bool, error) {
 	if err != nil {
 		return time.Time{}, false, errNoTime
 	}
-	return time.UnixMilli(ms), false, nil
+	t := time.UnixMilli(ms).UTC()
+	if compactDate.MatchString(text) || !absolute.MatchString(text) {
+		// A record with no zone is in UTC, but what a user types is in their own.
+		t = time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), zone)
+	}
+	return t, false, nil
 }
+
+var (
+	// absolute matches a Unix time, a zone's name, or an offset after a time of day.
+	absolute = regexp.MustCompile(`(?i)^[\d.,]{9,}$|utc|gmt|[\dm] ?z\b|\+|(:\d\d|t\d{4})[\d.,]*( ?[ap]m)? ?-\d`)
+	// compactDate matches the digits that are no Unix time, as in 202603021400 and 31.03.2026.
+	compactDate = regexp.MustCompile(`^(19|20)(\d{10}|\d{12}|\d{15})$|^\d+\.\d+\.\d+$`)
+)
 
 // ago reads "2h", "-2h", "2h ago" and "2 hours ago".
 func ago(text string) (time.Duration, bool) {
