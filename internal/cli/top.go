@@ -206,7 +206,8 @@ func onlyStream(ctx context.Context, c *client.Client) (string, error) {
 }
 
 func (t *top) count(ctx context.Context, sources []file.Source) error {
-	if t.query.HasTimeline() {
+	// With no window to take a part of, --last is a range that ends with the input.
+	if t.query.HasTimeline() || t.query.Last.Duration > 0 && t.synopsis.Window.IsZero() && !t.exact {
 		if !t.watch.on {
 			return t.countTimeline(ctx, sources)
 		}
