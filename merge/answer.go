@@ -33,6 +33,8 @@ type Answer struct {
 	Trend         sketches.Trend `json:"trend,omitempty"`
 	Baseline      *Span          `json:"baseline,omitempty"`
 	BaselineTotal *int64         `json:"baseline_total,omitempty"`
+	// BaselineTotalUpper is set if a Group's BaselineTotal is not exact. It is then from that to this.
+	BaselineTotalUpper *int64 `json:"baseline_total_upper,omitempty"`
 	// Complete is false when some shards are missing. The answer then says
 	// nothing about their keys.
 	Complete bool `json:"complete"`

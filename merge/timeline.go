@@ -140,13 +140,16 @@ func addTimes(a *Answer, c sketches.Config, q sketches.Query, p *sketches.Partia
 	if !q.Series {
 		before := p.Timeline.Steps[0]
 		a.Baseline, a.BaselineTotal = new(spanOf(before.From, before.To)), &before.Total
+		if before.Leeway > 0 {
+			a.BaselineTotalUpper = new(upperOf(before))
+		}
 		return
 	}
 	a.Step = sketches.Window{Duration: time.Duration(p.Timeline.Step) * time.Millisecond}
 	for _, s := range p.Timeline.Steps {
 		step := Step{Span: spanOf(s.From, s.To), Total: s.Total}
 		if s.Leeway > 0 {
-			step.TotalUpper = s.Total + min(s.Leeway, math.MaxInt64-s.Total)
+			step.TotalUpper = upperOf(s)
 		}
 		a.Steps = append(a.Steps, step)
 	}
@@ -154,3 +157,5 @@ func addTimes(a *Answer, c sketches.Config, q sketches.Query, p *sketches.Partia
 		a.UnlistedMax = max(p.Total, 0) + p.Leeway
 	}
 }
+
+func upperOf(s sketches.Step) int64 { return s.Total + min(s.Leeway, math.MaxInt64-s.Total) }

@@ -22,6 +22,9 @@ func series(a merge.Answer, s Screen) string {
 		return paragraphs(s, total(a, s), caveats(a))
 	}
 	whole := merge.Item{Count: a.Total, Lower: a.Total, Upper: a.Total}
+	if a.TotalUpper != nil {
+		whole.Upper = *a.TotalUpper
+	}
 	lines := [][]int64{make([]int64, len(a.Steps))}
 	for i, step := range a.Steps {
 		lines[0][i] = step.Total
@@ -131,6 +134,12 @@ func SeriesColumns(a merge.Answer) [][]string {
 		if !exact {
 			add(key.Key+" lower", key, func(p sketches.Point) int64 { return p.Lower })
 			add(key.Key+" upper", key, func(p sketches.Point) int64 { return p.Upper })
+		}
+	}
+	if slices.ContainsFunc(a.Steps, func(step merge.Step) bool { return step.TotalUpper > 0 }) {
+		rows[0] = append(rows[0], "total_upper")
+		for i, step := range a.Steps {
+			rows[1+i] = append(rows[1+i], Screen{}.Number(max(step.Total, step.TotalUpper)))
 		}
 	}
 	return rows

@@ -62,7 +62,11 @@ func growth(before, now int64, exact bool) string {
 func trendSummary(a merge.Answer, s Screen) string {
 	text, verb := total(a, s), " risen"
 	if a.Baseline != nil && a.BaselineTotal != nil {
-		text += " Before: " + s.Number(*a.BaselineTotal) + s.between(a.Baseline.Since, a.Baseline.Until) + "."
+		text += " Before: " + s.Number(*a.BaselineTotal)
+		if a.BaselineTotalUpper != nil {
+			text += " to " + s.Number(*a.BaselineTotalUpper)
+		}
+		text += s.between(a.Baseline.Since, a.Baseline.Until) + "."
 	}
 	if a.Trend == sketches.Falling {
 		verb = " fallen"

@@ -835,6 +835,7 @@ components:
         trend: {type: string, enum: [rising, falling], description: "If set, counts, bounds and unlisted_max are a rise or a fall from baseline to span"}
         baseline: {$ref: "#/components/schemas/Span"}
         baseline_total: {type: integer, format: int64}
+        baseline_total_upper: {type: integer, format: int64, description: "If present, a group's total in the baseline is from baseline_total to this"}
         step: {type: string, description: "The length of a series' steps, except at its ends and where the window is coarser"}
         steps: {type: array, items: {$ref: "#/components/schemas/Step"}, description: Oldest first}
         series: {type: array, items: {$ref: "#/components/schemas/Series"}, description: "One for each of items, in their order"}

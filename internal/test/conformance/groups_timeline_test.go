@@ -1,10 +1,12 @@
 package conformance_test
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"testing"
 
+	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -48,5 +50,36 @@ func TestGroupedRangesTrendsAndSeries(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+// A light group among too many has no exact total, in a baseline or in a step either.
+func TestCrowdedGroupBoundsItsEarlierTotals(t *testing.T) {
+	w := newGrouped(t, sketches.Config{Epsilon: 0.05, MaxGroups: 2, Window: sketches.Window{Duration: millis(3 * hour)}}, 2)
+	const each = 3
+	var events []event
+	for i := range 2000 * each {
+		events = append(events, inGroup("g"+strconv.Itoa(i/each), "key", 1))
+	}
+	for range 2 {
+		w.send(events, nil)
+		w.wall += 40 * minute
+	}
+	inexact := 0
+	for i := range 20 {
+		seen, last := w.seenAs(new("g"+strconv.Itoa(i))), sketches.Window{Duration: millis(hour)}
+		a := seen.answer(sketches.Query{Trend: sketches.Rising, Last: last})
+		if lower, upper := *a.BaselineTotal, *cmp.Or(a.BaselineTotalUpper, a.BaselineTotal); each < lower || each > upper {
+			t.Errorf("group %d has %d to %d in the baseline, and truly %d", i, lower, upper, each)
+		} else if lower < each {
+			inexact++
+		}
+		step := seen.answer(sketches.Query{Series: true, Step: millis(minute), Last: last}).Steps
+		if !slices.ContainsFunc(step, func(s merge.Step) bool { return s.Total <= each && each <= max(s.Total, s.TotalUpper) }) {
+			t.Errorf("no step has room for the %d events of group %d", each, i)
+		}
+	}
+	if inexact == 0 {
+		t.Error("no group was left out, so the test shows nothing")
 	}
 }
