@@ -73,7 +73,11 @@ func hasSeveralParts(stored string) bool {
 }
 
 func (c *Client) ask(ctx context.Context, stream, route string, q sketches.Query) (merge.Answer, error) {
-	return get[merge.Answer](ctx, c, stream, route, wire.EncodeQuery(q))
+	answer, err := get[merge.Answer](ctx, c, stream, route, wire.EncodeQuery(q))
+	if answer.Group != nil && q.Group != nil {
+		*answer.Group, _ = sketches.DecodeKey(*q.Group) // JSON loses the bytes that are not UTF-8.
+	}
+	return answer, err
 }
 
 func get[T merge.Answer | merge.Rules](ctx context.Context, c *Client, stream, route string, query url.Values) (answer T, err error) {
