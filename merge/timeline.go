@@ -143,6 +143,9 @@ func addTimes(a *Answer, c sketches.Config, q sketches.Query, p *sketches.Partia
 		if before.Leeway > 0 {
 			a.BaselineTotalUpper = new(upperOf(before))
 		}
+		if w := p.Window; w.To-p.Timeline.End > max(1000, (w.To-w.From)/20) {
+			a.Warnings = append(a.Warnings, "the span goes on after the newest record, so keys seem to fall; leave out --until to compare spans that are equally full")
+		}
 		return
 	}
 	a.Step = sketches.Window{Duration: time.Duration(p.Timeline.Step) * time.Millisecond}

@@ -107,7 +107,8 @@ func (t *timeline) span(window int64) (*Period, error) {
 	if err := t.read(all.Filter(make([]input.Sink, min(runtime.GOMAXPROCS(0), maxCores)))); err != nil {
 		return nil, err
 	}
-	if all.seen.empty() {
+	empty := all.seen.empty()
+	if empty {
 		now := time.Now().UnixMilli()
 		all.seen = times{now, now, now}
 	}
@@ -124,6 +125,9 @@ func (t *timeline) span(window int64) (*Period, error) {
 		span.since = span.until - last
 	case q.Trend == "":
 		span.since = min(start, span.until)
+	case room <= ago && window == 0 && !empty:
+		return nil, fmt.Errorf("the input's times are from %s, which leaves no earlier span to compare with; give a shorter --ago or a later --until, or add older input",
+			rangeText(all.seen.first, all.seen.last))
 	case ago > 0:
 		span.since = span.until - max(1, min(ago, room-ago))
 	default:
@@ -185,6 +189,9 @@ func (t *timeline) trend(span *Period) (p sketches.Partial, err error) {
 		return p, err
 	}
 	p.Timeline.Steps[0].From, p.Timeline.Steps[0].To = before.since-1, before.until-1
+	if p.Timeline.End = span.until - 1; !span.seen.empty() {
+		p.Timeline.End = span.seen.end() - 1
+	}
 	if seen := before.seen; !seen.empty() && seen.first-before.since > (before.until-before.since)/20 {
 		p.Warnings = append(p.Warnings, "the baseline begins before the input does; the input's times are from "+rangeText(seen.first, seen.last))
 	}

@@ -46,7 +46,7 @@ func (v *View) Text(s render.Screen, height int) string {
 			r := v.rates.of(item)
 			changes[i].Rate, changes[i].Measured, changes[i].Rough = r.perSecond, r.measured, r.rough
 		}
-	} else if now.Window != nil {
+	} else if rangeOfInput := now.Span != nil && now.Kept == nil; now.Window != nil && !rangeOfInput {
 		rates = "CHANGE/S" // what enters the window, less what leaves it
 	}
 	if now.Grouped && height > 0 {
