@@ -21,7 +21,7 @@ import (
 //	if the flags say that it is spilled, the number of cells, and each cell
 //
 // The highest flag is reserved to say that another byte of flags follows. A Grouped
-// batch differs only in its version, which release 1 refuses.
+// batch has another version, which release 1 refuses, and its keys are as in appendPairs.
 const batchVersion, groupedVersion = 1, 2
 
 const (
@@ -89,19 +89,13 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 		next = t.Slot + 1
 	}
 	out = binary.AppendUvarint(out, uint64(b.Len()))
-	for _, k := range b.Keys {
-		out = binary.AppendUvarint(out, uint64(k.End-k.Start))
+	if !b.Grouped {
+		out = b.appendKeys(out)
+	} else if pairs, err := b.appendPairs(out); err == nil {
+		out = pairs
+	} else {
+		return dst, err
 	}
-	// Keys that lie end to end, as a builder's do, are copied in one piece.
-	var run Span
-	for _, k := range b.Keys {
-		if k.Start != run.End {
-			out = append(out, b.Data[run.Start:run.End]...)
-			run.Start = k.Start
-		}
-		run.End = k.End
-	}
-	out = append(out, b.Data[run.Start:run.End]...)
 	for _, weight := range b.Weights {
 		out = binary.AppendVarint(out, weight)
 	}
@@ -128,6 +122,22 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	return out, nil
 }
 
+func (b *Batch) appendKeys(out []byte) []byte {
+	for _, k := range b.Keys {
+		out = binary.AppendUvarint(out, uint64(k.End-k.Start))
+	}
+	// Keys that lie end to end, as a builder's do, are copied in one piece.
+	var run Span
+	for _, k := range b.Keys {
+		if k.Start != run.End {
+			out = append(out, b.Data[run.Start:run.End]...)
+			run.Start = k.Start
+		}
+		run.End = k.End
+	}
+	return append(out, b.Data[run.Start:run.End]...)
+}
+
 // Decode replaces b with the batch that AppendBinary wrote, whose keys were
 // hashed with seed. It reuses b's memory and keeps no reference to data. After
 // an error, which wraps ErrCorrupt, b is empty.
@@ -142,13 +152,11 @@ func (b *Batch) Decode(data []byte, seed uint64) error {
 	problem := b.parse(data)
 	if problem == "" {
 		b.Hashes = slices.Grow(b.Hashes, b.Len())[:b.Len()]
-		if data[0] != groupedVersion {
+		if data[0] == groupedVersion {
+			b.HashGroups(seed) // parsePairs has given each key a group.
+		} else {
 			keyhash.All(b.Hashes, b.Data, b.Keys, seed)
-		} else if !b.HashGroups(seed) {
-			problem = "is grouped, but has a key with no group"
 		}
-	}
-	if problem == "" {
 		problem = b.audit()
 	}
 	if problem != "" {
@@ -192,12 +200,13 @@ func (b *Batch) parse(data []byte) (problem string) {
 	}
 
 	b.Keys = slices.Grow(b.Keys, n)[:n]
-	end := r.spans(b.Keys)
-	if r.failed || end > uint64(len(r.rest)) {
+	if data[0] == groupedVersion {
+		b.parsePairs(&r)
+	} else if end := r.spans(b.Keys); end <= uint64(len(r.rest)) && !r.failed {
+		b.Data, r.rest = append(b.Data, r.rest[:end]...), r.rest[end:]
+	} else {
 		return malformed
 	}
-	b.Data = append(b.Data, r.rest[:end]...)
-	r.rest = r.rest[end:]
 
 	if flags&hasWeights != 0 {
 		b.Weights = r.column(b.Weights, n)

@@ -354,8 +354,8 @@ func TestGroupedStreamsRefuseOtherBatches(t *testing.T) {
 			t.Error("a grouped stream took a plain batch")
 		}
 		b.Grouped = true
-		if sent, _ := b.AppendBinary(nil); !errors.Is(b.Decode(sent, 0), sketches.ErrCorrupt) {
-			t.Error("a grouped batch with a plain key was decoded")
+		if _, err := b.AppendBinary(nil); err == nil {
+			t.Error("a grouped batch with a plain key was encoded")
 		}
 		e.Reset()
 		e.AppendGrouped([]byte("acme"), []byte("/"), math.MaxInt64-1)
