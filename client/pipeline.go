@@ -61,7 +61,7 @@ func (p *pipeline) send(b *sketches.Batch, id http.Header) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	// Positions and times depend on the order in which batches are applied.
-	p.inOrder = p.stream.Window.Events > 0 || len(b.Clocks) > 0
+	p.inOrder = p.stream.Window.Events > 0 || b.Dated()
 	for p.full() {
 		p.completed.Wait()
 	}

@@ -20,6 +20,8 @@ type Stream struct {
 	// FeatureLevel is the cluster's, as Status has it. It tells a Writer which kinds
 	// of batch it may send.
 	FeatureLevel int `json:"feature_level,omitempty"`
+	// Sharded marks a time window that is cut by key, as all are but those of release 1.
+	Sharded bool `json:"sharded,omitempty"`
 	// Bytes is the memory that the stream holds now, summed over one replica of each shard.
 	Bytes int64 `json:"bytes"`
 }

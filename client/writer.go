@@ -72,6 +72,7 @@ func (c *Client) NewWriter(ctx context.Context, s Stream, o WriterOptions) (*Wri
 	if err := wire.CheckStreamName(s.Name); err != nil {
 		return nil, err
 	}
+	s.Spread = s.Sharded
 	algorithm, config, err := catalog.Resolve(s.Config)
 	if err != nil {
 		return nil, fmt.Errorf("this client cannot write to stream %s; it may be older than the cluster: %w", s.Name, err)
@@ -107,7 +108,14 @@ func (w *Writer) newBuilder() *edge.Builder {
 	if w.level < version.Release2 {
 		return edge.New(w.algorithm, w.config)
 	}
-	return edge.NewSpilling(w.algorithm, w.config)
+	b, now := edge.NewSpilling(w.algorithm, w.config), time.Now
+	if w.job != nil {
+		// Every run of a job must cut the same batches, whenever it runs.
+		began := time.UnixMilli(w.job.record.Since)
+		now = func() time.Time { return began }
+	}
+	b.SumBacklogs(w.config, now)
+	return b
 }
 
 func (w *Writer) flushEvery(ctx context.Context, interval time.Duration) {
@@ -219,7 +227,10 @@ func (l *Lane) Add(e *sketches.Events) error {
 	if l.builder == nil {
 		return errClosed
 	}
-	if l.builder.Full() || !l.builder.Takes(e) || l.job != nil && l.builder.Count() >= jobBatchEvents {
+	for l.builder.Full() && l.builder.Count() > 0 {
+		l.sendBatch()
+	}
+	if !l.builder.Takes(e) || l.job != nil && l.builder.Count() >= jobBatchEvents {
 		l.send()
 	}
 	if err := l.pipeline.failure(); err != nil {
@@ -228,12 +239,17 @@ func (l *Lane) Add(e *sketches.Events) error {
 	return l.builder.Add(e)
 }
 
+// send sends all that the lane holds.
 func (l *Lane) send() {
-	if l.builder != nil && l.builder.Count() > 0 {
-		var name http.Header
-		if l.sent++; l.job != nil {
-			name = l.job.batchHeader(l.number, l.sent)
-		}
-		l.pipeline.send(l.builder.Flush(), name)
+	for l.builder != nil && l.builder.Count() > 0 {
+		l.sendBatch()
 	}
+}
+
+func (l *Lane) sendBatch() {
+	var name http.Header
+	if l.sent++; l.job != nil {
+		name = l.job.batchHeader(l.number, l.sent)
+	}
+	l.pipeline.send(l.builder.Flush(), name)
 }

@@ -44,7 +44,9 @@ func (m *misses) add(id BatchID, b *sketches.Batch, d *Definition) {
 		return
 	}
 	next := miss{id: identity(id), Missed: b.Missed}
-	if d.config.Spread {
+	if b.HasPanes() {
+		next.home = 1 // Only the first slot's part counts their events.
+	} else if d.config.Spread {
 		next.home = 1 + uint64(sketches.SlotOf(b.Hashes[0]))
 	}
 	*m = append((*m)[max(0, len(*m)+1-maxMisses):], next)

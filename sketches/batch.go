@@ -34,6 +34,8 @@ type Batch struct {
 	// Baskets. There it is the weight of the whole batch. A basket belongs to no
 	// one slot, so such a part has no Totals.
 	Baskets int64
+	// Panes stands in place of the entries, in a batch that sums up an old log for a time window.
+	Panes Panes
 	Context
 	// Arrival is when the batch was applied, in Unix milliseconds. It is not
 	// sent: whoever applies the batch sets it.
@@ -41,6 +43,19 @@ type Batch struct {
 	// Missed is not sent either: a time window sets it as it applies the batch.
 	Missed Missed
 }
+
+// Panes is dated events that their sender has added up by stretches of time.
+type Panes struct {
+	// Data is in the form that time windows keep to themselves.
+	Data []byte
+	// Head is a time that the sender's events have reached, and Weight that of the whole batch.
+	Head, Weight int64
+	// Seed is the one that the keys are hashed with. It is not sent.
+	Seed uint64
+}
+
+// HasPanes reports whether b's events are in its Panes.
+func (b *Batch) HasPanes() bool { return len(b.Panes.Data) > 0 }
 
 // SlotTotal is the net weight of one slot.
 type SlotTotal struct {
@@ -63,5 +78,5 @@ func (b *Batch) SpilledWeight() (weight int64) {
 func (b *Batch) Reset() {
 	b.Events.Reset()
 	context := Context{Marks: b.Marks[:0], Others: b.Others[:0]}
-	*b = Batch{Context: context, Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Cells: b.Cells[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
+	*b = Batch{Context: context, Panes: Panes{Data: b.Panes.Data[:0]}, Events: b.Events, Hashes: b.Hashes[:0], Slack: b.Slack[:0], Cells: b.Cells[:0], Repeats: b.Repeats[:0], Totals: b.Totals[:0]}
 }

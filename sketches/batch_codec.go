@@ -12,16 +12,16 @@ import (
 
 // An encoded batch is, in varints unless it says otherwise:
 //
-//	version and column flags, a byte each
+//	version and column flags, a byte each; if the highest flag is set, a byte of further flags
 //	Count, Floor and, if the flags name it, Baskets
 //	the number of totals; for each, the slots skipped before it and its weight
 //	the number of entries; each key's length; the keys' bytes
 //	the columns that the flags name: weights, slack, differences of clocks, repeats
 //	if the flags name it, the Context
 //	if the flags say that it is spilled, the number of cells, and each cell
+//	if the further flags name them, the Head and the Weight of the Panes, and their Data with its length
 //
-// The highest flag is reserved to say that another byte of flags follows. A Grouped
-// batch has another version, which release 1 refuses, and its keys are as in appendPairs.
+// A Grouped batch has another version, which release 1 refuses, and its keys are as in appendPairs.
 const batchVersion, groupedVersion = 1, 2
 
 const (
@@ -32,8 +32,11 @@ const (
 	hasBaskets
 	hasContext
 	isSpilled
-	allColumns = hasWeights | hasSlack | hasClocks | hasRepeats | hasBaskets | hasContext | isSpilled
+	hasMore
 )
+
+// hasPanes is the one further flag.
+const hasPanes = 1
 
 // maxCells bounds the memory that the cells of a decoded batch take.
 const maxCells = 1 << 20
@@ -59,6 +62,9 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 	if b.Spilled {
 		flags |= isSpilled
 	}
+	if b.HasPanes() {
+		flags |= hasMore
+	}
 	keyBytes := 0
 	for _, k := range b.Keys {
 		if k.End < k.Start || k.End-k.Start > MaxKeyLen || int(k.End) > len(b.Data) {
@@ -67,11 +73,14 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 		keyBytes += int(k.End - k.Start)
 	}
 
-	out := slices.Grow(dst, 32+4*len(b.Totals)+keyBytes+keyBytes/128+b.Len()+2*(len(b.Weights)+len(b.Slack)+len(b.Clocks)))
+	out := slices.Grow(dst, 64+len(b.Panes.Data)+4*len(b.Totals)+keyBytes+keyBytes/128+b.Len()+2*(len(b.Weights)+len(b.Slack)+len(b.Clocks)))
 	if b.Grouped {
 		out = append(out, groupedVersion, flags)
 	} else {
 		out = append(out, batchVersion, flags)
+	}
+	if b.HasPanes() {
+		out = append(out, hasPanes)
 	}
 	out = binary.AppendUvarint(out, uint64(b.Count))
 	out = binary.AppendUvarint(out, uint64(b.Floor))
@@ -119,6 +128,10 @@ func (b *Batch) AppendBinary(dst []byte) ([]byte, error) {
 			out = binary.AppendVarint(out, cell)
 		}
 	}
+	if b.HasPanes() {
+		out = binary.AppendUvarint(binary.AppendVarint(out, b.Panes.Head), uint64(b.Panes.Weight))
+		out = append(binary.AppendUvarint(out, uint64(len(b.Panes.Data))), b.Panes.Data...)
+	}
 	return out, nil
 }
 
@@ -146,10 +159,13 @@ func (b *Batch) appendKeys(out []byte) []byte {
 // the negative ones, so no sum of its weights or of its totals can wrap.
 func (b *Batch) Decode(data []byte, seed uint64) error {
 	b.Reset()
-	if len(data) >= 2 && (data[0] != batchVersion && data[0] != groupedVersion || data[1]&^allColumns != 0) {
+	if len(data) >= 2 && (data[0] != batchVersion && data[0] != groupedVersion || data[1]&hasMore != 0 && len(data) > 2 && data[2] != hasPanes) {
 		return unknownFormat{data[0], data[1]}
 	}
 	problem := b.parse(data)
+	if b.HasPanes() {
+		b.Panes.Seed = seed
+	}
 	if problem == "" {
 		b.Hashes = slices.Grow(b.Hashes, b.Len())[:b.Len()]
 		if data[0] == groupedVersion {
@@ -183,6 +199,9 @@ func (b *Batch) parse(data []byte) (problem string) {
 	}
 	flags := data[1]
 	r := varints{rest: data[2:]}
+	if flags&hasMore != 0 {
+		r.upTo(hasPanes)
+	}
 	b.Count = int64(r.upTo(math.MaxInt64))
 	b.Floor = int64(r.upTo(math.MaxInt64))
 	if flags&hasBaskets != 0 {
@@ -229,6 +248,14 @@ func (b *Batch) parse(data []byte) (problem string) {
 	if b.Spilled = flags&isSpilled != 0; b.Spilled {
 		b.Cells = r.column(b.Cells, int(r.upTo(maxCells)))
 	}
+	if flags&hasMore != 0 {
+		b.Panes.Head, b.Panes.Weight = r.signed(), int64(r.upTo(math.MaxInt64))
+		size := r.upTo(math.MaxUint32)
+		if size == 0 || size > uint64(len(r.rest)) {
+			return malformed
+		}
+		b.Panes.Data, r.rest = append(b.Panes.Data, r.rest[:size]...), r.rest[size:]
+	}
 	if r.failed {
 		return malformed
 	}
@@ -247,6 +274,9 @@ func (b *Batch) audit() (problem string) {
 	}
 	if b.Spilled && (b.Floor == 0 || len(b.Totals) == 0 || len(b.Cells) > 0 && slices.Min(b.Cells) < 0) {
 		return "is spilled, but has no floor, no totals or a negative cell"
+	}
+	if b.HasPanes() && (b.Len()+len(b.Totals)+len(b.Marks)+len(b.Others) > 0 || b.Floor|b.Baskets|b.Whole != 0) {
+		return "has both panes and other events"
 	}
 	if !b.summable() {
 		return "has weights that add up to more than 2^63-1"

@@ -57,6 +57,6 @@ type Config struct {
 
 	// Spread cuts a time window by key, like any other stream, and aligns its panes
 	// with the clock. It is no setting: a cluster turns it on for each new time window
-	// that all its nodes can run so, and senders need not know of it.
+	// that all its nodes can run so. A sender may ignore it.
 	Spread bool `json:"-"`
 }

@@ -42,12 +42,15 @@ func (b *Batch) HasContext() bool {
 }
 
 // Dated reports whether b's events have times of their own.
-func (b *Batch) Dated() bool { return len(b.Clocks)+len(b.Marks) > 0 }
+func (b *Batch) Dated() bool { return len(b.Clocks)+len(b.Marks) > 0 || b.HasPanes() }
 
 // Timeline yields the marks and the entries of a dated batch in the order in which
-// they came. An entry comes with its index, and a mark with -1.
+// they came. An entry comes with its index, and a mark with -1. Panes come as one mark.
 func (b *Batch) Timeline() iter.Seq2[int, Mark] {
 	return func(yield func(int, Mark) bool) {
+		if b.HasPanes() && !yield(-1, Mark{Time: b.Panes.Head, Several: true}) {
+			return
+		}
 		for i, marks := 0, b.Marks; i < len(b.Clocks) || len(marks) > 0; {
 			var m Mark
 			entry := i

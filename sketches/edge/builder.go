@@ -106,6 +106,9 @@ func (b *Builder) Full() bool {
 // Flush returns the batch of the events added, which is valid until the next
 // Add or Flush, and starts again.
 func (b *Builder) Flush() *sketches.Batch {
+	if b.flushBacklog() {
+		return &b.batch
+	}
 	b.gatherer.flush(&b.batch)
 	b.regroup()
 	b.batch.Count = b.count

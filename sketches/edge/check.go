@@ -32,6 +32,9 @@ func Check(a sketches.Algorithm, c sketches.Config, b *sketches.Batch) error {
 			return err
 		}
 	}
+	if b.HasPanes() {
+		return checkPanes(a, c, b)
+	}
 	if b.Spilled {
 		return checkSpilled(a, c, b)
 	}

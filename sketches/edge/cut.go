@@ -17,6 +17,9 @@ func Cut(a sketches.Algorithm, b *sketches.Batch, ranges []sketches.Range) [][]b
 	if a.Shape == sketches.Baskets {
 		return cutBaskets(b, ranges)
 	}
+	if b.HasPanes() {
+		return cutPanes(b, ranges)
+	}
 	parts := make([][]byte, len(ranges))
 	if a.Anchor.Len() > 0 {
 		if i := slices.IndexFunc(ranges, func(r sketches.Range) bool { return r.Has(a.Anchor.Start) }); i >= 0 && b.Len()+len(b.Totals) > 0 {

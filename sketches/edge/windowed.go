@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/keyhash"
+	"github.com/hhcluster/hhcluster/sketches/internal/panes"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
@@ -87,6 +89,12 @@ func (o *ordered) flush(b *sketches.Batch) {
 type dated struct {
 	summed
 	clocks, repeats []int64
+
+	// backlog is nil unless it is allowed. It is used once the source has been busy
+	// enough to fill a batch, and its events come before the table's.
+	backlog *panes.Backlog
+	busy    bool
+	now     func() time.Time
 }
 
 // perTick is added to a key's hash for each millisecond. It is odd, so a key
@@ -95,7 +103,7 @@ const perTick = 0x9e3779b97f4a7c15
 
 func (d *dated) add(e *sketches.Events) {
 	var block [blockLen]uint64
-	for from := 0; from < e.Len(); from += blockLen {
+	for from := d.addBacklog(e); from < e.Len(); from += blockLen {
 		for j, hash := range hashBlock(&block, e, from, d.seed) {
 			i := from + j
 			at := d.table.Place(e.Key(i), hash+uint64(e.Clocks[i])*perTick)
@@ -108,7 +116,10 @@ func (d *dated) add(e *sketches.Events) {
 	}
 }
 
+func (d *dated) full() bool { return d.summed.full() || d.backlog != nil && d.backlog.Full() }
+
 func (d *dated) flush(b *sketches.Batch) {
+	d.busy = d.busy || d.summed.full()
 	for i, clock := range d.clocks {
 		d.table.Entries()[i].Hash -= uint64(clock) * perTick
 	}

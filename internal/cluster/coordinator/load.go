@@ -111,7 +111,7 @@ func (l *Load) AddEncoded(data []byte) error {
 		// One shard gets the cells of all slots, so two batches of one range could not be mixed.
 		return errors.New("the batch of a source's range must not leave out its light keys")
 	}
-	if b.Spilled || !l.id.Range.IsZero() {
+	if b.Spilled || b.HasPanes() || !l.id.Range.IsZero() {
 		l.needs = version.Release2
 	}
 	return l.addBatch(b)
@@ -136,10 +136,14 @@ func (l *Load) Flush() error {
 
 func (l *Load) addBatch(b *sketches.Batch) error {
 	l.events += b.Count
-	if len(b.Totals) == 0 {
+	totals := b.Totals
+	if b.HasPanes() {
+		totals = []sketches.SlotTotal{{Weight: b.Panes.Weight}}
+	}
+	if len(totals) == 0 {
 		return nil
 	}
-	for _, t := range b.Totals {
+	for _, t := range totals {
 		var ok bool
 		if l.net, ok = sum(l.net, t.Weight); !ok {
 			return fmt.Errorf("%w; use smaller weights", sketches.ErrOverflow)
@@ -148,7 +152,7 @@ func (l *Load) addBatch(b *sketches.Batch) error {
 	l.high, l.low = max(l.high, l.net), min(l.low, l.net)
 	if l.id.Name != "" {
 		shape := binary.AppendVarint(nil, b.Count)
-		for _, t := range b.Totals {
+		for _, t := range totals {
 			shape = binary.AppendVarint(binary.AppendUvarint(shape, uint64(t.Slot)), t.Weight)
 		}
 		l.shape = xxh3.HashSeed(shape, l.shape)

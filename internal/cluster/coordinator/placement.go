@@ -86,7 +86,7 @@ type piece struct {
 // cut returns a piece for each of those shards that takes a part of b. If all is
 // set, a time window's shards each take one.
 func (s *Stream) cut(b *sketches.Batch, shards []meta.Shard, all bool) []piece {
-	all = all && s.placement.kind == sliding || s.placement.toAll()
+	all = all && s.placement.kind == sliding || b.HasPanes() || s.placement.toAll()
 	shards = s.placement.holders(shards)
 	pieces := make([]piece, 0, min(len(shards), len(b.Totals)))
 	ranges := make([]sketches.Range, 0, cap(pieces))

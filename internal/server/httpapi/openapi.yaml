@@ -744,6 +744,7 @@ components:
             reset: {type: string, format: date-time, description: When its counts were last forgotten}
             feed: {type: string, description: The feed that it is a part of}
             feature_level: {type: integer, description: "The cluster's, which tells a client which kinds of batch it may send"}
+            sharded: {type: boolean, description: "It is a time window that is cut by key, as all are but those of release 1"}
             bytes: {type: integer, format: int64, description: "The memory that it holds now, summed over one replica of each shard"}
 
     Feed:

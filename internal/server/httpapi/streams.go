@@ -23,7 +23,7 @@ import (
 func (s *server) describe(d meta.Stream, sizes map[uint64]int64) client.Stream {
 	stream := client.Stream{
 		Name: d.Name, ID: d.PublicID(), Feed: d.Feed, Config: d.Config, Created: time.UnixMilli(d.Created).UTC(),
-		FeatureLevel: s.coordinator.Level().Number(), Bytes: sizes[d.ID],
+		FeatureLevel: s.coordinator.Level().Number(), Sharded: d.Config.Spread, Bytes: sizes[d.ID],
 	}
 	if d.Reset != 0 {
 		stream.Reset = time.UnixMilli(d.Reset).UTC()

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+	"sort"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
@@ -137,23 +138,35 @@ func appendKey(dst, key []byte, weight, debt int64) []byte {
 	return appendNumber(appendNumber(dst, weight), debt)
 }
 
-// Narrow returns the part of a summary that lies in the slots of r, and its weight.
-// That part is crowded if the whole was, since the stream has those groups all the same.
-func (r Rules) Narrow(summary []byte) (part []byte, total int64) {
+// Cut returns the part of a summary in each of some ranges of slots, which are sorted and
+// disjoint, and the parts' weights. A part is crowded if the whole was, since the stream
+// has those groups all the same.
+func Cut(summary []byte, seed uint64, ranges []sketches.Range) (parts [][]byte, totals []int64) {
 	var h head
 	c := cursor{rest: summary}
 	c.head(&h)
-	part = h.appendTo(nil, r.slots)
-	for _, weight := range h.lost[r.slots.Start:r.slots.End] {
-		total += weight
+	parts, totals = make([][]byte, len(ranges)), make([]int64, len(ranges))
+	for i, r := range ranges {
+		parts[i] = h.appendTo(make([]byte, 0, len(summary)*r.Len()/sketches.Slots), r)
+		for _, weight := range h.lost[r.Start:r.End] {
+			totals[i] += weight
+		}
 	}
 	var g group
 	for c.more() {
-		if c.group(&g); r.has(g.name) {
-			part, total = g.appendTo(part), total+g.weight
+		c.group(&g)
+		slot := sketches.SlotOf(sketches.Hash(g.name, seed))
+		if i := sort.Search(len(ranges), func(i int) bool { return ranges[i].End > slot }); i < len(ranges) && ranges[i].Has(slot) {
+			parts[i], totals[i] = g.appendTo(parts[i]), totals[i]+g.weight
 		}
 	}
-	return part, total
+	return parts, totals
+}
+
+// Narrow is Cut for the slots of r.
+func (r Rules) Narrow(summary []byte) (part []byte, total int64) {
+	parts, totals := Cut(summary, r.seed, []sketches.Range{r.slots})
+	return parts[0], totals[0]
 }
 
 func (r Rules) has(name []byte) bool {

@@ -2,6 +2,7 @@ package panes
 
 import (
 	"bytes"
+	"math"
 
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/internal/codec"
@@ -54,6 +55,14 @@ type event struct {
 // horizon is the time up to which events are forgotten. An answer may reach a
 // part of a pane further back than the window.
 func (c *clock) horizon() int64 { return c.head - c.length - c.length/window.Fineness }
+
+// lateUntil is the time up to which an event is late.
+func (c *clock) lateUntil() int64 {
+	if c.mode == unset {
+		return math.MinInt64
+	}
+	return c.head - c.length
+}
 
 // pause is the longest step back of the wall clock that the window waits out. Where
 // several nodes' clocks meet, a difference between them must not pass for a step.

@@ -14,10 +14,15 @@ const mostPanes = 1 << 16
 
 func (t *timed) Size() (size int64) {
 	for _, p := range t.panes {
-		size += perPane + p.entries.Size() + 8*int64(cap(p.dropped))
-		for _, grid := range p.grids {
-			size += int64(cap(grid))
-		}
+		size += p.size()
+	}
+	return size
+}
+
+func (p *pane) size() int64 {
+	size := perPane + p.entries.Size() + 8*int64(cap(p.dropped))
+	for _, grid := range p.grids {
+		size += int64(cap(grid))
 	}
 	return size
 }
@@ -26,47 +31,59 @@ func (t *timed) Save(w *codec.Writer) {
 	t.clock.save(w)
 	w.Len(len(t.panes))
 	for _, p := range t.panes {
-		w.Int(p.first)
-		w.Int(p.last)
-		w.Int(p.total)
-		w.Count(p.volume)
-		w.Count(int64(p.folded))
-		p.entries.Save(w)
-		w.Len(len(p.grids))
-		for _, grid := range p.grids {
-			w.Bytes(grid)
-		}
-		if t.clock.spread {
-			w.Len(len(p.dropped))
-			for _, weight := range p.dropped {
-				w.Count(weight)
-			}
+		p.save(w, t.clock.spread)
+	}
+}
+
+func (p *pane) save(w *codec.Writer, spread bool) {
+	w.Int(p.first)
+	w.Int(p.last)
+	w.Int(p.total)
+	w.Count(p.volume)
+	w.Count(int64(p.folded))
+	p.entries.Save(w)
+	w.Len(len(p.grids))
+	for _, grid := range p.grids {
+		w.Bytes(grid)
+	}
+	if spread {
+		w.Len(len(p.dropped))
+		for _, weight := range p.dropped {
+			w.Count(weight)
 		}
 	}
+}
+
+func loadPane(r *codec.Reader, spread, deletes bool) *pane {
+	p := &pane{first: loadTime(r), last: loadTime(r), total: r.Int(), volume: r.Count()}
+	folded := r.Count()
+	p.entries.Load(r, p.volume, deletes)
+	for range r.Len(mostPanes) {
+		p.grids = append(p.grids, bytes.Clone(r.Bytes(math.MaxInt)))
+	}
+	if spread {
+		p.dropped = make([]int64, r.Len(sketches.Slots))
+		for slot := range p.dropped {
+			p.dropped[slot] = r.Count()
+		}
+	}
+	if p.folded = int(folded); p.total > p.volume || p.total < -p.volume || folded > int64(p.entries.Len()) {
+		r.Failf("a pane contradicts itself")
+	}
+	return p
 }
 
 func (t *timed) Load(r *codec.Reader) {
 	t.clock.load(r)
 	before := int64(math.MinInt64)
 	for i := r.Len(mostPanes); i > 0 && r.Err() == nil; i-- {
-		p := &pane{first: loadTime(r), last: loadTime(r), total: r.Int(), volume: r.Count()}
-		folded := r.Count()
-		p.entries.Load(r, p.volume, t.counter.deletes())
-		for range r.Len(mostPanes) {
-			p.grids = append(p.grids, bytes.Clone(r.Bytes(math.MaxInt)))
-		}
-		if t.clock.spread {
-			p.dropped = make([]int64, r.Len(sketches.Slots))
-			for slot := range p.dropped {
-				p.dropped[slot] = r.Count()
-			}
-		}
-		if p.first <= before || p.last < p.first || t.clock.spread && !t.fits(p.first, p.last) || p.last > t.clock.head || p.total > p.volume || p.total < -p.volume || folded > int64(p.entries.Len()) {
-			r.Failf("a pane is out of order or contradicts itself")
+		p := loadPane(r, t.clock.spread, t.counter.deletes())
+		if p.first <= before || !t.holds(p) {
+			r.Failf("a pane is out of order")
 		} else if err := t.counter.check(p); err != nil {
 			r.Failf("%v", err)
 		}
-		p.folded, before, t.panes = int(folded), p.last, append(t.panes, p)
+		before, t.panes = p.last, append(t.panes, p)
 	}
 	if e := t.clock.aside; t.volume(t.panes) < 0 || e != nil && e.weight < 0 && !t.counter.deletes() {
 		r.Failf("its weights are out of range")

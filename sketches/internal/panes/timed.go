@@ -7,7 +7,6 @@ import (
 	"sort"
 
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/internal/groups"
 	"github.com/hhcluster/hhcluster/sketches/internal/table"
 	"github.com/hhcluster/hhcluster/sketches/internal/window"
 )
@@ -27,6 +26,9 @@ type timed struct {
 	clock   clock
 	counter counter
 	seed    uint64
+	slots   sketches.Range
+	// unsummed means that the entries are raw events, and not the sums of a batch.
+	unsummed bool
 	// panes are disjoint, the oldest first. Each is one millisecond, or fits.
 	panes []*pane
 }
@@ -46,6 +48,8 @@ type pane struct {
 	// dropped is empty, or has for each slot the weight that left with light keys, so
 	// that a split can divide total. Queries do not read it.
 	dropped []int64
+	// events is their number, which only a sender's pane knows.
+	events int64
 }
 
 func (p *pane) droppedIn(slots int) []int64 {
@@ -56,13 +60,20 @@ func (p *pane) droppedIn(slots int) []int64 {
 }
 
 func newTimed(c sketches.Config, home sketches.Home, counter counter) *timed {
-	return &timed{clock: clock{length: c.Window.Duration.Milliseconds(), offline: home.Offline, spread: c.Spread}, counter: counter, seed: c.Seed}
+	return &timed{clock: clock{length: c.Window.Duration.Milliseconds(), offline: home.Offline, spread: c.Spread}, counter: counter, seed: c.Seed, slots: home.Slots}
 }
 
-func (t *timed) Apply(b *sketches.Batch) error {
+func (t *timed) Apply(b *sketches.Batch) (err error) {
+	var sent []*pane
+	if b.HasPanes() {
+		if sent, err = t.receive(b); err != nil {
+			return err
+		}
+	}
 	// The clock runs on a copy until the batch is known to fit.
 	clock, wall := t.clock, t.clock.wallOf(b)
 	step := clock.tick(wall)
+	lateUntil := clock.lateUntil()
 	var dated *dating
 	if b.Dated() {
 		dated = clock.date(b, wall)
@@ -72,12 +83,13 @@ func (t *timed) Apply(b *sketches.Batch) error {
 	}
 	kept := t.panes[firstAfter(t.panes, clock.horizon()-step):]
 	if dated != nil && dated.restart {
-		kept = nil
+		kept, lateUntil = nil, math.MinInt64
 	}
 	total, volume := window.Weigh(b)
 	if volume > 0 && dated == nil {
 		volume = max(volume, b.Whole)
 	}
+	volume = window.Sum(volume, b.Panes.Weight)
 	for _, s := range b.Others {
 		volume = window.Sum(volume, s.Weight)
 	}
@@ -94,7 +106,7 @@ func (t *timed) Apply(b *sketches.Batch) error {
 		}
 	}
 	if b.Missed = (sketches.Missed{}); dated != nil {
-		b.Missed = t.addDated(dated)
+		b.Missed = t.addDated(dated).Plus(t.addPanes(sent, lateUntil))
 	} else if volume > 0 {
 		p := t.paneAt(clock.now(wall))
 		p.total, p.volume = p.total+total, p.volume+volume
@@ -202,6 +214,11 @@ func (t *timed) fits(first, last int64) bool {
 	return cell <= (t.clock.head-(last|(cell-1)))/window.Fineness
 }
 
+// holds reports whether a pane can be one of this window's.
+func (t *timed) holds(p *pane) bool {
+	return p.first <= p.last && p.last <= t.clock.head && (!t.clock.spread || t.fits(p.first, p.last))
+}
+
 // paneAt finds, stretches or makes the pane for a time.
 func (t *timed) paneAt(time int64) *pane {
 	i := firstAfter(t.panes, time-1)
@@ -255,7 +272,7 @@ func (t *timed) merge(p *pane, later []*pane, work *workspace) {
 	for _, q := range later {
 		p.entries.Join(&q.entries)
 	}
-	if grown {
+	if grown && !t.unsummed {
 		p.folded = size
 		p.entries.Clip()
 	}
@@ -281,7 +298,7 @@ func (t *timed) fold(p *pane, later []*pane, work *workspace) {
 // join takes in all of a later pane but its entries.
 func (p *pane) join(later *pane) {
 	p.last, p.folded = later.last, max(p.folded, later.folded)
-	p.total, p.volume = p.total+later.total, p.volume+later.volume
+	p.total, p.volume, p.events = p.total+later.total, p.volume+later.volume, p.events+later.events
 	p.grids = append(p.grids, later.grids...)
 	for i, weight := range later.dropped {
 		p.droppedIn(len(later.dropped))[i] += weight
@@ -290,11 +307,9 @@ func (p *pane) join(later *pane) {
 
 // Narrow returns the window of the keys in r. Its panes keep their edges and their volume.
 func (t *timed) Narrow(r sketches.Range) (window.State, error) {
-	has := func(key []byte) bool { return r.Has(sketches.SlotOf(sketches.Hash(key, t.seed))) }
-	if _, ok := t.counter.(grouped); ok {
-		has = func(key []byte) bool { return r.Has(groups.SlotOf(key, t.seed)) }
-	}
-	narrowed := &timed{clock: t.clock, counter: t.counter.within(r), seed: t.seed}
+	_, byGroup := t.counter.(grouped)
+	has := func(key []byte) bool { return r.Has(slotOf(key, t.seed, byGroup)) }
+	narrowed := &timed{clock: t.clock, counter: t.counter.within(r), seed: t.seed, slots: r}
 	if e := t.clock.aside; e != nil && !has(e.key) {
 		narrowed.clock.aside = &event{time: e.time}
 	}
