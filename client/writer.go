@@ -19,6 +19,10 @@ import (
 const (
 	defaultFlushInterval = 250 * time.Millisecond
 	minFlushInterval     = 10 * time.Millisecond
+	// An old log that comes at rushRate events a second is left to merge for up to rushWait.
+	// Sending its youngest panes at every tick would cost more than all the rest.
+	rushRate = 20_000
+	rushWait = 30 * time.Second
 )
 
 var errClosed = errors.New("the writer is closed")
@@ -27,7 +31,8 @@ var errClosed = errors.New("the writer is closed")
 type WriterOptions struct {
 	// FlushInterval is the longest that an event waits to be sent, while the
 	// cluster keeps up. The default is a quarter of a second. A short time
-	// window lowers it to a fiftieth of its length.
+	// window lowers it to a fiftieth of its length. Events that are over five minutes
+	// old may wait half a minute while more of them pour in.
 	FlushInterval time.Duration
 	// Job, if set, is one that BeginJob returned. Every run of a job must cut the
 	// same batches, so only the events then decide where a batch ends: there is no
@@ -127,7 +132,7 @@ func (w *Writer) flushEvery(ctx context.Context, interval time.Duration) {
 			// Skip a lane while the pipeline is full. send would wait with the lane's
 			// lock held, and block Add although the lane's summary has room.
 			w.eachLane(func(l *Lane) {
-				if w.pipeline.hasRoom() {
+				if !l.inRush(interval) && w.pipeline.hasRoom() {
 					l.send()
 				}
 			})
@@ -216,6 +221,21 @@ type Lane struct {
 	mu      sync.Mutex
 	builder *edge.Builder // nil once the writer has ended
 	sent    int
+	// added is how many events have come since the timer's last tick, and deferred is for
+	// how long the timer has left the lane alone.
+	added    int
+	deferred time.Duration
+}
+
+// inRush is asked at each tick of the timer.
+func (l *Lane) inRush(interval time.Duration) bool {
+	busy := float64(l.added) >= rushRate*interval.Seconds()
+	if l.added = 0; busy && l.builder != nil && l.builder.HasBacklog() && l.deferred < rushWait {
+		l.deferred += interval
+		return true
+	}
+	l.deferred = 0
+	return false
 }
 
 // Add takes all of the events or, with an error, none. It keeps no reference
@@ -236,6 +256,7 @@ func (l *Lane) Add(e *sketches.Events) error {
 	if err := l.pipeline.failure(); err != nil {
 		return err
 	}
+	l.added += e.Len()
 	return l.builder.Add(e)
 }
 

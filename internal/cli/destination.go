@@ -169,11 +169,16 @@ type sink struct {
 	lane  *client.Lane
 }
 
-func (d *destination) sinks() []input.Sink {
+func (d *destination) sinks(oneLane bool) []input.Sink {
 	sinks := make([]input.Sink, d.width())
 	for i := range sinks {
-		if sinks[i] = (&sink{to: d, index: i}); d.done {
+		switch {
+		case d.done:
 			sinks[i] = discard{}
+		case oneLane:
+			sinks[i] = &sink{to: d}
+		default:
+			sinks[i] = &sink{to: d, index: i}
 		}
 	}
 	return sinks

@@ -26,7 +26,7 @@ import (
 // fileFlushInterval is the flush interval when every source is a regular file.
 // It is long because nobody is waiting to see one line of a file, and fewer
 // batches cost less and give tighter bounds.
-const fileFlushInterval = 5 * time.Second
+const fileFlushInterval = 2 * time.Second
 
 type ingest struct {
 	*app

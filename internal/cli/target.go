@@ -181,6 +181,7 @@ func (t *target) use(streams ...*destination) error {
 		return usageError{err}
 	}
 	t.plan, t.streams = plan, streams
+	plan.Source.InOrder = t.ordered()
 	return nil
 }
 
@@ -238,8 +239,8 @@ func (t *target) create() error {
 	return nil
 }
 
-// ordered reports whether a window depends on the order of the records. They are then
-// read into one lane, because several lanes take records in parallel.
+// ordered reports whether a window depends on the order of the records. They then go
+// into one lane, because several lanes take records in parallel.
 func (t *target) ordered() bool {
 	for i, d := range t.streams {
 		if window := d.reading.Config.Window; window.Events > 0 || window.Duration > 0 && t.plan.Specs[i].Time != "" {
@@ -253,9 +254,7 @@ func (t *target) ordered() bool {
 func (t *target) sinks() [][]input.Sink {
 	sinks := make([][]input.Sink, len(t.streams))
 	for i, d := range t.streams {
-		if sinks[i] = d.sinks(); t.ordered() {
-			sinks[i] = sinks[i][:1]
-		}
+		sinks[i] = d.sinks(t.plan.Source.InOrder)
 	}
 	return sinks
 }

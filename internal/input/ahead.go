@@ -49,6 +49,9 @@ func (r *reading) readAhead(ctx context.Context, in io.Reader, fill bool) error 
 	for i := range d.queues {
 		d.queues[i] = make(chan *chunk, chunksPerWorker)
 	}
+	if r.inOrder && len(r.workers) > 1 {
+		takeTurns(r.workers, dealing.Done())
+	}
 	r.dealt = true
 	go d.deal(dealing)
 

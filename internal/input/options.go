@@ -60,6 +60,9 @@ type Options struct {
 	// its format is certain, Read then goes on with the likeliest one, and fails
 	// if later lines prove that wrong.
 	Live bool
+	// InOrder calls the sinks one at a time, in the order of the source, while their
+	// goroutines still parse side by side.
+	InOrder bool `json:"-"`
 	// Warn, if set, is told the first few of a Live pipe's warnings as they
 	// arise. Calls may be concurrent. The report has them too.
 	Warn func(warning string) `json:"-"`

@@ -95,6 +95,7 @@ type reading struct {
 	filter func(text []byte) bool
 
 	strict   bool
+	inOrder  bool
 	progress func(bytes int64)
 	overlong func(start []byte)
 	// live means that someone waits for each record of a pipe, and for warnings.
@@ -174,7 +175,7 @@ func checkSinks(targets []Target) error {
 
 // plan gives each stage its share of the options, and reports wrong usage.
 func (r *reading) plan(o *Options, targets []Target, done <-chan struct{}) error {
-	r.strict, r.progress, r.overlong, r.pause = o.Strict, o.Progress, o.Overlong, o.Pause
+	r.strict, r.inOrder, r.progress, r.overlong, r.pause = o.Strict, o.InOrder, o.Progress, o.Overlong, o.Pause
 	r.decoding = decode.Options{Chosen: o.Encoding != "", MaxBytes: o.MaxBytes, OTLP: o.IsOTLP()}
 	r.decoding.Messages = o.Carrier != "" && !r.decoding.OTLP
 	written, spellingErr := o.formatOptions()
@@ -239,7 +240,7 @@ func (r *reading) run(ctx context.Context, src Source, live bool) error {
 	alone := len(r.workers) == 1 && (ready || src.Direct)
 	if x.file != nil {
 		asIs := r.decoding.Charset == nil && !r.decoding.OTLP && decode.IsPlain(x.head())
-		if asIs {
+		if asIs && !r.inOrder {
 			if starts := r.sections(ctx, x); len(starts) > 1 {
 				return r.readSections(ctx, x, starts)
 			}

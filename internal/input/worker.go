@@ -49,6 +49,7 @@ type outlet struct {
 	worker *worker
 	target *target
 	sink   Sink
+	turn   turn
 
 	delivered int64
 	sinkErr   error
@@ -124,10 +125,11 @@ func (w *worker) handle(c *chunk) bool {
 		return false
 	}
 	for i := range w.lanes {
+		l := &w.lanes[i]
 		if schema != nil && schema.Views[i].Err != nil {
+			l.turn.pass()
 			continue
 		}
-		l := &w.lanes[i]
 		if c.tooLong {
 			l.Skip(func() problem.Note {
 				tooLong.Cause = fmt.Sprintf("the record is longer than the limit of %d bytes", w.reading.sizes.record)
@@ -141,7 +143,7 @@ func (w *worker) handle(c *chunk) bool {
 		if c.text = w.block.Text; !ok { // The keys may have grown the buffer.
 			return false
 		}
-		if w.reading.live && l.target.warn != nil {
+		if l.turn.pass(); w.reading.live && l.target.warn != nil {
 			l.warn()
 		}
 	}
@@ -173,7 +175,8 @@ func (l *lane) Take(events *sketches.Events, made int) bool {
 	if l.sinkErr != nil || l.worker.reading.strict && l.Skipped > 0 {
 		return false
 	}
-	if n := events.Len(); n > 0 {
+	// A worker whose turn never comes reads on, since it may hold an earlier bad record.
+	if n := events.Len(); n > 0 && l.turn.wait() {
 		if l.sinkErr = l.sink.Add(events); l.sinkErr != nil {
 			return false
 		}

@@ -31,13 +31,18 @@ func (d *dated) addBacklog(e *sketches.Events) int {
 	return d.backlog.Add(e, d.now().UnixMilli())
 }
 
+// HasBacklog reports whether the builder holds panes.
+func (b *Builder) HasBacklog() bool {
+	d, ok := b.gatherer.(*dated)
+	return ok && d.backlog != nil && d.backlog.Events() > 0
+}
+
 // flushBacklog fills the builder's batch with panes, if it holds any.
 func (b *Builder) flushBacklog() bool {
-	d, ok := b.gatherer.(*dated)
-	if !ok || d.backlog == nil || d.backlog.Events() == 0 {
+	if !b.HasBacklog() {
 		return false
 	}
-	d.backlog.Flush(&b.batch)
+	b.gatherer.(*dated).backlog.Flush(&b.batch)
 	b.volume.added -= uint64(b.batch.Panes.Weight)
 	if b.count -= b.batch.Count; b.count == 0 {
 		b.volume = volume{}

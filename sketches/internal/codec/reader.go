@@ -22,13 +22,16 @@ type Reader struct {
 // NewReader reads from to its end and checks the checksum, the name, and that
 // the version is from 1 to newest.
 func NewReader(from io.Reader, name string, newest uint64) *Reader {
-	r := &Reader{name: name}
 	var all bytes.Buffer
 	if _, err := io.Copy(&all, from); err != nil {
-		r.err = fmt.Errorf("reading a saved %s: %w", name, err)
-		return r
+		return &Reader{name: name, err: fmt.Errorf("reading a saved %s: %w", name, err)}
 	}
-	data, end := all.Bytes(), all.Len()-crc32.Size
+	return Open(all.Bytes(), name, newest)
+}
+
+// Open is NewReader for bytes at hand, which it does not copy.
+func Open(data []byte, name string, newest uint64) *Reader {
+	r, end := &Reader{name: name}, len(data)-crc32.Size
 	if end < 0 || checksum(0, data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
 		r.Failf("it is cut short or its checksum is wrong")
 		return r

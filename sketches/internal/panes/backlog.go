@@ -74,7 +74,11 @@ func (l *Backlog) Add(e *sketches.Events, wall int64) (taken int) {
 	var p *pane
 	for i, time := range e.Clocks[:taken] {
 		if p == nil || time < p.first || time > p.last {
-			p = l.paneAt(time)
+			// The last pane's size is the best guess, and spares this one growing in steps.
+			before := p
+			if p = l.paneAt(time); p.events == 0 && before != nil && before.folded == 0 {
+				p.entries.Grow(before.entries.Bytes() * 9 / 8)
+			}
 		}
 		key := e.Key(i)
 		p.add(key, e.Weight(i))

@@ -33,7 +33,7 @@ func encodePanes(dst []byte, slots sketches.Range, panes []*pane) []byte {
 }
 
 func decodePanes(data []byte) (slots sketches.Range, panes []*pane, _ error) {
-	r := codec.NewReader(bytes.NewReader(data), sentName, sentVersion)
+	r := codec.Open(data, sentName, sentVersion)
 	slots = sketches.Range{Start: int(r.Count()), End: int(r.Count())}
 	for i := r.Len(mostPanes); i > 0 && r.Err() == nil; i-- {
 		p := loadPane(r, true, false)

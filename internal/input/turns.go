@@ -1,0 +1,44 @@
+package input
+
+// turn makes the workers call the sinks of one target in the order of their chunks.
+// Each target has its own ring of turns, so the workers still fill different targets
+// at once. The zero value never waits.
+type turn struct {
+	// mine brings the turn, and next passes it to the worker of the following chunk.
+	mine, next chan struct{}
+	stopped    <-chan struct{}
+	held       bool
+}
+
+// takeTurns joins the workers, which are dealt chunks in turn, in a ring for each target.
+func takeTurns(workers []*worker, stopped <-chan struct{}) {
+	for i := range workers[0].lanes {
+		for n, w := range workers {
+			w.lanes[i].turn = turn{mine: make(chan struct{}, 1), stopped: stopped, held: n == 0}
+		}
+		for n, w := range workers {
+			w.lanes[i].turn.next = workers[(n+1)%len(workers)].lanes[i].turn.mine
+		}
+	}
+}
+
+// wait reports whether the turn has come. It never does once the reading has failed.
+func (t *turn) wait() bool {
+	if t.mine != nil && !t.held {
+		select {
+		case <-t.mine:
+			t.held = true
+		case <-t.stopped:
+			return false
+		}
+	}
+	return true
+}
+
+// pass ends the turn of one chunk.
+func (t *turn) pass() {
+	if t.mine != nil && t.wait() {
+		t.held = false
+		t.next <- struct{}{}
+	}
+}
