@@ -20,7 +20,7 @@ func TestHaltsAtWhatANewerReleaseWrote(t *testing.T) {
 	}
 	type laterConfig struct {
 		Algorithm string
-		Grouped   bool
+		Later     bool
 	}
 	defined := func(config laterConfig) []byte {
 		encoded, err := pack.Append(nil, &config)
@@ -35,9 +35,9 @@ func TestHaltsAtWhatANewerReleaseWrote(t *testing.T) {
 		"command field":    append(SealCommand(), 1),
 		"kind of batch id": {commandVersion, kindProbe, 1, 100, 0},
 		"algorithm":        defined(laterConfig{Algorithm: "later"}),
-		"definition field": defined(laterConfig{Algorithm: "frequent", Grouped: true}),
+		"definition field": defined(laterConfig{Algorithm: "frequent", Later: true}),
 		"batch version":    WriteCommand(known, c.id, slices.Concat([]byte{100}, c.part[1:])),
-		"batch column":     WriteCommand(known, c.id, slices.Concat(c.part[:1], []byte{c.part[1] | 0x80}, c.part[2:])),
+		"batch column":     WriteCommand(known, c.id, slices.Concat(c.part[:1], []byte{c.part[1] | 0x80, 2}, c.part[2:])),
 	} {
 		s := New(sketches.AllSlots())
 		if s.Apply(at(0), command); !errors.Is(s.Err(), version.ErrNewer) {

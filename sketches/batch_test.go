@@ -97,7 +97,7 @@ func TestDecodeRefuses(t *testing.T) {
 		return encodeBatch(t, b)
 	}
 	cases := map[string][]byte{
-		"a later version":       {2, 0, 0, 0, 0, 0},
+		"a later version":       {3, 0, 0, 0, 0, 0},
 		"an unknown column":     {1, 0x80, 0, 0, 0, 0},
 		"2^40 entries":          binary.AppendUvarint([]byte{1, 0, 0, 0, 0}, 1<<40),
 		"a slot past the last":  {1, 0, 0, 0, 1, 0x80, 8, 0, 0},

@@ -76,6 +76,9 @@ func TestStreamsAreAdmittedByWhatTheyHold(t *testing.T) {
 	}
 	c.do("POST /v1/streams/long/events", longKeys(0, 100)).accepted(100)
 	c.do("PUT /v1/streams/empty?epsilon=0.00001", "").stream(http.StatusCreated)
+	// A size may come from any replica, and a follower applies a write after it is acknowledged.
+	shards := len(cluster.WaitHealthy().Shards)
+	clustertest.Eventually(t, func() error { return clustertest.CompareReplicas(shards, 2, cluster.Addrs()...) })
 
 	check := func() {
 		t.Helper()

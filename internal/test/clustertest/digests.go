@@ -8,7 +8,10 @@ import (
 )
 
 // CompareDigests returns nil if each shard has three replicas, all alike.
-func CompareDigests(shards int, addrs ...string) error {
+func CompareDigests(shards int, addrs ...string) error { return CompareReplicas(shards, 3, addrs...) }
+
+// CompareReplicas is CompareDigests for any number of replicas.
+func CompareReplicas(shards, each int, addrs ...string) error {
 	replicas := map[string][]string{}
 	for _, addr := range addrs {
 		resp, err := http.Get("http://" + addr + "/v1/digests")
@@ -26,7 +29,7 @@ func CompareDigests(shards int, addrs ...string) error {
 		}
 	}
 	for shard, digests := range replicas {
-		if len(digests) != 3 || slices.Min(digests) != slices.Max(digests) {
+		if len(digests) != each || slices.Min(digests) != slices.Max(digests) {
 			return fmt.Errorf("shard %s has the digests %q", shard, digests)
 		}
 	}

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/edge"
 )
 
 // Times in milliseconds.
@@ -30,7 +29,7 @@ type rig struct {
 	config    sketches.Config
 	home      sketches.Home
 	window    sketches.Synopsis
-	builder   *edge.Builder
+	builder   Builder
 	wall      int64
 }
 
@@ -44,7 +43,7 @@ func must(t testing.TB, err error) {
 func newRig(t testing.TB, a sketches.Algorithm, c sketches.Config, offline bool) *rig {
 	c, err := a.Complete(c)
 	must(t, err)
-	r := &rig{t: t, algorithm: a, config: c, home: sketches.Home{Slots: sketches.AllSlots(), Offline: offline}, builder: edge.New(a, c), wall: today}
+	r := &rig{t: t, algorithm: a, config: c, home: sketches.Home{Slots: sketches.AllSlots(), Offline: offline}, builder: NewBuilder(a, c), wall: today}
 	r.window = a.New(c, r.home)
 	return r
 }
@@ -139,3 +138,11 @@ func (r *rig) expect(last int64, want string) sketches.Partial {
 func sealed(data []byte) []byte {
 	return binary.LittleEndian.AppendUint32(slices.Clone(data), crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)))
 }
+
+// Builder is package edge's, which imports this package. So an external test sets NewBuilder.
+type Builder interface {
+	Add(*sketches.Events) error
+	Flush() *sketches.Batch
+}
+
+var NewBuilder func(sketches.Algorithm, sketches.Config) Builder
