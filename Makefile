@@ -64,7 +64,7 @@ alert-test:
 
 # Feeds a cluster from real peers, which .ci/run installs.
 sources-test:
-	$(GO) test ./internal/test/sources -v -count 1 -parallel 4 -timeout 10m -peers -seed $(SEED)
+	$(GO) test ./internal/test/sources -v -count 1 -parallel 8 -timeout 10m -peers -seed $(SEED)
 
 # Installs, packs and deploys a clone. The containers need a Docker engine.
 deploy-test:

@@ -2,6 +2,9 @@ package sources_test
 
 import (
 	"bytes"
+	"crypto/tls"
+	"crypto/x509"
+	"debug/buildinfo"
 	"encoding/json"
 	"encoding/pem"
 	"fmt"
@@ -277,18 +280,23 @@ func TestKafkaFieldsAndLosses(t *testing.T) {
 		check(t, producer.BeginTransaction())
 		m := &kgo.Record{Key: fmt.Append(nil, commit), Value: []byte("{\n  \"n\": 1\n}"), Headers: []kgo.RecordHeader{{Key: "region", Value: []byte("eu")}}}
 		check(t, producer.ProduceSync(t.Context(), m).FirstErr())
+		if commit == kgo.TryCommit { // The offset waits at a transaction that is open.
+			b.produce("ann:{\"n\": 1}\n", "-K:", "-H", "region=us")
+			b.awaitCommits("hhcluster.users", 5)
+			awaitCounts(t, node, "users", "ann=2 bob=3")
+		}
 		check(t, producer.EndTransaction(t.Context(), commit))
 	}
-	b.awaitCommits("hhcluster.users", 9)
+	b.awaitCommits("hhcluster.users", 10)
 	awaitCounts(t, node, "users", "ann=2 bob=3 true=1")
 
 	// Retention takes two messages of three while the consumer is down.
 	c.Signal(syscall.SIGTERM)
 	c.Wait()
 	b.produce(strings.Repeat("eve:{\"n\": 1}\n", 3), "-K:", "-H", "region=eu")
-	check(t, b.DeleteRecords(topic, 0, 11))
+	check(t, b.DeleteRecords(topic, 0, 12))
 	c.Start()
-	c.AwaitLog("retention has deleted the offsets 9 to 10 of hits/0")
+	c.AwaitLog("retention has deleted the offsets 10 to 11 of hits/0")
 	awaitCounts(t, node, "users", "ann=2 bob=3 eve=1 true=1")
 	awaitLost(t, node, "users", 2)
 
@@ -314,6 +322,30 @@ func TestKafkaFormats(t *testing.T) {
 	}
 	b.consume("wrong", node.Addr)
 	awaitTotal(t, node, "wrong", 11)
+}
+
+func TestKafkaWithAClientCertificate(t *testing.T) {
+	t.Parallel()
+	server := httptest.NewTLSServer(nil)
+	server.Close()
+	key, err := x509.MarshalPKCS8PrivateKey(server.TLS.Certificates[0].PrivateKey)
+	check(t, err)
+	both := filepath.Join(t.TempDir(), "both.pem")
+	text := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})
+	check(t, os.WriteFile(both, append(text, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
+	server.TLS.ClientAuth = tls.RequireAnyClientCert
+	node, b := start(t, 1)[0], startBroker(t, 1, kfake.TLS(server.TLS))
+	b.consume("with", node.Addr, "--kafka-ca-file", both, "--kafka-cert-file", both).AwaitLog("reading the partitions")
+	b.consume("without", node.Addr, "--kafka-ca-file", both).AwaitLog("--kafka-cert-file")
+}
+
+func TestNodeLacksTheKafkaClient(t *testing.T) {
+	for program, want := range map[string]bool{"hhnode": false, "hhctl": true} {
+		info, err := buildinfo.ReadFile(filepath.Join(string(bin), program))
+		if check(t, err); strings.Contains(info.String(), "franz-go") != want {
+			t.Errorf("%s links franz-go: %v", program, !want)
+		}
+	}
 }
 
 func TestKafkaOverTLSWithSASL(t *testing.T) {

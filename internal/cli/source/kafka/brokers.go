@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"sync"
 	"syscall"
 	"time"
@@ -67,18 +68,26 @@ func explain(err error) error {
 	switch {
 	case errors.As(err, new(*tls.CertificateVerificationError)):
 		return fmt.Errorf("%w; give the CA of the brokers' certificates with --kafka-ca-file", err)
+	case isTLSAlert(err):
+		return fmt.Errorf("%w; the brokers may need a client certificate, with --kafka-cert-file", err)
 	case errors.Is(err, kerr.SaslAuthenticationFailed), errors.Is(err, kerr.UnsupportedSaslMechanism), errors.Is(err, kerr.IllegalSaslState):
 		return fmt.Errorf("%w; check --kafka-sasl, --kafka-user and the password", err)
 	case errors.Is(err, kerr.InconsistentGroupProtocol):
 		return errors.New("the Kafka group is in use for another stream, cluster or program, and each would get only some of the messages; name another with --kafka-group")
 	case errors.Is(err, kerr.GroupAuthorizationFailed):
 		return fmt.Errorf("%w; name another group with --kafka-group", err)
-	case errors.As(err, new(*kgo.ErrFirstReadEOF)), errors.As(err, new(tls.RecordHeaderError)), errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET):
-		return fmt.Errorf("%w; if the broker is up, check --kafka-tls, --kafka-sasl and the password", err)
+	case errors.As(err, new(*kgo.ErrFirstReadEOF)), errors.As(err, new(tls.RecordHeaderError)), errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return fmt.Errorf("%w; if the broker is up, check --kafka-tls, --kafka-cert-file, --kafka-sasl and the password", err)
 	case errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("no broker answered within %v", requestTimeout)
 	}
 	return err
+}
+
+// isTLSAlert reports whether the other side ended the handshake. crypto/tls has no type for that.
+func isTLSAlert(err error) bool {
+	op, ok := errors.AsType[*net.OpError](err)
+	return ok && op.Op == "remote error"
 }
 
 // persist calls Kafka until it agrees, refuses for good, or ctx ends.
