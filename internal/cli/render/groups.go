@@ -52,7 +52,7 @@ func groups(a merge.Answer, s Screen, before, after []Column) string {
 	if exact {
 		numbers = []Column{count, share}
 	}
-	before, after = append([]Column{rank}, spread(before)...), append(numbers, spread(after)...)
+	before, after = append([]Column{rank}, spread(before)...), slices.Concat(numbers, spread(after))
 	nameWidth, barWidth := fit(s, names.width(), slices.Concat(before, after))
 	cut := shortenAll(names, nameWidth)
 	columns := slices.Concat(before, []Column{names}, after)
