@@ -22,6 +22,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kversion"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
@@ -306,6 +307,24 @@ func TestKafkaFieldsAndLosses(t *testing.T) {
 	b.produce("zoe:{\"n\": 5}\n", "-K:", "-H", "region=eu")
 	awaitCounts(t, node, "users", "ann=2 bob=3 eve=1 true=1 zoe=5")
 	c.AwaitLog("was deleted and made anew")
+}
+
+// With no topic ids, a topic that is made anew looks like one that has lost its end.
+func TestKafkaPartitionThatShrinks(t *testing.T) {
+	t.Parallel()
+	node, b := start(t, 1)[0], startBroker(t, 1, kfake.MaxVersions(kversion.V2_7_0()))
+	b.produce("old\nold\nold\n")
+	c := b.consume("s", node.Addr)
+	b.awaitCommits("hhcluster.s", 3)
+	c.Signal(syscall.SIGTERM)
+	c.Wait()
+	check(t, b.DeleteTopic(topic))
+	check(t, b.CreateTopic(topic, 1, nil))
+	b.produce("old\n")
+	c.Start()
+	c.AwaitLog("lost the end of hits/0; it is read on from offset 1")
+	b.produce("new\n")
+	awaitCounts(t, node, "s", "new=1 old=3")
 }
 
 func TestKafkaFormats(t *testing.T) {

@@ -146,12 +146,15 @@ func (b *brokers) topicIDs(ctx context.Context, topics []string) (map[string]top
 }
 
 // bound is an offset to ask for. Kafka's protocol fixes the values.
-type bound int64
+type bound struct {
+	timestamp int64
+	isolation int8
+}
 
-const (
-	earliest bound = -2
+var (
+	earliest, latest = bound{-2, 0}, bound{-1, 0}
 	// committedEnd is before any transaction that is still open.
-	committedEnd bound = -1
+	committedEnd = bound{-1, 1}
 )
 
 // offsets returns those that it got, even with an error.
@@ -162,11 +165,11 @@ func (b *brokers) offsets(ctx context.Context, which bound, partitions ...partit
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	request := kmsg.NewPtrListOffsetsRequest()
-	request.IsolationLevel = 1 // read committed
+	request.IsolationLevel = which.isolation
 	topics := map[string][]kmsg.ListOffsetsRequestTopicPartition{}
 	for _, p := range partitions {
 		wanted := kmsg.NewListOffsetsRequestTopicPartition()
-		wanted.Partition, wanted.Timestamp = p.number, int64(which)
+		wanted.Partition, wanted.Timestamp = p.number, which.timestamp
 		topics[p.topic] = append(topics[p.topic], wanted)
 	}
 	for topic, wanted := range topics {

@@ -158,7 +158,8 @@ func (r *reader) recover(ctx context.Context, err error) error {
 		} else if start > r.next {
 			return r.expired(start)
 		}
-		end, err := brokers.awaitOffset(ctx, committedEnd, r.partition)
+		// Not committedEnd: a transaction whose marker was lost is open again, but has been counted.
+		end, err := brokers.awaitOffset(ctx, latest, r.partition)
 		if err != nil {
 			return err
 		} else if end < r.next {
