@@ -246,7 +246,10 @@ func (s *Session) Retire(id uint64) {
 }
 
 func (s *Session) keepMarking() {
-	for sleep.For(s.reading, markEvery) && s.markIfBegun() == nil {
+	for sleep.For(s.reading, markEvery) {
+		if s.markIfBegun() != nil {
+			return // The session has failed with that error.
+		}
 	}
 }
 

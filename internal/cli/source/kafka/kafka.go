@@ -41,8 +41,8 @@ type Config struct {
 	SASL sasl.Mechanism
 }
 
-func (c *Config) newClient(more ...kgo.Opt) (*kgo.Client, error) {
-	options := append(more, kgo.SeedBrokers(c.Brokers...), kgo.ClientID("hhctl"))
+func (c *Config) newClient(options ...kgo.Opt) (*kgo.Client, error) {
+	options = append(options, kgo.SeedBrokers(c.Brokers...), kgo.ClientID("hhctl"))
 	if c.TLS != nil {
 		options = append(options, kgo.DialTLSConfig(c.TLS))
 	}
@@ -58,7 +58,7 @@ var errReplaced = errors.New("a topic was deleted and made anew")
 func Run(ctx context.Context, r *source.Runner, cfg Config) error {
 	target, err := r.Target(ctx)
 	if ctx.Err() != nil {
-		return nil
+		return nil //nolint:nilerr // A stop is no failure.
 	} else if err != nil {
 		return err
 	}

@@ -219,7 +219,7 @@ func (r *Reader) copy(size uint64) error {
 func (r *Reader) fillJSON() error {
 	var framer jsonfield.Framer
 	for r.request.Len() <= r.largest {
-		if _, err := r.in.Peek(1); err == io.EOF && r.request.Len() > 0 { //nolint:errorlint // As above.
+		if _, err := r.in.Peek(1); err == io.EOF && r.request.Len() > 0 {
 			break
 		} else if err != nil {
 			return err
