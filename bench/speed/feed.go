@@ -14,7 +14,7 @@ func (b *bench) feed() error {
 	if err != nil {
 		return err
 	}
-	var ours usage
+	var ours, followed usage
 	var nodes spent
 	err = b.withCluster(3, 8, func(c *cluster) (err error) {
 		ours, err = c.median(func() (u usage, err error) {
@@ -31,6 +31,9 @@ func (b *bench) feed() error {
 			u.Output = []byte(verdict)
 			return u, err
 		})
+		if err == nil {
+			followed, err = c.catchUp([]string{"--preset", "web"}, "site", "site.clients", w)
+		}
 		return err
 	})
 	if err != nil {
@@ -38,6 +41,7 @@ func (b *bench) feed() error {
 	}
 	heading("A web log's usual questions (access)", "Program", "Seconds", "Against the preset", "CPU, seconds", "Top 100 clients")
 	row("`hhctl ingest --preset web`, 3 nodes", seconds(ours.Wall), "1.0x", seconds(ours.CPU)+", and "+seconds(nodes.cpu)+" on each node", string(ours.Output))
+	row("The same with `--follow`", seconds(followed.Wall), fmt.Sprintf("%.1fx", followed.Wall.Seconds()/ours.Wall.Seconds()), "", string(followed.Output))
 	if _, err := exec.LookPath("goaccess"); err != nil {
 		row("GoAccess is not installed", "", "", "", "")
 		return nil //nolint:nilerr // Other tools are measured only where they are.

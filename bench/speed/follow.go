@@ -32,7 +32,7 @@ func (b *bench) follow() error {
 				return err
 			}
 			followed, err := c.median(func() (usage, error) {
-				u, err := c.catchUp(w.field, "trial", w)
+				u, err := c.catchUp(w.field, "trial", "trial", w)
 				return u, errors.Join(err, c.client.DropStream(c.ctx, "trial"))
 			})
 			if err != nil {
@@ -49,12 +49,17 @@ func (b *bench) follow() error {
 	return errors.Join(append(missed, err)...)
 }
 
-// catchUp times a follower from its start until a query shows all of the workload.
-func (c *cluster) catchUp(read []string, stream string, w *workload) (u usage, _ error) {
-	if _, err := c.ctl("create", stream); err != nil {
+// catchUp times a follower of a new stream or feed, from its start until a query of
+// stream shows all of the workload.
+func (c *cluster) catchUp(read []string, target, stream string, w *workload) (u usage, _ error) {
+	create := []string{"create", target}
+	if target != stream {
+		create = append(create, read...)
+	}
+	if _, err := c.ctl(create...); err != nil {
 		return u, err
 	}
-	args := slices.Concat(c.hhctl("ingest", stream, "--follow", w.path, "--addr", strings.Join(c.addrs(), ",")), read)
+	args := slices.Concat(c.hhctl("ingest", target, "--follow", w.path, "--addr", strings.Join(c.addrs(), ",")), read)
 	cmd, start, ended := exec.CommandContext(c.ctx, args[0], args[1:]...), time.Now(), make(chan error, 1)
 	if err := cmd.Start(); err != nil {
 		return u, err
