@@ -147,16 +147,17 @@ func SeriesColumns(a merge.Answer) [][]string {
 
 // seriesRows has a row for each step and key, under a header that stays when the keys change.
 func seriesRows(a merge.Answer) [][]string {
-	rows := [][]string{{"since", "until", "total", "key", "count", "lower", "upper"}}
+	rows := [][]string{{"since", "until", "total", "key", "count", "lower", "upper", "total_upper"}}
 	var plain Screen
 	for i, step := range a.Steps {
+		most := plain.Number(max(step.Total, step.TotalUpper))
 		if len(a.Series) == 0 {
-			rows = append(rows, append(stepCells(step), "", "", "", ""))
+			rows = append(rows, append(stepCells(step), "", "", "", "", most))
 		}
 		for _, key := range a.Series {
 			if i < len(key.Points) {
 				p := key.Points[i]
-				rows = append(rows, append(stepCells(step), key.Key, plain.Number(p.Count), plain.Number(p.Lower), plain.Number(p.Upper)))
+				rows = append(rows, append(stepCells(step), key.Key, plain.Number(p.Count), plain.Number(p.Lower), plain.Number(p.Upper), most))
 			}
 		}
 	}
