@@ -82,6 +82,8 @@ type follower struct {
 	tracks []*track
 	// scanned means that the session has saved its first scan.
 	scanned bool
+	// searched is when strays last looked for every track.
+	searched time.Time
 	// ends has those of compressed files, which are costly to find.
 	ends map[stamp]end
 	// told has the messages about files that need not be said again.

@@ -2,6 +2,7 @@ package follow
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"strings"
 	"sync"
@@ -35,6 +36,19 @@ func rotations() map[string]func(*rig) {
 			r.compress("old/log.1")
 			r.write("log", 20)
 		},
+		"olddir_thrice": func(r *rig) {
+			r.check(os.Mkdir(r.path("old"), 0o700))
+			r.check(os.Mkdir(r.path("other_site"), 0o700))
+			r.append("old/log.4", r.uncounted(5))
+			r.check(os.Chtimes(r.path("old/log.4"), time.Time{}, time.Now().Add(-time.Hour)))
+			for _, name := range []string{"old/log.3", "old/log.2", "old/log.1"} {
+				r.write("log", 70)
+				r.rename("log", name)
+				r.compress(name)
+			}
+			r.append("other_site/log.1", r.uncounted(5))
+			r.write("log", 70)
+		},
 		"copytruncate_and_outgrow": func(r *rig) {
 			r.write("log", 30)
 			r.copy("log", "log.1")
@@ -60,6 +74,16 @@ func rotations() map[string]func(*rig) {
 			r.append("log", strings.TrimSuffix(r.text(3), "\n"))
 			r.rename("log", "log.1")
 			r.write("log", 3)
+		},
+		"renamecopy": func(r *rig) {
+			r.write("log", 30)
+			r.rename("log", "log.tmp")
+			r.copy("log.tmp", "log.1")
+			r.write("log", 20)
+			if strings.HasSuffix(r.stream, "running") {
+				r.await()
+			}
+			r.remove("log.tmp")
 		},
 		"copy_alone": func(r *rig) {
 			r.copy("log", "log.1")
@@ -112,6 +136,8 @@ func TestFollow(t *testing.T) {
 		"padding": padding, "gone": gone, "same_start": sameStart, "csv": csv, "w3c": w3c, "two_followers": twoFollowers,
 		"wrong_flags": wrongFlags, "long_line": longLine, "reset_and_drop": resetAndDrop, "link": link, "damaged": damaged,
 		"power_loss": powerLoss, "unfit_file": unfitFile, "truncated_and_written_again": writtenAgain,
+		"header_alone": headerAlone, "header_alone_and_gone": headerAloneAndGone, "away_for_a_while": awayForAWhile,
+		"extension": extension, "workers": workers, "archive": archive, "one_worker": oneWorker, "extension_and_glob": extensionAndGlob,
 	} {
 		run(name, scenario)
 	}
@@ -385,6 +411,151 @@ func damaged(r *rig) {
 	r.check(os.Chtimes(r.path("log.1.gz"), time.Time{}, time.Now().Add(-time.Hour)))
 	r.finish("log", -1)
 	r.awaitLog("log.1.gz")
+}
+
+// rows is text as the rows of a CSV file whose header is csvHeader.
+func (r *rig) rows(n int) string { return strings.ReplaceAll(r.text(n), " ", ",") }
+
+const csvHeader = "key,word,number\n"
+
+// Every generation begins with the header, which is all that was read of the newest.
+func headerAlone(r *rig) {
+	r.options = input.Options{Format: "csv", Fields: []string{"key"}}
+	r.append("log", csvHeader+r.rows(10))
+	f := r.start()
+	r.await()
+	r.rename("log", "log.1")
+	r.append("log", csvHeader)
+	r.awaitFiles(2)
+	r.check(f.stop())
+	r.append("log", r.rows(10))
+	r.rename("log.1", "log.2")
+	r.compress("log.2")
+	r.check(os.Chtimes(r.path("log.2.gz"), time.Time{}, time.Now().Add(-time.Hour)))
+	r.rename("log", "log.1")
+	r.compress("log.1")
+	r.append("log", csvHeader+r.rows(10))
+	r.catchUp()
+}
+
+// The track of a file that had only a header, and is gone, must not take another file's copy.
+func headerAloneAndGone(r *rig) {
+	r.options = input.Options{Format: "csv", Fields: []string{"key"}}
+	r.append("log", csvHeader)
+	f := r.start()
+	r.awaitFiles(1)
+	r.rename("log", "log.1")
+	r.append("log", csvHeader+r.rows(10))
+	r.await()
+	r.check(f.stop())
+	r.remove("log.1")
+	r.start()
+	r.append("log", r.rows(1))
+	r.await()
+	r.copy("log", "log.1")
+	r.awaitLog("taken for a copy")
+	r.truncate("log")
+	r.append("log", csvHeader+r.rows(10))
+	r.await()
+}
+
+// A follower may start before the logs' volume is mounted.
+func awayForAWhile(r *rig) {
+	r.patterns = []string{"logs/*.log"}
+	r.check(os.Mkdir(r.path("logs"), 0o700))
+	for i := range keepGone + 3 {
+		r.write(fmt.Sprintf("logs/web%d.log", i), 2)
+	}
+	r.catchUp()
+	r.rename("logs", "away")
+	f := r.start()
+	r.awaitLog("web0.log was deleted")
+	r.check(os.Mkdir(r.path("logs"), 0o700))
+	r.write("logs/new.log", 1)
+	r.await()
+	r.check(f.stop())
+	r.rename("logs/new.log", "away/new.log")
+	r.remove("logs")
+	r.rename("away", "logs")
+	r.finish("logs/web0.log", -1)
+}
+
+// With logrotate's extension directive, the number goes before the ending.
+func extension(r *rig) {
+	r.patterns = []string{"a.log"}
+	r.write("a.log", 10)
+	r.catchUp()
+	r.write("a.log", 10)
+	r.rename("a.log", "a.2.log")
+	r.compress("a.2.log")
+	r.write("a.1.log", 10)
+	r.finish("a.log", 0)
+}
+
+// The user keeps copies in a folder below, where they outlast the rotated files.
+func archive(r *rig) {
+	r.finish("log", 0)
+	r.check(os.Mkdir(r.path("kept"), 0o700))
+	for _, name := range []string{"kept/log-20260301", "kept/log-20260302", "kept/log-20260303"} {
+		r.write("log", 10)
+		r.rename("log", "log.1")
+		r.copy("log.1", name)
+		r.finish("log", 0)
+	}
+}
+
+// A number before the ending does not by itself make a file a rotated one.
+func workers(r *rig) {
+	r.patterns = []string{"a.log"}
+	r.write("a.log", 10)
+	r.catchUp()
+	r.rename("a.log", "a.log.1")
+	r.compress("a.log.1")
+	r.write("a.log", 10)
+	r.catchUp()
+	r.remove("a.log")
+	r.append("a.1.log", r.uncounted(10))
+	r.finish("a.log", -1)
+}
+
+// A name that looks like a rotated one makes no difference to a file that is followed.
+func oneWorker(r *rig) {
+	r.patterns = []string{"w-1.log"}
+	r.write("w-1.log", 10)
+	f := r.start()
+	r.await()
+	r.append("w-2.log", r.uncounted(10))
+	r.truncate("w-1.log")
+	r.awaitLog("no copy to be found")
+	r.write("w-1.log", 10)
+	r.await()
+	r.check(f.stop())
+	r.write("w-1.log", 10)
+	r.rename("w-1.log", "w-1.log.old")
+	r.compress("w-1.log.old")
+	r.append("w-2.log", r.uncounted(10))
+	r.finish("w-1.log", 1)
+}
+
+// The glob then matches the copy, whose name could as well be that of a worker's log.
+func extensionAndGlob(r *rig) {
+	r.patterns = []string{"*.log"}
+	r.write("a.log", 10)
+	r.write("a.7.log", 10)
+	f := r.start()
+	r.await()
+	r.copy("a.log", "a.1.log")
+	r.awaitLog("taken for a copy")
+	r.truncate("a.log")
+	r.write("a.log", 10)
+	r.await()
+	r.check(f.stop())
+	r.write("a.log", 10)
+	r.rename("a.1.log", "a.2.log")
+	r.copy("a.log", "a.1.log")
+	r.truncate("a.log")
+	r.write("a.7.log", 10)
+	r.finish("a.log", 0)
 }
 
 func TestOriginOf(t *testing.T) {

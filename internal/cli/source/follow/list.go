@@ -17,7 +17,8 @@ type role uint8
 const (
 	// rotated is an earlier generation of a followed file.
 	rotated role = iota
-	// stray has no known name, and is read only if it proves to be a track's file.
+	// stray has no known name, and is read only if it proves to be a track's file, or a
+	// later generation beside one.
 	stray
 	// live is a file that is being written.
 	live
@@ -30,7 +31,12 @@ type entry struct {
 	stamp stamp
 	// asked means that the user's own pattern matches it.
 	asked bool
+	// numbered marks a live file such as access.1.log, beside a followed access.log.
+	numbered bool
 }
+
+// mayBeCopy reports whether e's name allows that its text was another file's.
+func (e *entry) mayBeCopy() bool { return e.role != live || e.numbered }
 
 // folders lists where the source's files may be.
 func (f *follower) folders() (dirs []string) {
@@ -92,6 +98,9 @@ func (f *follower) listFolder(dir string, wanted func(path string, kind fs.FileM
 		case !e.asked:
 			continue
 		}
+		if s, _ := seriesOf(e.path); s.numbered {
+			e.numbered = exists(s.origin) && wanted(s.origin, 0)
+		}
 		if packed := packedName.FindStringIndex(e.path); packed != nil {
 			if e.role = rotated; exists(e.path[:packed[0]]) {
 				continue // It is still being compressed.
@@ -101,41 +110,6 @@ func (f *follower) listFolder(dir string, wanted func(path string, kind fs.FileM
 			e.stamp = stampOf(info)
 			entries = append(entries, e)
 		}
-	}
-	return entries
-}
-
-// strays finds the files that missing tracks may have become under names that list
-// does not know: by their inodes, or because they begin with the old name. It also
-// looks one folder down, for logrotate's olddir.
-func (f *follower) strays(missing []*track) (entries []entry) {
-	var visit func(dir string, deeper bool)
-	visit = func(dir string, deeper bool) {
-		files, _ := os.ReadDir(dir) // A track that is not found is reported.
-		for _, file := range files {
-			path := filepath.Join(dir, file.Name())
-			if file.IsDir() && deeper {
-				visit(path, false)
-			}
-			info, err := file.Info()
-			if err != nil || !info.Mode().IsRegular() {
-				continue
-			}
-			s := stampOf(info)
-			if slices.ContainsFunc(missing, func(t *track) bool {
-				origin, dated := originOf(t.Path)
-				if !dated {
-					origin = t.Path
-				}
-				rest, similar := strings.CutPrefix(file.Name(), filepath.Base(origin))
-				return s.Inode == t.Stamp.Inode || similar && rest != ""
-			}) {
-				entries = append(entries, entry{path: path, role: stray, stamp: s})
-			}
-		}
-	}
-	for _, dir := range f.folders() {
-		visit(dir, true)
 	}
 	return entries
 }

@@ -97,6 +97,9 @@ var (
 	packedName = regexp.MustCompile(packings + `$`)
 	// rotatedName is access.log.1, access.log-20260302 or access-2026-03-02.log, compressed or not.
 	rotatedName = regexp.MustCompile(`^(.+?)(?:\.\d{1,4}|` + date + `(\.[A-Za-z]+)??)(?:` + packings + `)?$`)
+	// numberedName is access.1.log or access-1.log, compressed or not. It may be a rotated
+	// file's, or that of a worker's own log.
+	numberedName = regexp.MustCompile(`^(.+)[-._]\d{1,4}(\.[A-Za-z]+)(?:` + packings + `)?$`)
 )
 
 // originOf is the name that a file had before it was rotated, if its name is a rotated one's.
@@ -110,6 +113,24 @@ func originOf(name string) (string, bool) {
 		return "", false
 	}
 	return dir + m[1] + m[2], true
+}
+
+// series is the files whose names differ only in a number or a date.
+type series struct {
+	// origin is their path without that.
+	origin   string
+	numbered bool
+}
+
+func seriesOf(path string) (series, bool) {
+	if origin, ok := originOf(path); ok {
+		return series{origin: origin}, true
+	}
+	dir, base := filepath.Split(path)
+	if m := numberedName.FindStringSubmatch(base); m != nil {
+		return series{origin: dir + m[1] + m[2], numbered: true}, true
+	}
+	return series{}, false
 }
 
 func matchesAny(patterns []string, path string) bool {

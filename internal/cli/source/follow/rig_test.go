@@ -230,6 +230,17 @@ func (r *rig) awaitLog(text string) {
 	})
 }
 
+// awaitFiles waits until that many files have been begun.
+func (r *rig) awaitFiles(n int) {
+	r.Helper()
+	clustertest.Eventually(r, func() error {
+		if got := strings.Count(r.log(), "from its start"); got < n {
+			return fmt.Errorf("%d files are followed, want %d", got, n)
+		}
+		return nil
+	})
+}
+
 func (r *rig) gaps() (gaps, lost int64) {
 	sources, err := r.client.Sources(r.Context(), r.stream)
 	r.check(err)

@@ -13,10 +13,16 @@ import (
 
 	"github.com/hhcluster/hhcluster/internal/base/bytesize"
 	"github.com/hhcluster/hhcluster/internal/cli/source"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 )
 
-// keepGone is how many tracks are kept whose files are gone, in case one comes back.
-const keepGone = 64
+// Tracks whose files are gone are kept in case those come back, as when a volume is
+// mounted late: the latest keepGone for good, and the rest for keepGoneFor if there is room.
+const (
+	keepGone    = 64
+	keepGoneFor = 24 * time.Hour
+	crowded     = position.MaxTracks * 3 / 4
+)
 
 // candidate is an open file that no track has.
 type candidate struct {
@@ -41,6 +47,7 @@ func (f *follower) scan() error {
 				f.trouble(t.Path, err)
 			}
 		}
+		t.listed, t.truncated = false, false
 	}
 	listed := f.list()
 	if len(listed) == 0 && !f.scanned {
@@ -48,26 +55,24 @@ func (f *follower) scan() error {
 	}
 	f.releaseReplaced(listed)
 	entries := f.unclaimed(listed)
-	if missing := slices.DeleteFunc(slices.Clone(f.tracks), func(t *track) bool { return t.found || t.Done || t.Gone }); len(missing) > 0 {
-		entries = append(entries, slices.DeleteFunc(f.strays(missing), func(s entry) bool {
-			return slices.ContainsFunc(listed, func(e entry) bool { return e.stamp.fileID == s.stamp.fileID }) ||
-				slices.ContainsFunc(f.tracks, func(t *track) bool { return t.found && t.Stamp.fileID == s.stamp.fileID })
-		})...)
-	}
-	candidates, whole := f.open(entries)
+	candidates, whole := f.open(append(entries, f.strays(listed)...))
 	defer func() {
 		for _, c := range candidates {
 			c.drop()
 		}
 	}()
+	// A track of which only a header is known fits any file that has it, so it chooses last.
+	seekers := slices.DeleteFunc(slices.Clone(f.tracks), func(t *track) bool { return t.found })
+	slices.SortFunc(seekers, func(a, b *track) int { return cmp.Or(cmp.Compare(b.Tail.At, a.Tail.At), cmp.Compare(b.id, a.id)) })
 	for _, pair := range []func(*track, *candidate) (bool, error){f.sameFile, f.sameText, f.shorterCopy} {
 		for _, c := range candidates {
-			f.pair(c, pair)
+			f.pair(c, seekers, pair)
 		}
 	}
+	f.dropUnrelated(candidates)
 	// The live files come first, since a rotated one may be a copy of one of them.
 	for _, c := range slices.Backward(candidates) {
-		if c.content != nil && c.role != stray {
+		if c.content != nil {
 			f.admit(c)
 		}
 	}
@@ -127,6 +132,7 @@ func (f *follower) unclaimed(entries []entry) []entry {
 	for _, e := range entries {
 		if t := cmp.Or(open[e.stamp.fileID], done[e.stamp]); t != nil {
 			t.see(e.path, e.role != live)
+			t.listed = true
 		} else if e.stamp.Size > 0 {
 			rest = append(rest, e)
 		}
@@ -139,10 +145,16 @@ func (f *follower) unclaimed(entries []entry) []entry {
 	return rest
 }
 
-// open opens the files that have a first line, by role and then oldest first. whole is
-// false if one was renamed meanwhile.
+// open opens the files that have a first line, by role, possible copies before their
+// originals, and then oldest first. whole is false if one was renamed meanwhile.
 func (f *follower) open(entries []entry) (candidates []*candidate, whole bool) {
 	slices.SortStableFunc(entries, func(a, b entry) int {
+		if a.role == b.role && a.numbered != b.numbered {
+			if a.numbered {
+				return -1
+			}
+			return 1
+		}
 		return cmp.Or(cmp.Compare(a.role, b.role), cmp.Compare(a.stamp.Modified, b.stamp.Modified))
 	})
 	whole = true
@@ -172,9 +184,9 @@ func (f *follower) isOld(c *content) bool {
 	return time.Since(time.Unix(0, c.stamp.Modified)) >= f.settings.Settle
 }
 
-// pair gives c to the newest track without a file that takes it.
-func (f *follower) pair(c *candidate, takes func(*track, *candidate) (bool, error)) {
-	for _, t := range slices.Backward(f.tracks) {
+// pair gives c to the first of the tracks that has no file, and takes it.
+func (f *follower) pair(c *candidate, tracks []*track, takes func(*track, *candidate) (bool, error)) {
+	for _, t := range tracks {
 		if c.content == nil {
 			return
 		}
@@ -209,13 +221,21 @@ func (f *follower) sameFile(t *track, c *candidate) (bool, error) {
 // sameText finds a copy, which may be compressed. Lines never go back into a live file.
 func (f *follower) sameText(t *track, c *candidate) (bool, error) {
 	switch {
-	case t.Rotated && c.role == live:
+	case t.Rotated && !c.mayBeCopy():
 		return false, nil
 	case t.History && t.Tail.At == 0:
 		return c.packed && c.content.stamp.Size == t.Stamp.Size, nil
 	case t.Done:
 		e, err := f.end(c.content)
 		if err != nil || e.At != t.Tail.At {
+			return false, err
+		}
+	case len(t.Head) == 1 && c.mayBeCopy():
+		// The one line may be a header, with which older files and the copies of others begin too.
+		if c.content.stamp.Modified < t.Stamp.Modified-time.Second.Nanoseconds() {
+			return false, nil
+		}
+		if copied, err := f.isCopy(c); copied || err != nil {
 			return false, err
 		}
 	}
@@ -234,7 +254,7 @@ func (f *follower) holds(t *track, c *candidate) (ok bool, err error) {
 // shorterCopy finds a copy that lacks the last lines that were read. Those were
 // written after the copy was made, and before the truncation.
 func (f *follower) shorterCopy(t *track, c *candidate) (bool, error) {
-	if c.role == live || t.Gone || t.History {
+	if !c.mayBeCopy() || t.Gone || t.History {
 		return false, nil
 	}
 	e, err := f.end(c.content)
@@ -267,7 +287,7 @@ func (f *follower) attach(t *track, c *candidate) {
 	}
 	t.see(c.path, c.role != live || c.packed)
 	t.Stamp, t.Head, t.unsaved, t.quiet = c.content.stamp, c.head.hashes, true, time.Now()
-	t.Born, t.Boot = birthOf(c.file), f.settings.Boot
+	t.Born, t.Boot, t.listed = birthOf(c.file), f.settings.Boot, c.role != stray
 	if t.Done {
 		c.drop()
 		return
@@ -283,7 +303,7 @@ func (f *follower) attach(t *track, c *candidate) {
 
 // admit makes a track of a file that belongs to none.
 func (f *follower) admit(c *candidate) {
-	if c.role == rotated {
+	if c.mayBeCopy() {
 		if copied, err := f.isCopy(c); err != nil {
 			f.putOff(c, err)
 			return
@@ -345,7 +365,12 @@ func (f *follower) afterPowerLoss(t *track, c *candidate) bool {
 // that file's track once the original is truncated or has been read to its end.
 func (f *follower) isCopy(c *candidate) (bool, error) {
 	for _, t := range f.tracks {
-		if t.file == nil || t.Rotated && t.file.linked || !agree(t.Head, c.head.hashes) {
+		switch {
+		case !agree(t.Head, c.head.hashes):
+			continue
+		case t.truncated:
+			return true, nil // The next scan looks for its copy.
+		case t.file == nil, t.Rotated && t.listed:
 			continue
 		}
 		e, err := f.end(c.content)
@@ -374,7 +399,7 @@ func (f *follower) giveUp() error {
 		switch {
 		case t.found:
 		case t.Gone:
-			if gone++; gone > keepGone {
+			if gone++; gone > keepGone && (len(f.tracks) > crowded || time.Since(time.Unix(t.GoneAt, 0)) > keepGoneFor) {
 				f.session.Retire(t.id)
 				t.id = 0
 			}
@@ -383,7 +408,7 @@ func (f *follower) giveUp() error {
 		case time.Since(t.missed) >= f.settings.Settle/2:
 			f.reportGone(t)
 			_, err := os.Stat(t.Path)
-			t.Gone, t.Rotated, t.unsaved = true, t.Rotated || err == nil, true
+			t.Gone, t.GoneAt, t.Rotated, t.unsaved = true, time.Now().Unix(), t.Rotated || err == nil, true
 		}
 		if t.id != 0 && (t.Gone || t.Done) && t.offset < t.reached {
 			if err := f.skipToReached(t); err != nil {
@@ -397,12 +422,12 @@ func (f *follower) giveUp() error {
 
 func (f *follower) reportGone(t *track) {
 	const advice = "keep rotated files beside it, for longer than the follower may be down"
-	_, wasRotated := originOf(t.Path)
+	_, wasRotated := seriesOf(t.Path)
 	switch unread := t.Size - max(t.offset, t.reached); {
 	case t.Done:
 	case unread > 0:
 		f.session.Lose(unread, "%s was deleted or truncated with no copy to be found, and at least %s after line %d are lost; %s", t.Path, bytesize.Size(unread), t.Lines, advice)
-	case !wasRotated || !t.Rotated:
+	case !wasRotated || !t.Rotated || t.Stamp == stamp{}: // A truncation clears the stamp.
 		f.session.Lose(0, "%s was deleted or truncated with no copy to be found, and any lines after line %d are lost; %s", t.Path, t.Lines, advice)
 	}
 }

@@ -33,6 +33,8 @@ type note struct {
 	Done, History bool
 	// Gone means that the file is nowhere to be found, and that this has been dealt with.
 	Gone bool
+	// GoneAt is when that was, in Unix seconds.
+	GoneAt int64
 }
 
 // track is one file's text, under whatever names it goes.
@@ -48,8 +50,9 @@ type track struct {
 	file *content
 	head head
 	tail []byte
-	// found means that the latest scan has seen the file.
-	found bool
+	// found means that the latest scan has seen the file, and listed that it was under a
+	// name of the source's. truncated means that it was cut short after that scan began.
+	found, listed, truncated bool
 	// quiet is when the file last grew or was rotated, and missed when it was first not found.
 	opened, quiet, missed time.Time
 
@@ -118,7 +121,7 @@ func (t *track) verify() (bool, error) {
 		return true, nil
 	}
 	t.detach()
-	t.Rotated, t.found, t.unsaved, t.Stamp = true, false, true, stamp{}
+	t.Rotated, t.found, t.truncated, t.unsaved, t.Stamp = true, false, true, true, stamp{}
 	return false, nil
 }
 
