@@ -30,6 +30,8 @@ var (
 	ErrTooOld = errors.New("the batch belongs to an ingest that began too long ago to tell whether it was counted")
 	// ErrSuperseded answers a transplant that a later one has overtaken.
 	ErrSuperseded = errors.New("another restore has begun since this one")
+	// ErrForgotten means that the shard counted a source's range before the stream was reset.
+	ErrForgotten = errors.New("the range was counted before a reset")
 
 	errBroken = errors.New("the stream's synopsis failed, which is a bug; report it, then drop the stream and create it again")
 )
@@ -80,6 +82,7 @@ const (
 	codeSuperseded
 	codeFenced
 	codeUnheld
+	codeForgotten
 	codeCount
 )
 
@@ -90,7 +93,7 @@ func (c code) err() error {
 	return [codeCount]error{
 		nil, ErrInvalid, ErrMoved, ErrDropped, ErrConflict, ErrStale, ErrOverloaded, ErrUnseen,
 		sketches.ErrOverflow, sketches.ErrNoDeletes, errBroken, ErrTooOld, ErrSuperseded,
-		position.ErrFenced, position.ErrUnheld,
+		position.ErrFenced, position.ErrUnheld, ErrForgotten,
 	}[c]
 }
 

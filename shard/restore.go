@@ -53,6 +53,8 @@ func (s *Shard) Transplant(slots sketches.Range, base, last uint64, live []uint6
 	defer s.writer.Unlock()
 	twin := New(slots)
 	twin.memory = s.memory
+	twin.sources = s.sources.Clone()
+	twin.sources.Renumber(base)
 	twin.byStream = map[uint64]*streamMemory{}
 	var moved []uint64
 	for _, id := range live {

@@ -97,13 +97,22 @@ func (s *Shard) orderSource(at time.Time, encoded []byte, reply *[]byte) error {
 // the source can still count the part.
 func (s *Shard) writeRange(c *command, reply *[]byte) error {
 	unseen, err := s.sources.Admit(c.id.Origin, c.id.Range)
-	if !unseen {
+	if err != nil {
 		return err
+	}
+	if !unseen {
+		switch id := s.sources.CountedIn(c.id.Origin, c.id.Range); {
+		case id > c.stream:
+			return ErrDropped // The fence of a reset is on its way.
+		case id != 0 && id < c.stream:
+			return ErrForgotten
+		}
+		return nil
 	}
 	if err := s.write(c, reply); err != nil {
 		return err
 	}
-	s.sources.Advance(c.id.Origin, c.id.Range)
+	s.sources.Advance(c.id.Origin, c.id.Range, c.stream)
 	return nil
 }
 

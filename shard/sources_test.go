@@ -57,7 +57,8 @@ func TestPositionsLastUntilTheDrop(t *testing.T) {
 	d = define(t, 9, "frequent")
 	expect(t, s, 0, RetainCommand(9, []uint64{9}), nil)
 	expect(t, s, 0, RetainSourcesCommand(9, []uint64{origin}), nil)
-	send(0, 3, 0, 10, nil)
+	send(0, 3, 0, 10, ErrForgotten)
+	send(0, 3, 10, 13, nil)
 	send(0, 3, 10, 13, nil)
 	expectTotal(t, s, d, 3)
 

@@ -69,6 +69,9 @@ type delivery struct {
 	// counted is set once a shard has applied some of the events, and doubt once
 	// one may have done so without our hearing of it.
 	counted, doubt atomic.Bool
+	// forgotten is set once the witness has lost the batch to a reset. The other shards
+	// then only move the source's offset, since none may have what the witness lacks.
+	forgotten atomic.Bool
 	// late and future count the events that a time window turned away.
 	late, future atomic.Int64
 }
@@ -122,14 +125,22 @@ func (d *delivery) sendPieces(ctx context.Context, id shard.BatchID, pieces []pi
 }
 
 func (d *delivery) sendPiece(ctx context.Context, id shard.BatchID, p piece) error {
-	command := shard.WriteCommand(d.stream.definition, id, p.part)
-	o := d.propose(ctx, p.to, command)
+	part := p.part
+	if d.forgotten.Load() {
+		part = nil
+	}
+	o := d.propose(ctx, p.to, shard.WriteCommand(d.stream.definition, id, part))
 	switch err := o.err; {
 	case o.children != nil:
 		return d.sendToChildren(ctx, id, p, o.children)
 	case errors.Is(err, errSplitting):
 		d.doubt.Store(true)
-	case len(p.part) == 0:
+	case errors.Is(err, shard.ErrForgotten):
+		if d.stream.placement.isWitness(p.to) {
+			d.forgotten.Store(true)
+		}
+		return nil
+	case len(part) == 0:
 	case err == nil:
 		d.counted.Store(true)
 		missed := shard.MissedIn(o.result)

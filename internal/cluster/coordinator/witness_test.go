@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/cluster/meta"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/merge"
 	"github.com/hhcluster/hhcluster/rpc"
 	"github.com/hhcluster/hhcluster/sketches"
@@ -98,5 +99,44 @@ func TestOfTwoBodiesOfBasketsUnderOneNameOneCounts(t *testing.T) {
 	}
 	if a, err := r.query(0, sketches.Query{}, false); err != nil || a.Total != names || len(a.Warnings) > 0 {
 		t.Errorf("total %d with the warnings %q, %v; want %d", a.Total, a.Warnings, err, names)
+	}
+}
+
+// A source's offsets outlive a reset, so the witness takes the retry for a repeat.
+// Had the other shards counted it, they would have baskets that the witness lacks.
+func TestBasketsOfASourceThatAResetOvertakesCountNowhere(t *testing.T) {
+	r := newRig(t)
+	r.create(0, "s", sketches.Config{Algorithm: "itemsets"})
+	c := r.nodes[0]
+	s, err := c.Find(r.Context(), "s", true)
+	must(t, err)
+	for number := range uint64(2) {
+		o := position.Order{Source: "log", Streams: make([]position.Stream, 1), Epoch: 1, Token: 9, Number: number, Tracks: []position.Track{{ID: 1}}}
+		_, err := c.OrderSource(r.Context(), []*Stream{s}, o)
+		must(t, err)
+	}
+	shards := c.cfg.Directory.State().Shards
+	item := itemOf("a", shards[0])
+	lines := func(from, to int64) *write {
+		w := baskets("", to-from, item)
+		w.id = RequestID{Range: position.Range{Source: position.Key("log"), Epoch: 1, Track: 1, From: from, To: to}}
+		return w
+	}
+	l, err := r.load(r.Context(), 0, lines(0, 100))
+	must(t, err)
+	l.batches[0] = l.batches[0][len(shards)-1:]
+	_, err = c.Send(r.Context(), l)
+	must(t, err)
+	state, _, err := c.cfg.Directory.Apply(r.Context(), &meta.Command{Reset: &meta.Reset{IDs: []uint64{s.ID}}})
+	must(t, err)
+	must(t, c.fence(r.Context(), state))
+
+	// The last is what the source sends after a crash.
+	for _, w := range []*write{lines(0, 100), lines(100, 103), lines(0, 100)} {
+		r.ingest(0, w)
+	}
+	answer, err := r.query(0, sketches.Query{K: 1}, false)
+	if err != nil || answer.Total != 3 || len(answer.Items) != 1 || answer.Items[0].Count != 3 {
+		t.Errorf("got %+v, %v; want the item in 3 of 3 baskets", answer, err)
 	}
 }

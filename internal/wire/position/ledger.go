@@ -32,6 +32,8 @@ type Progress struct {
 	Begin int64
 	// Offset is where the latest part ended, or the mark if that is further.
 	Offset int64
+	// CountedIn is the id that the stream had for the latest part. A reset raises it.
+	CountedIn uint64
 }
 
 func (e *Entry) search(track uint64) (int, bool) {
@@ -142,11 +144,33 @@ func (l *Ledger) Admit(stream uint64, r Range) (unseen bool, _ error) {
 	return true, nil
 }
 
-// Advance notes that a part which Admit let in is counted.
-func (l *Ledger) Advance(stream uint64, r Range) {
+// Advance notes that a part which Admit let in is counted, while the stream has that id.
+func (l *Ledger) Advance(stream uint64, r Range, id uint64) {
 	e := l.byStream[stream][r.Source]
 	i, _ := e.search(r.Track)
-	e.Tracks[i].Offset = r.To
+	e.Tracks[i].Offset, e.Tracks[i].CountedIn = r.To, id
+}
+
+// CountedIn is that of the track of a part which Admit took for a repeat, or zero.
+func (l *Ledger) CountedIn(stream uint64, r Range) uint64 {
+	e := l.byStream[stream][r.Source]
+	if i, kept := e.search(r.Track); kept {
+		return e.Tracks[i].CountedIn
+	}
+	return 0
+}
+
+// Renumber follows a restore, which adds base to the streams' ids.
+func (l *Ledger) Renumber(base uint64) {
+	for _, sources := range l.byStream {
+		for _, e := range sources {
+			for i := range e.Tracks {
+				if p := &e.Tracks[i]; p.CountedIn != 0 {
+					p.CountedIn += base
+				}
+			}
+		}
+	}
 }
 
 // heldBy may be called on nil.

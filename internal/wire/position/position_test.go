@@ -123,7 +123,7 @@ func (m *model) parts(stream uint64, r Range) (messages []func() bool) {
 				for offset := first; offset < r.To; offset += n {
 					s.counted[record{stream, r.Track, offset}]++
 				}
-				s.ledger.Advance(stream, r)
+				s.ledger.Advance(stream, r, stream)
 			}
 			return err == nil
 		})
