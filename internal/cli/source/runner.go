@@ -178,6 +178,9 @@ func (r *Runner) find(ctx context.Context, fresh bool) (*Target, error) {
 		return r.target, nil
 	}
 	t, err := r.cfg.Find(ctx, r.target == nil)
+	if err == nil && r.target != nil && !r.target.overlaps(t) {
+		err = fmt.Errorf("another has its name, which a new run would fill from the start: %w", client.ErrNotFound)
+	}
 	if errors.Is(err, client.ErrNotFound) && r.target != nil {
 		return nil, Permanent(fmt.Errorf("what the source fills was dropped, and its position with it: %w", err))
 	} else if err != nil {

@@ -53,6 +53,13 @@ func (t *Target) asRead(readings [][]byte) (*Target, error) {
 	return earlier, nil
 }
 
+// overlaps reports whether other has any of t's streams, and so the sources' positions.
+func (t *Target) overlaps(other *Target) bool {
+	return slices.ContainsFunc(t.Streams, func(ours client.Stream) bool {
+		return slices.ContainsFunc(other.Streams, func(theirs client.Stream) bool { return ours.ID == theirs.ID })
+	})
+}
+
 func (t *Target) equal(other *Target) bool {
 	if len(t.Streams) != len(other.Streams) {
 		return false
