@@ -12,6 +12,10 @@ import (
 // MaxFeedInput bounds the Input of all streams together.
 const MaxFeedInput = 4 << 20
 
+// keptResets is how many Requests a stream remembers, since a retry may come after
+// another caller's reset. It decides what a command does, so it belongs to its version.
+const keptResets = 16
+
 // FeedChange names a feed as its sender last saw it.
 type FeedChange struct {
 	Name string
@@ -88,11 +92,14 @@ func (s *State) extendFeed(at int64, c *FeedChange) (changed bool) {
 func (s *State) reset(at int64, r *Reset) (changed bool) {
 	s.Streams = slices.Clone(s.Streams)
 	for i, old := range s.Streams {
-		if slices.Contains(r.IDs, old.ID) && (r.Request == 0 || r.Request != old.ResetRequest) {
+		if slices.Contains(r.IDs, old.ID) && !slices.Contains(old.ResetRequests, r.Request) {
 			s.LastStreamID++
 			stream := *old
 			stream.ID, stream.FirstID, stream.Origin = s.LastStreamID, old.PublicID(), cmp.Or(old.Origin, old.ID)
-			stream.Reset, stream.ResetRequest = at, r.Request
+			if stream.Reset = at; r.Request != 0 {
+				earlier := old.ResetRequests
+				stream.ResetRequests = slices.Concat(earlier[max(0, len(earlier)+1-keptResets):], []uint64{r.Request})
+			}
 			s.Streams[i], changed = &stream, true
 		}
 	}

@@ -51,9 +51,9 @@ type Stream struct {
 
 	// FirstID is the id that the stream had before it was ever reset, or else zero.
 	FirstID uint64
-	// Reset is the time of the latest reset, and ResetRequest its Request.
-	Reset        int64
-	ResetRequest uint64
+	// Reset is the time of the latest reset, and ResetRequests has the latest Requests.
+	Reset         int64
+	ResetRequests []uint64
 }
 
 // PublicID is the id by which clients know the stream. A reset does not change it.
