@@ -5,12 +5,15 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/server"
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 )
@@ -54,6 +57,31 @@ func TestOtherFlagsAfterACrash(t *testing.T) {
 	r.append("log", "one new\n")
 	r.want = map[string]int64{"one": 50, "new": 1}
 	r.catchUp()
+}
+
+// The file had only its header when it was first saved, as have the files of quiet days.
+func TestCrashAfterAHeader(t *testing.T) {
+	t.Parallel()
+	c := clustertest.Start(t, 1)
+	r := newRig(t, connect(t, c, client.Options{}), "s")
+	r.options = input.Options{Format: "csv", Fields: []string{"key"}}
+	r.append("log", csvHeader)
+	r.through = connect(t, c, client.Options{Transport: &cutOff{cut: make(chan struct{})}})
+	f := r.start()
+	r.awaitFiles(1)
+	r.append("log", r.rows(10))
+	<-f.done
+	r.append("log.2", csvHeader)
+	r.compress("log.2")
+	r.rename("log", "log.1")
+	r.compress("log.1")
+	r.check(os.Chtimes(r.path("log.1.gz"), time.Time{}, time.Now().Add(time.Second)))
+	r.through = nil
+	r.append("log", csvHeader+r.rows(1))
+	r.start()
+	r.await()
+	r.append("log", r.rows(1))
+	r.await()
 }
 
 // A backup copies the shards one by one while the follower goes on, and the restore

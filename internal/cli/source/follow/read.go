@@ -93,8 +93,9 @@ func (f *follower) nextRange(t *track, buffer *[]byte, ended bool) (r source.Ran
 		if err != nil {
 			return r, err
 		}
-		// Only now can it be known that the file was not truncated under the read.
-		if ok, err := t.verify(); !ok {
+		// Only now can it be known that the file was not truncated under the read. A head
+		// that has grown is saved first, so that the next run can tell which file these lines were of.
+		if ok, err := t.verify(); !ok || t.unsaved {
 			return r, err
 		}
 		to := t.offset + int64(n)

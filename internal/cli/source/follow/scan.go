@@ -64,7 +64,7 @@ func (f *follower) scan() error {
 	// A track of which only a header is known fits any file that has it, so it chooses last.
 	seekers := slices.DeleteFunc(slices.Clone(f.tracks), func(t *track) bool { return t.found })
 	slices.SortFunc(seekers, func(a, b *track) int { return cmp.Or(cmp.Compare(b.Tail.At, a.Tail.At), cmp.Compare(b.id, a.id)) })
-	for _, pair := range []func(*track, *candidate) (bool, error){f.sameFile, f.sameText, f.shorterCopy} {
+	for _, pair := range []func(*track, *candidate) (bool, error){f.sameFile, f.sameHeadAndText, f.sameText, f.shorterCopy} {
 		for _, c := range candidates {
 			f.pair(c, seekers, pair)
 		}
@@ -216,6 +216,14 @@ func (f *follower) sameFile(t *track, c *candidate) (bool, error) {
 		return false, nil
 	}
 	return f.holds(t, c)
+}
+
+// sameHeadAndText comes before sameText, which takes even a file that has only the header.
+func (f *follower) sameHeadAndText(t *track, c *candidate) (bool, error) {
+	if len(c.head.hashes) < len(t.Head) {
+		return false, nil
+	}
+	return f.sameText(t, c)
 }
 
 // sameText finds a copy, which may be compressed. Lines never go back into a live file.

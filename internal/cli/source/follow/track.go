@@ -117,6 +117,7 @@ func (t *track) verify() (bool, error) {
 		return false, err
 	}
 	if ok && len(h.hashes) >= len(t.Head) && agree(h.hashes, t.Head) && bytes.HasPrefix(h.text, t.head.text) {
+		t.unsaved = t.unsaved || len(h.hashes) > len(t.Head)
 		t.head, t.Head, t.tail = h, h.hashes, tail
 		return true, nil
 	}
