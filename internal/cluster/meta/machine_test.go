@@ -127,10 +127,10 @@ func TestRaise(t *testing.T) {
 }
 
 func TestHaltsAtWhatANewerReleaseWrote(t *testing.T) {
-	type laterStream struct{ Name, Feed string }
+	type laterStream struct{ Name, Unknown string }
 	type laterCommand struct {
-		Create *laterStream
-		Reset  uint64
+		Create  *laterStream
+		Unknown uint64
 	}
 	later := func(c laterCommand) []byte {
 		data, err := pack.Append([]byte{format}, &c)
@@ -141,8 +141,8 @@ func TestHaltsAtWhatANewerReleaseWrote(t *testing.T) {
 	}
 	for name, command := range map[string][]byte{
 		"format":  {format + 1, 0x80},
-		"command": later(laterCommand{Reset: 1}),
-		"field":   later(laterCommand{Create: &laterStream{Name: "a", Feed: "b"}}),
+		"command": later(laterCommand{Unknown: 1}),
+		"field":   later(laterCommand{Create: &laterStream{Name: "a", Unknown: "b"}}),
 		"level":   encode(t, Command{Raise: &Raise{Level: version.Current + 1}}),
 	} {
 		m, view := newMachine()
