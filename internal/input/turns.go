@@ -8,6 +8,8 @@ type turn struct {
 	mine, next chan struct{}
 	stopped    <-chan struct{}
 	held       bool
+	// lost means that the worker has dropped events. Nothing may follow that gap.
+	lost bool
 }
 
 // takeTurns joins the workers, which are dealt chunks in turn, in a ring for each target.
@@ -22,17 +24,17 @@ func takeTurns(workers []*worker, stopped <-chan struct{}) {
 	}
 }
 
-// wait reports whether the turn has come. It never does once the reading has failed.
+// wait reports whether the turn has come. It may not once the reading has failed.
 func (t *turn) wait() bool {
-	if t.mine != nil && !t.held {
+	if t.mine != nil && !t.held && !t.lost {
 		select {
 		case <-t.mine:
 			t.held = true
 		case <-t.stopped:
-			return false
+			t.lost = true
 		}
 	}
-	return true
+	return !t.lost
 }
 
 // pass ends the turn of one chunk.

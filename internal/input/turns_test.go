@@ -54,3 +54,22 @@ func TestInOrderEndsAtTheFirstFailure(t *testing.T) {
 		wantError(t, err, "line 101:")
 	}
 }
+
+// A job's batches must hold the same events in every run, so a failure may leave no gap.
+func TestATurnThatWasGivenUpNeverComes(t *testing.T) {
+	stopped := make(chan struct{})
+	close(stopped)
+	late := turn{mine: make(chan struct{}, 1), next: make(chan struct{}, 1), stopped: stopped}
+	if late.wait() {
+		t.Fatal("the turn came before it was passed")
+	}
+	late.mine <- struct{}{}
+	for range 64 {
+		if late.wait() {
+			t.Fatal("a worker that has dropped events may deliver later ones")
+		}
+	}
+	if late.pass(); len(late.next) > 0 {
+		t.Error("a worker that has dropped events lets the next one deliver")
+	}
+}
