@@ -2,10 +2,12 @@ package edge_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 	"github.com/hhcluster/hhcluster/sketches/edge"
+	"github.com/hhcluster/hhcluster/sketches/internal/panes"
 )
 
 var backlogNow = time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC)
@@ -208,6 +211,35 @@ func TestABacklogReportsWhatTheWindowLeavesOut(t *testing.T) {
 	w.reload()
 	if a := w.top(24 * time.Hour); w.missed.Future == 0 || a.Total+w.missed.Future != 3*n {
 		t.Errorf("%d were counted and %+v missed, of %d", a.Total, w.missed, 3*n)
+	}
+}
+
+func TestALogInOrderIsNotLateWhenItsWindowGoesLive(t *testing.T) {
+	// With these keys the panes take several batches, and the first must not make the rest late.
+	records := oldLog(1, 20_000, 300*time.Millisecond, backlogNow.Add(-50*time.Minute))
+	slices.SortStableFunc(records, func(a, b logged) int { return cmp.Compare(a.time, b.time) })
+	for i := range records {
+		records[i].key = fmt.Sprintf("%01000d", i)
+	}
+	w := newWindow(t, time.Hour, false)
+	w.feed(records, backlogNow)
+	if w.hold(w.top(time.Hour), records); w.inPanes < 10_000 || w.missed != (sketches.Missed{}) {
+		t.Errorf("%+v were missed, and %d went in panes", w.missed, w.inPanes)
+	}
+}
+
+func TestABacklogOfTwoClocksTakesLittleMemory(t *testing.T) {
+	w := newWindow(t, 7*24*time.Hour, false)
+	l := panes.NewBacklog(w.config)
+	// One of two hosts is a day behind. Its records fill one pane, while the other's open many.
+	start := backlogNow.AddDate(-1, 0, 0).UnixMilli()
+	var e sketches.Events
+	for i := range int64(10_000) {
+		e.Append(fmt.Appendf(nil, "%0100d", i), 1)
+		e.Clocks = append(e.Clocks, start+i*10-i%2*24*time.Hour.Milliseconds())
+	}
+	if taken := l.Add(&e, backlogNow.UnixMilli()); taken != e.Len() || l.Size() > 4*int64(len(e.Data)) {
+		t.Errorf("%d events with %d bytes of keys take %d bytes", taken, len(e.Data), l.Size())
 	}
 }
 

@@ -61,8 +61,14 @@ func (l *Backlog) Add(e *sketches.Events, wall int64) (taken int) {
 	if l.events == 0 {
 		head = e.Clocks[0]
 	}
+	newest := wall - window.MaxAhead
+	if head <= wall-length {
+		// A later event ties the window to the wall clock. The first batch to tell of it
+		// would make the panes in the next ones late, so these must all go before it.
+		newest = min(newest, wall-length)
+	}
 	for _, time := range e.Clocks {
-		if time < minTime || time > wall-window.MaxAhead || time <= head-length || time >= head+length {
+		if time < minTime || time > newest || time <= head-length || time >= head+length {
 			break
 		}
 		head, taken = max(head, time), taken+1
@@ -72,13 +78,16 @@ func (l *Backlog) Add(e *sketches.Events, wall int64) (taken int) {
 	}
 	l.clock.head = head
 	var p *pane
+	var had int
 	for i, time := range e.Clocks[:taken] {
 		if p == nil || time < p.first || time > p.last {
-			// The last pane's size is the best guess, and spares this one growing in steps.
+			// What the last pane has just taken is the best guess, and spares this one growing
+			// in steps. Its whole size is not: records out of order come back to a large pane.
 			before := p
-			if p = l.paneAt(time); p.events == 0 && before != nil && before.folded == 0 {
-				p.entries.Grow(before.entries.Bytes() * 9 / 8)
+			if p = l.paneAt(time); p.events == 0 && before != nil {
+				p.entries.Grow((before.entries.Bytes() - had) * 9 / 8)
 			}
+			had = p.entries.Bytes()
 		}
 		key := e.Key(i)
 		p.add(key, e.Weight(i))
