@@ -10,7 +10,7 @@ import (
 const (
 	// backlogBytes is how much a Backlog holds before its oldest panes must go. It is
 	// about a busy window's size, so that the young panes stay until they have merged.
-	backlogBytes = 24 << 20
+	backlogBytes = 20 << 20
 	// sendBytes is about the most that goes into one batch.
 	sendBytes = 4 << 20
 	// tidyEvery is the number of events after which panes are merged.
@@ -28,7 +28,7 @@ type Backlog struct {
 	grouped bool
 	// events is how many it holds, and untidy how many have come since the last merge.
 	events, untidy int64
-	// bytes is at least the size of the panes.
+	// bytes is at least the length of the panes.
 	bytes int64
 }
 
@@ -97,7 +97,7 @@ func (l *Backlog) Add(e *sketches.Events, wall int64) (taken int) {
 	l.events += int64(taken)
 	if l.untidy += int64(taken); l.untidy >= tidyEvery {
 		l.tidy()
-		l.untidy, l.bytes = 0, l.Size()
+		l.untidy, l.bytes = 0, lengthOf(l.panes...)
 	}
 	return taken
 }
@@ -118,10 +118,22 @@ func (l *Backlog) Flush(b *sketches.Batch) {
 		} else if p.entries.Len() > p.folded {
 			l.fold(p, nil, work)
 		}
-		bytes, b.Count, b.Panes.Weight = bytes+p.size(), b.Count+p.events, b.Panes.Weight+p.volume
+		bytes, b.Count, b.Panes.Weight = bytes+lengthOf(p), b.Count+p.events, b.Panes.Weight+p.volume
 	}
 	b.Grouped, b.Panes.Head, b.Panes.Seed = l.grouped, l.clock.head, l.seed
 	b.Panes.Data = encodePanes(slices.Grow(b.Panes.Data, int(bytes)), sketches.AllSlots(), l.panes[:n])
 	l.panes = slices.Delete(l.panes, 0, n)
-	l.events, l.untidy, l.bytes = l.events-b.Count, 0, l.Size()
+	l.events, l.untidy, l.bytes = l.events-b.Count, 0, lengthOf(l.panes...)
+}
+
+// lengthOf counts the bytes in use. Capacities depend on the allocator, and every run of
+// a job must cut the same batches, whichever Go built it.
+func lengthOf(panes ...*pane) (length int64) {
+	for _, p := range panes {
+		length += perPane + int64(p.entries.Bytes()+8*len(p.dropped))
+		for _, grid := range p.grids {
+			length += int64(len(grid))
+		}
+	}
+	return length
 }
