@@ -11,6 +11,8 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -22,10 +24,12 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 )
 
 // broker is a fake Kafka with one topic. It shares franz-go's author, so most
@@ -325,6 +329,88 @@ func TestKafkaPartitionThatShrinks(t *testing.T) {
 	c.AwaitLog("lost the end of hits/0; it is read on from offset 1")
 	b.produce("new\n")
 	awaitCounts(t, node, "s", "new=1 old=3")
+}
+
+// The partition loses its end and grows past the position, all while no consumer runs.
+func TestKafkaPartitionThatGrowsBack(t *testing.T) {
+	t.Parallel()
+	node, b := start(t, 1)[0], startBroker(t, 1)
+	consume := func(upTo int64) string {
+		c := b.consume("s", node.Addr)
+		b.awaitCommits("hhcluster.s", upTo)
+		c.Signal(syscall.SIGTERM)
+		c.Wait()
+		return c.Log()
+	}
+	for i, message := range []string{"a", "b", "c"} { // A new leader alone is no loss.
+		b.ShufflePartitionLeaders()
+		if b.produce(message + "\n"); strings.Contains(consume(int64(i+1)), "lost the end") {
+			t.Fatal("a change of leader was taken for a loss")
+		}
+	}
+	// The fake cannot truncate, so it only says that it has. The c at offset 2 is then a new message.
+	b.ShufflePartitionLeaders()
+	b.produce("d\n")
+	b.ControlKey(int16(kmsg.OffsetForLeaderEpoch), func(request kmsg.Request) (kmsg.Response, error, bool) {
+		reply := request.ResponseKind().(*kmsg.OffsetForLeaderEpochResponse)
+		reply.Topics = []kmsg.OffsetForLeaderEpochResponseTopic{{Topic: topic, Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{{LeaderEpoch: 2, EndOffset: 2}}}}
+		return reply, nil, true
+	})
+	if !strings.Contains(consume(4), "lost the end of hits/0; it is read on from offset 2") {
+		t.Error("the loss went unnoticed")
+	}
+	awaitCounts(t, node, "s", "a=1 b=1 c=2 d=1")
+}
+
+// defineFeed creates the feed f, or adds to it. Each of the streams counts the field ip.
+func defineFeed(t *testing.T, node *clustertest.Process, streams ...string) {
+	t.Helper()
+	file := filepath.Join(t.TempDir(), "feed.yaml")
+	check(t, os.WriteFile(file, []byte("streams:\n  "+strings.Join(streams, ": {field: ip}\n  ")+": {field: ip}\n"), 0o600))
+	ctl(t, node, "create", "f", "--feed", file)
+}
+
+// A range that only one stream got must be read the same way for the other, however it is fetched.
+func TestKafkaReadsARangeAgainAsItWas(t *testing.T) {
+	t.Parallel()
+	node, b := start(t, 1)[0], startBroker(t, 1)
+	defineFeed(t, node, "first", "second")
+	b.produce(requests(rand.New(rand.NewPCG(*seed, 0)), 1))
+	b.produce(`{"ip": "192.0.2.250"}` + "\n")
+	forward := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: node.Addr})
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get(position.Header) != "" && strings.Contains(r.URL.Path, "f.second") {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		forward.ServeHTTP(w, r)
+	}))
+	defer proxy.Close()
+	c := b.consume("f", proxy.Listener.Addr().String())
+	awaitTotal(t, node, "f.first", 1) // The other message is in another format, and so a bad record.
+	c.Signal(syscall.SIGTERM)
+	c.Wait()
+	awaitTotal(t, node, "f.second", 0)
+
+	b.ControlKey(int16(kmsg.Fetch), func(request kmsg.Request) (kmsg.Response, error, bool) {
+		fetch := request.(*kmsg.FetchRequest)
+		fetch.MaxBytes, fetch.MinBytes = 1, 1 // One message at a time
+		return nil, nil, false
+	})
+	b.consume("f", node.Addr)
+	b.awaitCommits("hhcluster.f", 2)
+	awaitTotal(t, node, "f.first", 1)
+	awaitTotal(t, node, "f.second", 1)
+}
+
+func TestKafkaGroupOutlivesAFeedsOldestStream(t *testing.T) {
+	t.Parallel()
+	node, b := start(t, 1)[0], startBroker(t, 2)
+	defineFeed(t, node, "old")
+	defineFeed(t, node, "old", "young")
+	b.consume("f", node.Addr).AwaitLog("reading the partitions")
+	ctl(t, node, "drop", "f.old")
+	b.consume("f", node.Addr).AwaitLog("reading the partitions")
 }
 
 func TestKafkaFormats(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/cli/source"
 )
 
@@ -20,11 +19,19 @@ type balancer struct {
 	name string
 }
 
-func newBalancer(t *source.Target) balancer {
-	// Ids repeat from one cluster to the next. The time of creation does not, and it
-	// outlives a reset, a restore and the streams that a feed gains.
-	oldest := slices.MinFunc(t.Streams, func(a, b client.Stream) int { return a.Created.Compare(b.Created) })
-	return balancer{kgo.CooperativeStickyBalancer(), fmt.Sprintf("hhcluster:%s:%d", cmp.Or(oldest.Feed, oldest.Name), oldest.Created.UnixMilli())}
+// newBalancers has a name for each time at which a stream was created. Ids repeat from one
+// cluster to the next. Those times do not, and they outlive a reset and a restore. A feed
+// may gain and lose streams, and its consumers agree as long as they have one in common.
+func newBalancers(t *source.Target) (balancers []kgo.GroupBalancer) {
+	var names []string
+	for _, s := range t.Streams {
+		names = append(names, fmt.Sprintf("hhcluster:%s:%d", cmp.Or(s.Feed, s.Name), s.Created.UnixMilli()))
+	}
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		balancers = append(balancers, balancer{kgo.CooperativeStickyBalancer(), name})
+	}
+	return balancers
 }
 
 func (b balancer) ProtocolName() string { return b.name }

@@ -40,7 +40,7 @@ type fetcher struct {
 type cursor struct {
 	ctx       context.Context
 	partition partition
-	offset    int64
+	offset    kgo.Offset
 	fetched   chan fetch
 }
 
@@ -49,7 +49,7 @@ type fetch struct {
 	topic topicID
 }
 
-func (f *fetcher) open(ctx context.Context, p partition, offset int64) *cursor {
+func (f *fetcher) open(ctx context.Context, p partition, offset kgo.Offset) *cursor {
 	c := &cursor{ctx, p, offset, make(chan fetch)}
 	f.mu.Lock()
 	f.opened = append(f.opened, c)
@@ -80,12 +80,27 @@ func (f *fetcher) run(ctx context.Context, trouble func(error)) {
 		f.update(cursors, opened)
 		fetches := f.client.PollFetches(poll)
 		interrupt()
-		for _, reply := range fetches {
+		for _, reply := range lossesFirst(fetches) {
 			for _, t := range reply.Topics {
 				deliver(cursors, t, trouble)
 			}
 		}
 	}
+}
+
+// lossesFirst puts a poll in the order in which it happened. When a partition has lost its end,
+// the client goes back by itself, and lists the notice after what it has fetched since. A reader
+// would count those messages, go back at the notice, and count them again.
+func lossesFirst(fetches kgo.Fetches) kgo.Fetches {
+	var losses, rest kgo.Fetches
+	for _, f := range fetches {
+		if errors.As(kgo.Fetches{f}.Err(), new(*kgo.ErrDataLoss)) {
+			losses = append(losses, f)
+		} else {
+			rest = append(rest, f)
+		}
+	}
+	return append(losses, rest...)
 }
 
 func deliver(cursors map[partition]*cursor, t kgo.FetchTopic, trouble func(error)) {
@@ -118,7 +133,7 @@ func (f *fetcher) update(cursors map[partition]*cursor, opened []*cursor) {
 			if offsets[p.topic] == nil {
 				offsets[p.topic] = map[int32]kgo.Offset{}
 			}
-			cursors[p], offsets[p.topic][p.number] = c, kgo.NewOffset().At(c.offset)
+			cursors[p], offsets[p.topic][p.number] = c, c.offset
 		}
 	}
 	f.client.AddConsumePartitions(offsets)

@@ -56,16 +56,15 @@ var errReplaced = errors.New("a topic was deleted and made anew")
 
 // Run consumes until ctx ends. It waits out outages of both Kafka and the cluster.
 func Run(ctx context.Context, r *source.Runner, cfg Config) error {
-	target, err := r.Target(ctx)
-	if ctx.Err() != nil {
-		return nil //nolint:nilerr // A stop is no failure.
-	} else if err != nil {
-		return err
-	}
 	for {
-		c := &consumer{Config: cfg, runner: r, balancer: newBalancer(target), readers: map[partition]*reader{}}
-		err := c.run(ctx)
-		if !errors.Is(err, errReplaced) {
+		target, err := r.Target(ctx)
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // A stop is no failure.
+		} else if err != nil {
+			return err
+		}
+		c := &consumer{Config: cfg, runner: r, balancers: newBalancers(target), readers: map[partition]*reader{}}
+		if err = c.run(ctx); !errors.Is(err, errReplaced) {
 			return err
 		}
 		r.Say("%v; joining the group again", err)
@@ -82,10 +81,10 @@ func (p partition) String() string { return fmt.Sprintf("%s/%d", p.topic, p.numb
 // consumer is one member of the group, for as long as the topics stay the same.
 type consumer struct {
 	Config
-	runner   *source.Runner
-	balancer balancer
-	brokers  *brokers
-	fetcher  *fetcher
+	runner    *source.Runner
+	balancers []kgo.GroupBalancer
+	brokers   *brokers
+	fetcher   *fetcher
 	// ids tell each topic from an earlier one of its name.
 	ids map[string]topicID
 	// ctx is for the group's callbacks, and fail ends it.
@@ -115,7 +114,7 @@ func (c *consumer) run(ctx context.Context) error {
 	member, abandon := context.WithCancel(context.WithoutCancel(ctx))
 	defer abandon()
 	group, err := c.newClient(kgo.WithContext(member), kgo.ConsumerGroup(c.Group), kgo.ConsumeTopics(c.Topics...), kgo.DisableAutoCommit(),
-		kgo.Balancers(c.balancer), kgo.SessionTimeout(sessionTimeout), kgo.HeartbeatInterval(heartbeatEvery), kgo.MetadataMaxAge(time.Minute),
+		kgo.Balancers(c.balancers...), kgo.SessionTimeout(sessionTimeout), kgo.HeartbeatInterval(heartbeatEvery), kgo.MetadataMaxAge(time.Minute),
 		kgo.OnPartitionsAssigned(c.assigned), kgo.OnPartitionsRevoked(c.revoked), kgo.OnPartitionsLost(c.lost))
 	if err != nil {
 		return fmt.Errorf("--kafka: %w", err)

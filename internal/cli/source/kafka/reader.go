@@ -28,17 +28,36 @@ type reader struct {
 	// got, and committed how far Kafka has been told.
 	end, counted, committed atomic.Int64
 
+	// repeated is the end of the last range that was read again in one piece. That is tried
+	// only once, since after a restore the piece may make too large a batch.
+	repeated int64
+
 	// The rest belongs to one session.
 	session *source.Session
 	track   uint64
+	note    note
 	next    int64
+	// held is the messages from next on that have been fetched and not sent.
+	held batch
 }
 
-// note is kept with a track, and says where it began.
-type note struct {
-	Topic  topicID
-	Offset int64
+// batch is the messages below an offset, as text.
+type batch struct {
+	text         []byte
+	messages, to int64
 }
+
+// note is kept with a track.
+type note struct {
+	Topic topicID
+	// Offset is where the track began.
+	Offset int64
+	// Epoch is noEpoch, or a leader epoch that no counted message's exceeds. So if that
+	// epoch ends below the position, the brokers have lost messages that were counted.
+	Epoch int32
+}
+
+const noEpoch = -1
 
 func (r *reader) run(ctx context.Context) error {
 	c := r.consumer
@@ -70,12 +89,11 @@ func (r *reader) resume(ctx context.Context) error {
 	tracks := r.session.Tracks()
 	if len(tracks) > 0 {
 		last := tracks[len(tracks)-1]
-		var began note
-		if _, err := binary.Decode(last.Note, binary.LittleEndian, &began); err != nil {
+		if _, err := binary.Decode(last.Note, binary.LittleEndian, &r.note); err != nil {
 			return fmt.Errorf("the position of %v was not made by --kafka; name another --kafka-group", r.partition)
 		}
-		if r.track, r.next = last.ID, last.Offset; !began.Topic.differs(r.consumer.ids[r.partition.topic]) {
-			if r.session.Reached(last.ID) == began.Offset {
+		if r.track, r.next = last.ID, last.Offset; !r.note.Topic.differs(r.consumer.ids[r.partition.topic]) {
+			if r.session.Reached(last.ID) == r.note.Offset {
 				r.session.SetProven(false) // An offset above zero is no sign that anything was counted.
 			}
 			r.counted.Store(r.next)
@@ -104,10 +122,17 @@ func (r *reader) beginTrack(offset int64) error {
 	if r.track != 0 {
 		r.session.Retire(r.track)
 	}
-	began, _ := binary.Append(nil, binary.LittleEndian, note{r.consumer.ids[r.partition.topic], offset}) // Its size is fixed.
-	r.track, r.next = r.session.NewID(), offset
+	r.track, r.next, r.note = r.session.NewID(), offset, note{Topic: r.consumer.ids[r.partition.topic], Offset: offset}
+	r.repeated = 0
 	r.counted.Store(offset)
-	return r.session.Save(source.Track{ID: r.track, Offset: offset, Note: began})
+	return r.saveEpoch(noEpoch)
+}
+
+// saveEpoch must return before the position passes the end of the epoch that was saved last.
+func (r *reader) saveEpoch(epoch int32) error {
+	r.note.Epoch = epoch
+	text, _ := binary.Append(nil, binary.LittleEndian, r.note) // Its size is fixed.
+	return r.session.Save(source.Track{ID: r.track, Offset: r.next, Note: text})
 }
 
 // fetchError is a failure of Kafka's, as against one of the cluster's.
@@ -119,7 +144,8 @@ func (e fetchError) Unwrap() error { return e.error }
 func (r *reader) follow(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	cursor, tick := r.consumer.fetcher.open(ctx, r.partition, r.next), time.Tick(watchEvery)
+	r.held = batch{}
+	cursor, tick := r.consumer.fetcher.open(ctx, r.partition, kgo.NewOffset().At(r.next).WithEpoch(r.note.Epoch)), time.Tick(watchEvery)
 	for {
 		r.session.SetLag(r.end.Load() - r.next)
 		select {
@@ -175,42 +201,74 @@ func (r *reader) recover(ctx context.Context, err error) error {
 // expired passes the offsets below start, which Kafka no longer has.
 func (r *reader) expired(start int64) error {
 	r.session.Lose(start-r.next, "Kafka's retention has deleted the offsets %d to %d of %v, which were not counted", r.next, start-1, r.partition)
-	return r.send(start, nil, 0)
+	if err := r.saveEpoch(noEpoch); err != nil {
+		return err
+	}
+	r.held = batch{to: start}
+	return r.send()
 }
 
 // count sends what was fetched, in as few ranges as the session allows.
 func (r *reader) count(p kgo.FetchPartition) error {
-	records := p.Records
-	for len(records) > 0 && records[0].Offset < r.next {
+	records, from := p.Records, max(r.next, r.held.to)
+	for len(records) > 0 && records[0].Offset < from {
 		records = records[1:]
 	}
-	if len(records) > 0 && min(p.LogStartOffset, records[0].Offset) > r.next {
-		if err := r.expired(min(p.LogStartOffset, records[0].Offset)); err != nil {
+	if len(records) == 0 {
+		return nil
+	}
+	if start := min(p.LogStartOffset, records[0].Offset); start > from {
+		if err := r.send(); err != nil {
+			return err
+		} else if err := r.expired(start); err != nil {
 			return err
 		}
 	}
-	for len(records) > 0 {
+	// A broker that is too old for topic ids may not tell a consumer where an epoch ends.
+	if epoch := records[len(records)-1].LeaderEpoch; epoch > r.note.Epoch && r.consumer.ids[r.partition.topic] != (topicID{}) {
+		if err := r.saveEpoch(epoch); err != nil {
+			return err
+		}
+	}
+	for b := &r.held; len(records) > 0; {
 		limit, budget := r.session.Limit(r.track, r.next), r.session.Budget()
-		var text []byte
-		to, messages := limit, int64(0) // It stays so if the offsets up to the limit hold no message.
-		for ; len(records) > 0 && records[0].Offset < limit && len(text) < budget; records = records[1:] {
-			if to = records[0].Offset + 1; !records[0].Attrs.IsControl() {
-				text, messages = appendMessage(text, records[0], r.session.Format() == string(format.OTLP)), messages+1
+		// The format is detected for each range. So one that some shards already have is put
+		// together as it was, however it is fetched, or the other shards could get other keys.
+		again := limit > r.repeated && limit <= p.HighWatermark
+		if again {
+			budget = source.MaxBudget
+		}
+		for ; len(records) > 0 && records[0].Offset < limit && len(b.text) < budget; records = records[1:] {
+			if b.to = records[0].Offset + 1; !records[0].Attrs.IsControl() {
+				b.text, b.messages = appendMessage(b.text, records[0], r.session.Format() == string(format.OTLP)), b.messages+1
 			}
 		}
-		if err := r.send(to, text, messages); err != nil {
+		if len(records) > 0 && records[0].Offset >= limit {
+			b.to = limit // The offsets up to there may hold no message.
+		}
+		if again {
+			if b.to < limit && len(b.text) < budget {
+				return nil
+			}
+			r.repeated = limit
+		}
+		if err := r.send(); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// send counts the messages of text, which are all that there are from r.next up to an offset.
-func (r *reader) send(to int64, text []byte, messages int64) error {
-	next := source.Range{Track: r.track, From: r.next, To: to, Messages: messages, Counted: func() { r.counted.Store(to) }}
-	if len(text) > 0 {
-		next.Input = input.Source{Name: fmt.Sprintf("%v from offset %d", r.partition, r.next), Reader: bytes.NewReader(text)}
+// send counts what is held, if anything is.
+func (r *reader) send() error {
+	b := r.held
+	if r.held = (batch{}); b.to <= r.next {
+		return nil
 	}
-	r.next = to
+	next := source.Range{Track: r.track, From: r.next, To: b.to, Messages: b.messages, Counted: func() { r.counted.Store(b.to) }}
+	if len(b.text) > 0 {
+		next.Input = input.Source{Name: fmt.Sprintf("%v from offset %d", r.partition, r.next), Reader: bytes.NewReader(b.text)}
+	}
+	r.next = b.to
 	return r.session.Send(next)
 }
