@@ -2,6 +2,7 @@ package sources_test
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"debug/buildinfo"
@@ -18,6 +19,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -401,6 +403,54 @@ func TestKafkaReadsARangeAgainAsItWas(t *testing.T) {
 	b.awaitCommits("hhcluster.f", 2)
 	awaitTotal(t, node, "f.first", 1)
 	awaitTotal(t, node, "f.second", 1)
+}
+
+// A pause at a random moment seldom finds a range on its way, so here a proxy holds one back.
+func TestKafkaFencesAConsumerPausedInABatch(t *testing.T) {
+	t.Parallel()
+	node, b := start(t, 1)[0], startBroker(t, 1)
+	held, status := make(chan struct{}), make(chan int, 1)
+	released, release := context.WithCancel(t.Context())
+	var first sync.Once
+	forward := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: node.Addr})
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		hold := false
+		if r.Header.Get(position.Header) != "" {
+			first.Do(func() { hold = true })
+		}
+		if !hold {
+			forward.ServeHTTP(w, r)
+			return
+		}
+		close(held)
+		<-released.Done()
+		reply := httptest.NewRecorder()
+		forward.ServeHTTP(reply, r)
+		w.WriteHeader(reply.Code)
+		status <- reply.Code
+	}))
+	defer proxy.Close()
+	defer release()
+	b.produce("a\nb\n")
+	paused := b.consume("s", proxy.Listener.Addr().String())
+	select {
+	case <-held:
+	case <-time.After(time.Minute):
+		t.Fatal("the consumer sent no range")
+	}
+	paused.Signal(syscall.SIGSTOP)
+	other := b.consume("s", node.Addr)
+	b.awaitCommits("hhcluster.s", 2)
+	release()
+	if got := <-status; got != http.StatusConflict {
+		t.Errorf("the range of a consumer that lost its partition got the status %d", got)
+	}
+	paused.Signal(syscall.SIGCONT)
+	other.Signal(syscall.SIGTERM)
+	other.Wait()
+	b.produce("c\n")
+	b.awaitCommits("hhcluster.s", 3)
+	awaitCounts(t, node, "s", "a=1 b=1 c=1")
 }
 
 func TestKafkaGroupOutlivesAFeedsOldestStream(t *testing.T) {
