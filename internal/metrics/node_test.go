@@ -12,8 +12,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/server"
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
+	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/sketches"
 )
 
@@ -26,6 +28,21 @@ func post(t *testing.T, addr, path, body string) {
 		t.Fatal(err)
 	}
 	resp.Body.Close()
+}
+
+// reportSource does what a follower of a file does to tell of its lag.
+func reportSource(t *testing.T, addr, stream string, lag int64) {
+	t.Helper()
+	c, err := client.New([]string{addr}, client.Options{})
+	must(t, err)
+	defer c.Close()
+	s, err := c.Stream(t.Context(), stream)
+	must(t, err)
+	order := position.Order{Source: "log", Streams: []position.Stream{{Name: s.Name, ID: s.ID}}, Epoch: 1, Token: 1, Status: position.Status{Kind: position.KindFile, Lag: lag}}
+	for ; order.Number < 2; order.Number++ {
+		_, err = c.OrderSource(t.Context(), &order)
+		must(t, err)
+	}
 }
 
 func TestAClusterAtWork(t *testing.T) {
@@ -72,7 +89,14 @@ func TestAClusterAtWork(t *testing.T) {
 
 	create(t, c.Addr(0), "recent", sketches.Config{Window: sketches.Window{Duration: time.Hour}})
 	post(t, c.Addr(0), "recent/events", "a\n")
-	text = clustertest.Scrape(t, c.Addr(0))
+	reportSource(t, c.Addr(0), "recent", 70)
+	clustertest.Eventually(t, func() error {
+		const want = `hhcluster_source_lag{source="log",target="recent",unit="bytes"} 70`
+		if text = clustertest.Scrape(t, c.Addr(0)); !strings.Contains(text, want) {
+			return fmt.Errorf("the metrics lack %s", want)
+		}
+		return nil
+	})
 	t.Run("the rules and the manual use these names", func(t *testing.T) {
 		name := regexp.MustCompile(`hhcluster_\w+`)
 		alerts, _ := os.ReadFile(rules)

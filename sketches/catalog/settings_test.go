@@ -16,6 +16,7 @@ func TestEveryFieldIsASetting(t *testing.T) {
 	full := sketches.Config{
 		Algorithm: "a", Epsilon: 1.0 / 3, Confidence: 0.9, Seed: 1<<64 - 1, Keys: "int", KeyRange: 2, Denoise: true, Width: 3, Depth: 4,
 		Window: sketches.Window{Duration: time.Hour}, Fixed: true, Above: 5, Below: 6, Recall: 0.7, Rejection: 0.8, Memory: 3 << 20, MaxSize: 9,
+		Grouped: true, MaxGroups: 10,
 	}
 	var set sketches.Config
 	settings := catalog.Settings()

@@ -30,8 +30,16 @@ func Example() {
 		}
 	}
 	p, err := s.Query(sketches.Query{Keys: []string{"a", "b", "c", "d"}})
-	fmt.Println(p.Total, p.Rows, err)
-	// Output: 22 [{a 7 7 7} {b 5 5 5} {c 2 2 6} {d 0 0 4}] <nil>
+	fmt.Println(p.Total, err)
+	for _, row := range p.Rows {
+		fmt.Println(row.Key, row.Count, row.Lower, row.Upper)
+	}
+	// Output:
+	// 22 <nil>
+	// a 7 7 7
+	// b 5 5 5
+	// c 2 2 6
+	// d 0 0 4
 }
 
 func TestCompleteRefusesEpsilonOutOfRange(t *testing.T) {

@@ -2,6 +2,7 @@ package lossy_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/hhcluster/hhcluster/sketches"
@@ -33,8 +34,9 @@ func TestByHand(t *testing.T) {
 		add(string(key))
 	}
 	p, err := s.Query(sketches.Query{Keys: []string{"a", "b", "d"}})
-	if got, want := fmt.Sprint(p.Rows, err), "[{a 4 4 4} {b 1 1 3} {d 0 0 2}] <nil>"; got != want {
-		t.Errorf("got %s, want %s", got, want)
+	want := []sketches.Row{{Key: "a", Count: 4, Lower: 4, Upper: 4}, {Key: "b", Count: 1, Lower: 1, Upper: 3}, {Key: "d", Upper: 2}}
+	if err != nil || !slices.Equal(p.Rows, want) {
+		t.Errorf("got %v, %v; want %v", p.Rows, err, want)
 	}
 }
 
