@@ -73,6 +73,8 @@ type follower struct {
 	pool     chan []byte
 	// began is when the process began to follow, which may be long before the cluster answered.
 	began time.Time
+	// since is the tracks' Since.
+	since int64
 	// first has the heads of the files that were live then.
 	first [][]uint64
 	// alone means that the process has no other source.
@@ -91,12 +93,15 @@ type follower struct {
 }
 
 func (f *follower) run(ctx context.Context) error {
+	if f.session.IsNew() {
+		f.since = f.began.UnixNano()
+	}
 	for _, saved := range f.session.Tracks() {
 		t, err := loadTrack(saved)
 		if err != nil {
 			return err
 		}
-		t.reached = f.session.Reached(t.id)
+		t.reached, f.since = f.session.Reached(t.id), t.Since
 		f.tracks = append(f.tracks, t)
 	}
 	defer func() {

@@ -138,6 +138,8 @@ func TestFollow(t *testing.T) {
 		"power_loss": powerLoss, "unfit_file": unfitFile, "truncated_and_written_again": writtenAgain,
 		"header_alone": headerAlone, "header_alone_and_gone": headerAloneAndGone, "away_for_a_while": awayForAWhile,
 		"extension": extension, "workers": workers, "archive": archive, "one_worker": oneWorker, "extension_and_glob": extensionAndGlob,
+		"header_and_extension": headerAndExtension("x.csv"), "header_and_extension_and_glob": headerAndExtension("*.csv"),
+		"header_and_olddir": headerAndOlddir, "extension_history": extensionHistory,
 	} {
 		run(name, scenario)
 	}
@@ -556,6 +558,81 @@ func extensionAndGlob(r *rig) {
 	r.truncate("a.log")
 	r.write("a.7.log", 10)
 	r.finish("a.log", 0)
+}
+
+// copyTruncate rotates x.csv with that many more rows, and leaves it as it was: with only its header.
+func (r *rig) copyTruncate(rows int, to string) {
+	r.append("x.csv", r.rows(rows))
+	r.copy("x.csv", to)
+	r.truncate("x.csv")
+	r.append("x.csv", csvHeader)
+}
+
+func (r *rig) followHeader(pattern string) {
+	r.options, r.patterns = input.Options{Format: "csv", Fields: []string{"key"}}, []string{pattern}
+	r.append("x.csv", csvHeader)
+	f := r.start()
+	clustertest.Eventually(r, func() error {
+		if sources, err := r.client.Sources(r.Context(), r.stream); err != nil || len(sources) == 0 {
+			return errors.Join(err, errors.New("the source has not reported"))
+		}
+		return nil
+	})
+	r.check(f.stop())
+}
+
+// Nothing in the followed file shows that it was rotated.
+func headerAndExtension(pattern string) func(*rig) {
+	return func(r *rig) {
+		r.followHeader(pattern)
+		r.copyTruncate(70, "x.4.csv")
+		r.copyTruncate(0, "x.3.csv")
+		r.copyTruncate(1, "x.2.csv")
+		for _, name := range []string{"x.4.csv", "x.3.csv", "x.2.csv"} {
+			r.compress(name)
+		}
+		r.copyTruncate(5, "x.1.csv")
+		r.catchUp()
+		r.append("x.csv", r.rows(1))
+		r.catchUp()
+	}
+}
+
+// The folder below could be another log's, until a known file turns up in it.
+func headerAndOlddir(r *rig) {
+	r.followHeader("x.csv")
+	r.check(os.Mkdir(r.path("old"), 0o700))
+	r.copyTruncate(10, "old/x.csv.2")
+	later := time.Now().Add(time.Minute)
+	doubtful := r.want
+	r.want = map[string]int64{}
+	r.append("x.csv", r.rows(5))
+	f := r.start()
+	r.awaitLog("not counting " + r.path("old/x.csv.2"))
+	r.await()
+	r.check(f.stop())
+	for key, n := range doubtful {
+		r.want[key] += n
+	}
+	r.copyTruncate(5, "old/x.csv.1")
+	r.check(os.Chtimes(r.path("old/x.csv.1"), later, later))
+	r.catchUp()
+}
+
+// What was rotated before the first run is left out under these names too.
+func extensionHistory(r *rig) {
+	r.patterns = []string{"a.log"}
+	before := time.Now().Add(-time.Hour)
+	r.append("a.1.log", r.uncounted(10))
+	r.check(os.Chtimes(r.path("a.1.log"), before, before))
+	r.finish("a.log", 0)
+	r.rename("a.1.log", "a.2.log")
+	r.compress("a.2.log")
+	r.check(os.Chtimes(r.path("a.2.log.gz"), before, before))
+	r.rename("a.log", "a.1.log")
+	if r.finish("a.log", 0); strings.Contains(r.log(), "warning") {
+		r.Error("there was a warning")
+	}
 }
 
 func TestOriginOf(t *testing.T) {

@@ -95,6 +95,11 @@ func (f *follower) listFolder(dir string, wanted func(path string, kind fs.FileM
 			continue
 		case dated && wanted(origin, 0) && (!e.asked || exists(origin)):
 			e.role = rotated
+		case !e.asked && extendedName.MatchString(file.Name()):
+			origin = filepath.Join(dir, extendedName.ReplaceAllString(file.Name(), "$1$2"))
+			if !wanted(origin, 0) || matchesAny(f.others, e.path) || matchesAny(f.others, packedName.ReplaceAllString(e.path, "")) {
+				continue
+			}
 		case !e.asked:
 			continue
 		}

@@ -100,6 +100,8 @@ var (
 	// numberedName is access.1.log or access-1.log, compressed or not. It may be a rotated
 	// file's, or that of a worker's own log.
 	numberedName = regexp.MustCompile(`^(.+)[-._]\d{1,4}(\.[A-Za-z]+)(?:` + packings + `)?$`)
+	// extendedName is access.2.log.gz, as logrotate's extension directive makes it. No worker writes to that.
+	extendedName = regexp.MustCompile(`^(.+)\.\d{1,4}(\.[A-Za-z]+)` + packings + `$`)
 )
 
 // originOf is the name that a file had before it was rotated, if its name is a rotated one's.

@@ -319,7 +319,7 @@ func (f *follower) admit(c *candidate) {
 			return
 		}
 	}
-	t := &track{id: f.session.NewID()}
+	t := &track{id: f.session.NewID(), note: note{Since: f.since}}
 	t.History = f.isHistory(c)
 	if t.Done = t.History; !t.History && !f.afterPowerLoss(t, c) {
 		f.say("following %s from its start", c.path)
@@ -330,7 +330,9 @@ func (f *follower) admit(c *candidate) {
 
 // isHistory reports whether c was rotated before the source was first started.
 func (f *follower) isHistory(c *candidate) bool {
-	return c.role == rotated && !c.asked && f.session.IsNew() && !f.scanned && c.content.stamp.Modified <= f.began.UnixNano() &&
+	// The first scan lists every rotated name, but not access.1.log, which may turn up later.
+	s, _ := seriesOf(c.path)
+	return c.role != live && !c.asked && (s.numbered || f.session.IsNew() && !f.scanned) && c.content.stamp.Modified <= f.since &&
 		!slices.ContainsFunc(f.first, func(head []uint64) bool { return len(head) <= len(c.head.hashes) && agree(head, c.head.hashes) })
 }
 

@@ -1,6 +1,7 @@
 package follow
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -24,10 +25,17 @@ func (f *follower) strays(listed []entry) []entry {
 			sought = append(sought, t)
 		}
 	}
-	if len(sought) == 0 {
+	// A file that is empty, or has only a header, looks the same after any number of rotations.
+	names := map[string]bool{}
+	for _, e := range listed {
+		if due && e.role == live {
+			names[filepath.Base(e.path)] = true
+		}
+	}
+	if len(sought)+len(names) == 0 {
 		return nil
 	}
-	return slices.DeleteFunc(f.search(sought), func(s entry) bool {
+	return slices.DeleteFunc(f.search(sought, names), func(s entry) bool {
 		if slices.ContainsFunc(listed, func(e entry) bool { return e.stamp.fileID == s.stamp.fileID }) {
 			return true
 		}
@@ -43,9 +51,9 @@ func (f *follower) strays(listed []entry) []entry {
 	})
 }
 
-// search finds files by the tracks' inodes, or because their names are like the tracks'.
-// It also looks one folder down, for logrotate's olddir.
-func (f *follower) search(sought []*track) (entries []entry) {
+// search finds files by the tracks' inodes, because their names are like the tracks', or
+// because they are in a series of one of origins. It also looks one folder down, for logrotate's olddir.
+func (f *follower) search(sought []*track, origins map[string]bool) (entries []entry) {
 	inodes, names := map[uint64]bool{}, map[string]bool{}
 	for _, t := range sought {
 		origin := t.Path
@@ -61,7 +69,7 @@ func (f *follower) search(sought []*track) (entries []entry) {
 			}
 		}
 		s, ok := seriesOf(name)
-		return ok && names[s.origin]
+		return ok && (names[s.origin] || origins[s.origin])
 	}
 	var visit func(dir string, deeper bool)
 	visit = func(dir string, deeper bool) {
@@ -94,7 +102,7 @@ func (f *follower) follows(s series) bool {
 }
 
 // dropUnrelated leaves only those strays that were rotated while the follower could not
-// look. They are in one series with an earlier file of this source.
+// look. They are in one series with another file of this source. It warns of those that may be.
 func (f *follower) dropUnrelated(candidates []*candidate) {
 	strays := slices.DeleteFunc(slices.Clone(candidates), func(c *candidate) bool { return c.content == nil || c.role != stray })
 	if len(strays) == 0 {
@@ -117,6 +125,11 @@ func (f *follower) dropUnrelated(candidates []*candidate) {
 			note(t.Path, t.Stamp.Modified)
 		}
 	}
+	for _, c := range candidates {
+		if c.content != nil && c.role == rotated {
+			note(c.path, c.entry.stamp.Modified)
+		}
+	}
 	for _, c := range strays {
 		// A header alone is no sign of a copy, since other sources' files may have it too.
 		i := slices.IndexFunc(f.tracks, func(t *track) bool { return len(t.Head) > 1 && len(c.head.hashes) > 1 && agree(t.Head, c.head.hashes) })
@@ -127,14 +140,49 @@ func (f *follower) dropUnrelated(candidates []*candidate) {
 			note(c.path, c.entry.stamp.Modified)
 		}
 	}
+	doubtful := map[series][]string{}
 	for _, c := range strays {
 		s, _ := seriesOf(c.path)
-		since := slices.Min[[]int64]
-		if gone >= keepGone {
-			since = slices.Max // The files in between may be those of retired tracks.
-		}
-		if len(times[s]) == 0 || c.entry.stamp.Modified < since(times[s]) || matchesAny(f.others, c.path) {
+		modified := c.entry.stamp.Modified
+		switch {
+		case c.content == nil:
+		case matchesAny(f.others, c.path):
+			c.drop()
+		case len(times[s]) == 0:
+			if c.drop(); modified > f.since && f.mayBeOwn(s, c) {
+				doubtful[s] = append(doubtful[s], c.path)
+			}
+		case gone >= keepGone:
+			if modified < slices.Max(times[s]) {
+				c.drop() // It may be a retired track's.
+			}
+		case modified < slices.Min(times[s]) && (f.since == 0 || modified <= f.since):
 			c.drop()
 		}
 	}
+	for _, paths := range doubtful {
+		f.warnOfDoubt(paths)
+	}
+}
+
+// mayBeOwn reports whether c, of which only the name speaks for it, may have lines of this source.
+func (f *follower) mayBeOwn(s series, c *candidate) bool {
+	if !f.follows(s) {
+		return false
+	}
+	if _, err := os.Stat(s.origin); err == nil && !matchesAny(f.patterns, s.origin) {
+		return false // It lies beside a log of its own.
+	}
+	return len(c.head.hashes) > 1 || !slices.ContainsFunc(f.tracks, func(t *track) bool { return agree(t.Head, c.head.hashes) })
+}
+
+func (f *follower) warnOfDoubt(paths []string) {
+	const mostNamed = 5
+	slices.Sort(paths)
+	names := strings.Join(paths[:min(len(paths), mostNamed)], ", ")
+	if len(paths) > mostNamed {
+		names += fmt.Sprintf(" and %d more", len(paths)-mostNamed)
+	}
+	f.sayOnce(fmt.Sprintf("warning: not counting %s, which may be rotated from a followed file or belong to another log; "+
+		"a file is counted once the follower has seen one of its own rotated to such a name", names))
 }

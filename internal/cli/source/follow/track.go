@@ -35,6 +35,8 @@ type note struct {
 	Gone bool
 	// GoneAt is when that was, in Unix seconds.
 	GoneAt int64
+	// Since is when the source first began, in Unix nanoseconds, or zero if that is not known.
+	Since int64
 }
 
 // track is one file's text, under whatever names it goes.
