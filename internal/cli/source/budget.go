@@ -22,6 +22,15 @@ func (b *budget) get() int {
 	return b.size
 }
 
+// share keeps ranges smaller where each becomes a batch for many streams.
+func (b *budget) share(streams int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	const atFullSize = 3
+	b.ceiling = min(b.ceiling, max(firstBudget, atFullSize*MaxBudget/max(1, streams)))
+	b.size = min(b.size, b.ceiling)
+}
+
 // adjust follows a range that did or did not fill a batch.
 func (b *budget) adjust(full bool) {
 	b.mu.Lock()

@@ -59,6 +59,9 @@ type Runner struct {
 
 	mu    sync.Mutex
 	tally wire.Receipt
+	// builders are those for the streams of built.
+	builders *builders
+	built    *Target
 }
 
 // NewRunner returns a runner. It does not call the cluster yet.
@@ -190,6 +193,19 @@ func (r *Runner) find(ctx context.Context, fresh bool) (*Target, error) {
 		r.target = t
 	}
 	return r.target, nil
+}
+
+func (r *Runner) buildersFor(t *Target) (*builders, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.built != t {
+		b, err := newBuilders(t.Streams)
+		if err != nil {
+			return nil, err
+		}
+		r.builders, r.built = b, t
+	}
+	return r.builders, nil
 }
 
 // Permanent marks an error of Config.Find that waiting cannot cure.

@@ -13,7 +13,6 @@ import (
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/catalog"
 	"github.com/hhcluster/hhcluster/sketches/edge"
 )
 
@@ -48,24 +47,13 @@ type Range struct {
 type pipeline struct {
 	slots chan struct{}
 	// latest is closed when the newest range has been delivered or has failed.
-	latest chan struct{}
-	// builders has a pool for each stream.
-	builders []sync.Pool
+	latest   chan struct{}
+	builders *builders
 }
 
-func (p *pipeline) init(t *Target) error {
-	p.slots, p.latest, p.builders = make(chan struct{}, depth), make(chan struct{}), make([]sync.Pool, len(t.Streams))
+func (p *pipeline) init(b *builders) {
+	p.slots, p.latest, p.builders = make(chan struct{}, depth), make(chan struct{}), b
 	close(p.latest)
-	for i, s := range t.Streams {
-		algorithm, config, err := catalog.Resolve(s.Config)
-		if err != nil {
-			return fmt.Errorf("this hhctl cannot write to stream %s; it may be older than the cluster: %w", s.Name, err)
-		}
-		// Not NewSpilling: shards may get their parts from different batches of one
-		// range, and a spilled batch gives one shard the cells of all.
-		p.builders[i].New = func() any { return edge.New(algorithm, config) }
-	}
-	return nil
 }
 
 func (p *pipeline) wait() { <-p.latest }
@@ -150,10 +138,11 @@ func (s *Session) parse(r *Range) (p parsed, err error) {
 	if r.Input.Reader == nil {
 		return p, nil
 	}
-	t := s.target
+	t, set := s.target, s.pipeline.builders.borrow()
+	defer func() { s.pipeline.builders.giveBack(set, err == nil) }()
 	sinks, targets := make([]batcher, len(t.Streams)), make([]input.Target, len(t.Streams))
 	for i := range targets {
-		sinks[i].Builder = s.pipeline.builders[i].Get().(*edge.Builder)
+		sinks[i].Builder = set[i]
 		targets[i] = input.Target{Spec: t.Specs[i], Sinks: []input.Sink{&sinks[i]}}
 	}
 	p = parsed{make([][]byte, len(targets)), input.ReadEach(s.sending, r.Input, t.Options, targets...)}
@@ -173,7 +162,6 @@ func (s *Session) parse(r *Range) (p parsed, err error) {
 				return p, errTooLarge
 			}
 		}
-		s.pipeline.builders[i].Put(b.Builder)
 	}
 	s.hold.budget.adjust(full)
 	return p, nil

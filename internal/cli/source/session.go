@@ -87,7 +87,10 @@ func newSession(h *hold, wanted *Target, o position.Order, standing position.Sta
 			}
 		}
 	}
-	return s, s.pipeline.init(s.target)
+	b, err := h.runner.buildersFor(wanted)
+	s.pipeline.init(b)
+	h.budget.share(len(wanted.Streams))
+	return s, err
 }
 
 func (s *Session) run(ctx context.Context, read func(context.Context, *Session) error) error {
