@@ -2,6 +2,7 @@ package client_test
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net/http"
 	"os"
@@ -68,5 +69,24 @@ func TestOnlyLevel2GetsSpilledBatches(t *testing.T) {
 			t.Errorf("run %d: spilled is %v", i, got)
 		}
 		wantTotal(t, c, "spills", run.total)
+	}
+}
+
+func TestAnOlderNodeMustBeUpgraded(t *testing.T) {
+	// Release 1 replies to these routes as any node does to one that it lacks.
+	c := connect(t, client.Options{}, proxy(t, os.Getenv("HH_ADDR"), func(w http.ResponseWriter, r *http.Request, node http.Handler) {
+		r.URL.Path += "/of/a/later/release"
+		node.ServeHTTP(w, r)
+	}))
+	_, _, feedErr := c.CreateFeed(t.Context(), "site", nil)
+	_, sourcesErr := c.Sources(t.Context(), "")
+	for path, err := range map[string]error{"/v1/feeds/site": feedErr, "/v1/sources": sourcesErr, "/v1/streams/hits/reset": c.ResetStream(t.Context(), "hits")} {
+		// A sender that looks for a feed first must still learn that there is none.
+		if !errors.Is(err, client.ErrNotFound) || !strings.Contains(err.Error(), "has no "+path+"; upgrade hhnode") {
+			t.Errorf("%s: got %v", path, err)
+		}
+	}
+	if _, err := connect(t, client.Options{}, "http://"+strings.TrimPrefix(os.Getenv("HH_ADDR"), "http://")+"/wrong").Feeds(t.Context()); err == nil || strings.Contains(err.Error(), "upgrade") {
+		t.Errorf("a wrong address: got %v", err)
 	}
 }

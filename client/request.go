@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/wire"
@@ -125,6 +126,10 @@ func refusal(node int, host string, resp *http.Response) reply {
 		}
 		got.err = fmt.Errorf("%s replied %s, not as an hhcluster node would; %s", host, resp.Status, hint)
 	} else {
+		// A node lacks a route that this client asks for only if it is older.
+		if resp.StatusCode == http.StatusNotFound && strings.HasPrefix(body.Error, `there is no route "/v1/`) {
+			body.Error = fmt.Sprintf("the node at %s runs an older release, which has no %s; upgrade hhnode on every node, and try again", host, resp.Request.URL.Path)
+		}
 		got.err = &Error{Status: resp.StatusCode, Message: body.Error}
 	}
 	if got.retry && resp.Header.Get(wire.BacklogHeader) != "" {
