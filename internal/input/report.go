@@ -126,7 +126,7 @@ func (r *reading) result(target int) (result Result) {
 	case unfit != nil:
 		result.Err = fmt.Errorf("%s: %w", r.name, unfit)
 	case result.Records+tally.Passed+tally.Dropped == 0 && tally.Skipped > 0:
-		result.Err = problem.Malformed("no record fits (%d skipped), read as %s; check --field, --weight and --format: %s", result.Skipped, result.Format, result.Problems[0])
+		result.Err = problem.Malformed("no record fits (%d skipped), read as %s; %s: %s", result.Skipped, result.Format, problem.CheckTheFlags, result.Problems[0])
 	case result.Records+tally.Passed == 0 && tally.Dropped > 0:
 		result.NoneKept = r.targets[target].plan.WhyNone(&tally)
 	}

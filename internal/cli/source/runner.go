@@ -19,6 +19,7 @@ import (
 
 	"github.com/hhcluster/hhcluster/client"
 	"github.com/hhcluster/hhcluster/internal/base/sleep"
+	"github.com/hhcluster/hhcluster/internal/feed"
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/internal/wire/position"
 )
@@ -57,8 +58,9 @@ type Runner struct {
 	target  *Target
 	found   time.Time
 
-	mu    sync.Mutex
-	tally wire.Receipt
+	mu sync.Mutex
+	// tallies has one for each stream, by its name.
+	tallies map[string]wire.Receipt
 	// builders are those for the streams of built.
 	builders *builders
 	built    *Target
@@ -67,7 +69,7 @@ type Runner struct {
 // NewRunner returns a runner. It does not call the cluster yet.
 func NewRunner(cfg Config) *Runner {
 	host, _ := os.Hostname() // The holder is only shown to people.
-	return &Runner{cfg: cfg, holder: fmt.Sprintf("%.200s:%d", host, os.Getpid()), slots: make(chan struct{}, maxInFlight), voice: voice{say: cfg.Say}}
+	return &Runner{cfg: cfg, holder: fmt.Sprintf("%.200s:%d", host, os.Getpid()), slots: make(chan struct{}, maxInFlight), voice: voice{say: cfg.Say}, tallies: map[string]wire.Receipt{}}
 }
 
 // Say tells the user something.
@@ -80,12 +82,23 @@ func (r *Runner) Retrying(cause error, elapsed time.Duration) {
 	}
 }
 
-// Tally adds up what the cluster has acknowledged, over all streams. It includes
+// Tally is what the cluster has acknowledged, as any ingest reports it. It includes
 // what was sent again after a crash, which the shards did not count again.
 func (r *Runner) Tally() wire.Receipt {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.tally
+	if r.built == nil {
+		return wire.Receipt{}
+	} else if !r.built.IsFeed {
+		return r.tallies[r.built.Streams[0].Name]
+	}
+	streams := map[string]wire.Receipt{}
+	for _, s := range r.built.Streams {
+		streams[feed.ShortName(s.Name)] = r.tallies[s.Name]
+	}
+	all := feed.Receipt(streams)
+	all.Warnings = nil // They were given as they came.
+	return all
 }
 
 // Target waits for the cluster, and returns what the sources fill.

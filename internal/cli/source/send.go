@@ -198,7 +198,7 @@ func (s *Session) judge(r *Range, results []input.Result) error {
 		case s.target.Options.Strict, !errors.Is(err, input.ErrMalformed) && !fits:
 			return err
 		case !s.proven.Load() && (r.From == 0 && r.Messages == 0 || result.Skipped >= manyUnfit):
-			return fmt.Errorf("%w; the source stays where it was, so run it again with flags that fit", err)
+			return fmt.Errorf("%w; the source stays where it was, so run it again with flags that fit", s.Explain(err))
 		}
 	}
 	return nil
@@ -249,24 +249,25 @@ func (s *Session) deliver(r *Range, p parsed) error {
 // report adds a range to the tally, and shows its warnings. Those of a feed's streams are mostly alike.
 func (s *Session) report(results []input.Result, missed []sketches.Missed) {
 	runner := s.hold.runner
-	var sum wire.Receipt
+	var future int64
 	for i, result := range results {
-		sum.Accepted, sum.Skipped = sum.Accepted+result.Records, max(sum.Skipped, result.Skipped)
-		sum.Late, sum.Future = max(sum.Late, missed[i].Late), max(sum.Future, missed[i].Future)
+		future = max(future, missed[i].Future)
 		if result.Err != nil && len(result.Problems) == 0 {
-			s.Warn("stream %s gets nothing: %v", s.target.Streams[i].Name, result.Err)
+			s.Warn("stream %s gets nothing: %v", s.target.Streams[i].Name, s.Explain(result.Err))
 		}
 		for _, warning := range slices.Concat(result.Doubts, result.Problems) {
 			runner.voice.warn(warning)
 		}
 	}
 	// Late records are no news: a log may well reach back further than the window.
-	for _, warning := range wire.MissedWarnings(sketches.Missed{Future: sum.Future}) {
+	for _, warning := range wire.MissedWarnings(sketches.Missed{Future: future}) {
 		runner.voice.warn(warning)
 	}
 	runner.mu.Lock()
 	defer runner.mu.Unlock()
-	runner.tally.Accepted += sum.Accepted
-	runner.tally.Skipped += sum.Skipped
-	runner.tally.Missed = runner.tally.Plus(sum.Missed)
+	for i, result := range results {
+		name := s.target.Streams[i].Name
+		own := runner.tallies[name]
+		runner.tallies[name] = wire.Receipt{Accepted: own.Accepted + result.Records, Skipped: own.Skipped + result.Skipped, Missed: own.Plus(missed[i])}
+	}
 }

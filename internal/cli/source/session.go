@@ -9,12 +9,14 @@ import (
 	"math"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/sleep"
 	"github.com/hhcluster/hhcluster/internal/input"
+	"github.com/hhcluster/hhcluster/internal/input/problem"
 	"github.com/hhcluster/hhcluster/internal/wire/position"
 )
 
@@ -187,6 +189,23 @@ func (s *Session) NewFramer(name string) (*input.Framer, error) {
 
 // Format is the --format that this session's ranges are read in.
 func (s *Session) Format() string { return s.target.Options.Format }
+
+// Explain leaves out of an error of the input any advice that a feed's sender cannot follow.
+func (s *Session) Explain(err error) error {
+	if !s.wanted.IsFeed {
+		return err
+	}
+	return feedError{err}
+}
+
+type feedError struct{ error }
+
+func (e feedError) Unwrap() error { return e.error }
+
+func (e feedError) Error() string {
+	const advice = "the feed chooses the fields, so send it only logs that have them, or check --format"
+	return strings.NewReplacer(problem.NameAField, advice, problem.CheckTheFlags, advice).Replace(e.error.Error())
+}
 
 // SetProven says whether the flags are known to fit the source. Until they are, records
 // that fit nothing end the session, and are not skipped.

@@ -199,7 +199,7 @@ func (q *Request) namedTable(text []byte, g grid) (*Layout, error) {
 	if missing == nil {
 		return q.table(g, g.firstFull())
 	}
-	advice := "give one of them, or a column number from 1"
+	advice := problem.NameAField
 	if !utf8.Valid(header.text) {
 		advice = problem.NameTheEncoding
 	}

@@ -17,6 +17,12 @@ const MaxNames = 40
 // NameTheEncoding is the advice for text that is not UTF-8.
 const NameTheEncoding = "if the file is in a code page, name it, as in --encoding windows-1252"
 
+// NameAField and CheckTheFlags are the advice for a source that lacks the fields asked for.
+const (
+	NameAField    = "give one of them, or a column number from 1"
+	CheckTheFlags = "check --field, --weight and --format"
+)
+
 // ErrMalformed means that the content is at fault, and not the disk or the sink.
 var ErrMalformed = errors.New("malformed input")
 

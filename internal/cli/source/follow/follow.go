@@ -156,7 +156,8 @@ func (f *follower) noteLag() {
 	var lag int64
 	for _, t := range f.tracks {
 		if !t.Done && !t.Gone {
-			lag += max(0, t.Size-t.offset)
+			// A header is sent only with the first record.
+			lag += max(0, t.Size-max(t.offset, int64(t.format.Start)))
 		}
 	}
 	f.session.SetLag(lag)

@@ -573,8 +573,8 @@ func (r *rig) followHeader(pattern string) {
 	r.append("x.csv", csvHeader)
 	f := r.start()
 	clustertest.Eventually(r, func() error {
-		if sources, err := r.client.Sources(r.Context(), r.stream); err != nil || len(sources) == 0 {
-			return errors.Join(err, errors.New("the source has not reported"))
+		if sources, err := r.client.Sources(r.Context(), r.stream); err != nil || len(sources) == 0 || sources[0].Lag > 0 {
+			return errors.Join(err, fmt.Errorf("want a source with no lag, got %+v", sources))
 		}
 		return nil
 	})

@@ -170,7 +170,7 @@ func (f *follower) detect(t *track, ended bool) bool {
 	if t.detected != len(t.head.text) && (t.framer == nil || !t.format.Sure) {
 		t.detected = len(t.head.text)
 		if t.unfit = f.frame(t, t.head.full || ended); t.unfit != nil {
-			if t.framer = nil; t.format.Sure {
+			if t.framer, t.unfit = nil, f.session.Explain(t.unfit); t.format.Sure {
 				t.unfit = fmt.Errorf("%s %w: %w", t.Path, errUnfit, t.unfit)
 			} else {
 				t.unfit = fmt.Errorf("%s: %w", t.Path, t.unfit)

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -31,6 +32,8 @@ type rig struct {
 	settings Settings
 	// through, if set, is the client that followers use.
 	through *client.Client
+	// others, if any, make a feed with stream, and get the same events.
+	others []client.Stream
 
 	want  map[string]int64
 	lines int
@@ -80,6 +83,7 @@ func (r *rig) log() string {
 
 // running is a follower. err is set once done is closed.
 type running struct {
+	runner *source.Runner
 	cancel func()
 	done   chan struct{}
 	err    error
@@ -106,7 +110,8 @@ func (r *rig) start() *running {
 		Client: api,
 		Find: func(ctx context.Context, _ bool) (*source.Target, error) {
 			stream, err := api.Stream(ctx, r.stream)
-			return &source.Target{Streams: []client.Stream{stream}, Options: options, Specs: []input.Spec{options.Spec()}}, err
+			streams := append([]client.Stream{stream}, r.others...)
+			return &source.Target{IsFeed: len(streams) > 1, Streams: streams, Options: options, Specs: slices.Repeat([]input.Spec{options.Spec()}, len(streams))}, err
 		},
 		Say: func(format string, args ...any) {
 			r.mu.Lock()
@@ -115,7 +120,7 @@ func (r *rig) start() *running {
 		},
 	})
 	ctx, cancel := context.WithCancel(context.Background())
-	f := &running{cancel: cancel, done: make(chan struct{})}
+	f := &running{runner: runner, cancel: cancel, done: make(chan struct{})}
 	go func() {
 		defer close(f.done)
 		f.err = Run(ctx, runner, sources, settings)
