@@ -124,3 +124,8 @@ func (f *Framer) Cut(text []byte, line int64, all bool) Piece {
 	p.Source = Source{Name: f.reading.name, Reader: bytes.NewReader(text[:p.Len]), layout: first, line: line}
 	return p
 }
+
+// Peek is a source for whole lines from further on in the text. It leaves the framer as it is.
+func (f *Framer) Peek(lines []byte) Source {
+	return Source{Name: f.reading.name, Reader: bytes.NewReader(lines), layout: f.layout}
+}

@@ -20,6 +20,19 @@ func (b *Builder) SumBacklogs(c sketches.Config, now func() time.Time) {
 	}
 }
 
+// ExpectBacklog says whether an empty builder sums its next events into panes, where
+// SumBacklogs allows that. Otherwise it begins once the source has filled a batch.
+//
+// later, unless it is zero, is the time of an event that the source has yet to send.
+// The window then moves there at once, so that the panes can be as wide as they will be.
+func (b *Builder) ExpectBacklog(expect bool, later int64) {
+	for _, g := range []gatherer{b.gatherer, b.spare} {
+		if d, ok := g.(*dated); ok && d.backlog != nil {
+			d.busy, d.backlog.Later = expect, later
+		}
+	}
+}
+
 func takesPanes(a sketches.Algorithm) bool { return a.Sliding > 0 && !a.Deletes }
 
 // addBacklog gives the backlog what it can take of e, and returns how many events that is.

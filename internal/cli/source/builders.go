@@ -3,8 +3,10 @@ package source
 import (
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/sketches"
 	"github.com/hhcluster/hhcluster/sketches/catalog"
 	"github.com/hhcluster/hhcluster/sketches/edge"
 )
@@ -15,21 +17,29 @@ import (
 type builders struct {
 	makers []func() *edge.Builder
 	lent   chan struct{}
+	// bounded means that each builder keeps a table of a fixed size, for events without times.
+	bounded bool
 
 	mu   sync.Mutex
 	free [][]*edge.Builder
 }
 
 func newBuilders(streams []client.Stream) (*builders, error) {
-	b := &builders{lent: make(chan struct{}, max(2, maxInFlight/max(1, len(streams))))}
+	b := &builders{lent: make(chan struct{}, max(2, maxInFlight/max(1, len(streams)))), bounded: true}
 	for _, s := range streams {
+		s.Spread = s.Sharded
 		algorithm, config, err := catalog.Resolve(s.Config)
 		if err != nil {
 			return nil, fmt.Errorf("this hhctl cannot write to stream %s; it may be older than the cluster: %w", s.Name, err)
 		}
+		b.bounded = b.bounded && algorithm.Shape == sketches.Bounded && !config.Grouped && config.Window.Events == 0
 		// Not NewSpilling: shards may get their parts from different batches of one
 		// range, and a spilled batch gives one shard the cells of all.
-		b.makers = append(b.makers, func() *edge.Builder { return edge.New(algorithm, config) })
+		b.makers = append(b.makers, func() *edge.Builder {
+			builder := edge.New(algorithm, config)
+			builder.SumBacklogs(config, time.Now)
+			return builder
+		})
 	}
 	return b, nil
 }

@@ -13,7 +13,7 @@ import (
 // What a runner holds is builders times the size of a range, however many sources it has.
 func TestMemoryDoesNotGrowWithStreamsAndSources(t *testing.T) {
 	t.Parallel()
-	for _, c := range []struct{ streams, sets, size int }{{1, 16, MaxBudget}, {3, 5, MaxBudget}, {12, 2, 2 << 20}, {40, 2, firstBudget}} {
+	for _, c := range []struct{ streams, sets, size int }{{1, 16, MaxBudget}, {3, 5, MaxBudget}, {12, 2, MaxBudget}, {48, 2, 2 << 20}, {100, 2, firstBudget}} {
 		synctest.Test(t, func(t *testing.T) {
 			r, target := NewRunner(Config{}), &Target{Streams: make([]client.Stream, c.streams)}
 			var seen sync.Map

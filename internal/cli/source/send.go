@@ -13,19 +13,14 @@ import (
 	"github.com/hhcluster/hhcluster/internal/wire"
 	"github.com/hhcluster/hhcluster/internal/wire/position"
 	"github.com/hhcluster/hhcluster/sketches"
-	"github.com/hhcluster/hhcluster/sketches/edge"
 )
 
 const (
 	// depth is how many ranges of one source are parsed or sent at once.
 	depth = 4
-	// maxBatch is well within what a node takes by default.
-	maxBatch = 32 << 20
 	// manyUnfit records, with no good one among them, show that the flags are wrong.
 	manyUnfit = 10
 )
-
-var errTooLarge = errors.New("one range of the source makes too large a batch")
 
 // Range is the records of a track from offset From up to, and not including, To.
 type Range struct {
@@ -33,6 +28,11 @@ type Range struct {
 	From, To int64
 	// Input has the records. With no Reader the range only moves the offset.
 	Input input.Source
+	// Intact, if set, is asked after Input has been read whether that gave the range's own text.
+	Intact func() bool
+	// Later, if it has a Reader, is a few records that come after the range. They are not
+	// counted, but their times tell a window how wide the range's panes may be.
+	Later input.Source
 	// Messages is how many Input has, if it is made of separate messages.
 	Messages int64
 	// Note, if not nil, is the track's from To on.
@@ -126,63 +126,6 @@ func (s *Session) claim(r *Range) error {
 	}
 	t.sent = r.To
 	return nil
-}
-
-// parsed is what became of a range's records: a batch and a report for each stream.
-type parsed struct {
-	batches [][]byte
-	results []input.Result
-}
-
-func (s *Session) parse(r *Range) (p parsed, err error) {
-	if r.Input.Reader == nil {
-		return p, nil
-	}
-	t, set := s.target, s.pipeline.builders.borrow()
-	defer func() { s.pipeline.builders.giveBack(set, err == nil) }()
-	sinks, targets := make([]batcher, len(t.Streams)), make([]input.Target, len(t.Streams))
-	for i := range targets {
-		sinks[i].Builder = set[i]
-		targets[i] = input.Target{Spec: t.Specs[i], Sinks: []input.Sink{&sinks[i]}}
-	}
-	p = parsed{make([][]byte, len(targets)), input.ReadEach(s.sending, r.Input, t.Options, targets...)}
-	full := false
-	for i := range sinks {
-		if result := &p.results[i]; result.Err != nil && result.Records+result.Skipped == 0 {
-			result.Skipped = r.Messages // No format fits them.
-		}
-		b := &sinks[i]
-		if b.err != nil {
-			return p, fmt.Errorf("stream %s: %w", t.Streams[i].Name, b.err)
-		}
-		if full = full || b.Full(); b.Count() > 0 {
-			if p.batches[i], err = b.Flush().AppendBinary(nil); err != nil {
-				return p, err
-			} else if len(p.batches[i]) > maxBatch {
-				return p, errTooLarge
-			}
-		}
-	}
-	s.hold.budget.adjust(full)
-	return p, nil
-}
-
-// batcher gathers one batch, even beyond the size at which a writer would end it.
-type batcher struct {
-	*edge.Builder
-	// fullAt is the count at which it became full, if it has.
-	fullAt int64
-	err    error
-}
-
-func (b *batcher) Add(e *sketches.Events) error {
-	const mostOver = 8
-	if b.fullAt > 0 && b.Count() > mostOver*b.fullAt {
-		b.err = errTooLarge
-	} else if b.err = b.Builder.Add(e); b.fullAt == 0 && b.Full() {
-		b.fullAt = b.Count()
-	}
-	return b.err
 }
 
 // judge returns an error if the source must not move past a range. Bad records are

@@ -182,6 +182,15 @@ func (s *Session) Reached(id uint64) (offset int64) {
 // Budget is the most bytes of text that the next range should have.
 func (s *Session) Budget() int { return s.hold.budget.get() }
 
+// LongBudget is Budget for a range that is not held in memory. It is zero unless every
+// stream's batches stay small, however many records they stand for.
+func (s *Session) LongBudget() int64 {
+	if !s.pipeline.builders.bounded || slices.ContainsFunc(s.target.Specs, func(spec input.Spec) bool { return spec.Time != "" }) {
+		return 0
+	}
+	return s.hold.budget.long()
+}
+
 // NewFramer returns a framer whose pieces can be this session's ranges.
 func (s *Session) NewFramer(name string) (*input.Framer, error) {
 	return input.NewFramer(name, s.target.Options, s.target.Specs)

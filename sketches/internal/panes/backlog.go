@@ -25,6 +25,8 @@ const (
 // ends at that time or later, and any pane that fits here fits there too.
 type Backlog struct {
 	timed
+	// Later is the time of an event that will follow those of the next run, or zero.
+	Later   int64
 	grouped bool
 	// events is how many it holds, and untidy how many have come since the last merge.
 	events, untidy int64
@@ -66,6 +68,10 @@ func (l *Backlog) Add(e *sketches.Events, wall int64) (taken int) {
 		// A later event ties the window to the wall clock. The first batch to tell of it
 		// would make the panes in the next ones late, so these must all go before it.
 		newest = min(newest, wall-length)
+	}
+	// An event that the window would set aside, or refuse, says nothing of its end.
+	if l.events == 0 && l.Later != 0 && l.Later < head+length && l.Later <= wall+window.MaxAhead {
+		head = max(head, min(l.Later, newest))
 	}
 	for _, time := range e.Clocks {
 		if time < minTime || time > newest || time <= head-length || time >= head+length {

@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/hhcluster/hhcluster/internal/input/decode"
@@ -33,6 +34,8 @@ func stampOf(info fs.FileInfo) stamp {
 type content struct {
 	file  *os.File
 	stamp stamp
+	// holders counts the long ranges that are still reading file.
+	holders atomic.Int64
 	// linked is false once the file has been deleted.
 	linked bool
 	packed bool
@@ -80,7 +83,17 @@ func skipPadding(r *bufio.Reader) (skipped int64, _ error) {
 	}
 }
 
-func (c *content) close() { _ = c.file.Close() } // It was only read.
+// close takes effect once every hold has been released.
+func (c *content) close() {
+	if c.holders.Add(-1) < 0 {
+		_ = c.file.Close() // It was only read.
+	}
+}
+
+func (c *content) hold() (release func()) {
+	c.holders.Add(1)
+	return c.close
+}
 
 func (c *content) restat() error {
 	info, err := c.file.Stat()

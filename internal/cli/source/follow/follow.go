@@ -28,13 +28,15 @@ type Settings struct {
 	// Settle is how long a rotated file must be quiet before its writer is taken to be
 	// done with it, and how long a file must be missing to be gone.
 	Settle time.Duration
+	// Backlog is the most unread bytes of a file that need no long range.
+	Backlog int64
 	// Boot changes whenever the machine starts.
 	Boot string
 }
 
 // DefaultSettings suits real logs.
 func DefaultSettings() Settings {
-	return Settings{Poll: 250 * time.Millisecond, Settle: 5 * time.Second, Boot: bootID()}
+	return Settings{Poll: 250 * time.Millisecond, Settle: 5 * time.Second, Backlog: source.MaxBudget, Boot: bootID()}
 }
 
 // buffers is how many ranges' text all sources together hold.

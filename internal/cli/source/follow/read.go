@@ -61,7 +61,14 @@ func (f *follower) step(ctx context.Context, t *track) (sent bool, _ error) {
 		return false, context.Cause(ctx)
 	}
 	release := func() { f.pool <- buffer }
-	r, err := f.nextRange(t, &buffer, ended)
+	var r source.Range
+	var err error
+	if most := f.session.LongBudget(); most > 0 && !t.file.packed && size-t.offset > f.settings.Backlog {
+		r, err = f.longRange(t, &buffer, ended, most)
+	} else {
+		r, err = f.nextRange(t, &buffer, ended, f.session.Budget())
+		f.peek(t, &r)
+	}
 	if r.To == 0 {
 		if release(); errors.Is(err, decode.ErrDamaged) && f.isOld(t.file) {
 			f.session.Lose(0, "%s: %v; the lines after line %d are lost", t.Path, err, t.Lines)
@@ -71,7 +78,11 @@ func (f *follower) step(ctx context.Context, t *track) (sent bool, _ error) {
 		}
 		return false, nil
 	}
-	r.Parsed = release
+	if r.Parsed == nil {
+		r.Parsed = release
+	} else {
+		release() // A long range is read from its file.
+	}
 	f.noteLag()
 	return true, f.session.Send(r)
 }
@@ -83,10 +94,10 @@ func (t *track) finish() {
 
 // nextRange reads into buffer and moves the track on. It returns no range if there is
 // no whole record.
-func (f *follower) nextRange(t *track, buffer *[]byte, ended bool) (r source.Range, _ error) {
+func (f *follower) nextRange(t *track, buffer *[]byte, ended bool, budget int) (r source.Range, _ error) {
 	limit := f.session.Limit(t.id, t.offset)
 	left := min(limit, t.file.size()) - t.offset
-	for want := int64(f.session.Budget()); ; want *= 2 {
+	for want := int64(budget); ; want *= 2 {
 		*buffer = slices.Grow((*buffer)[:0], int(min(want, left)))
 		text := (*buffer)[:min(want, left)]
 		n, err := t.file.readAt(text, t.offset)

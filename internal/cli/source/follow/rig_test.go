@@ -54,7 +54,7 @@ func connect(t *testing.T, c *clustertest.Cluster, o client.Options) *client.Cli
 func newRig(t *testing.T, api *client.Client, stream string) *rig {
 	r := &rig{
 		T: t, client: api, stream: stream, dir: t.TempDir(), patterns: []string{"log"}, want: map[string]int64{},
-		options: input.Options{Fields: []string{"1"}, Format: "lines"}, settings: Settings{Poll: 20 * time.Millisecond, Settle: 300 * time.Millisecond},
+		options: input.Options{Fields: []string{"1"}, Format: "lines"}, settings: Settings{Poll: 20 * time.Millisecond, Settle: 300 * time.Millisecond, Backlog: 400},
 	}
 	_, _, err := api.CreateStream(t.Context(), stream, sketches.Config{})
 	r.check(err)
