@@ -308,6 +308,9 @@ func (r ingestResult) rows() [][]string {
 // fail discards the events that have not been sent, and returns the error to
 // show.
 func (in *ingest) fail(err error, to *target) error {
+	if to.isFeed {
+		err = feed.Explain(err)
+	}
 	return in.account(explainDeletes(to.abort(err), to.streams[0]), to)
 }
 

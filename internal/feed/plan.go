@@ -161,7 +161,7 @@ func (p *Plan) Read(ctx context.Context, src input.Source, sinks [][]input.Sink)
 		switch {
 		case r.Err == nil:
 		case counted && !p.Source.Strict, p.Source.Pause.Paused():
-			r.Problems = []string{fmt.Sprintf("stream %s got nothing: %v", p.streams[i].Name, r.Err)}
+			r.Problems = []string{fmt.Sprintf("stream %s got nothing: %v", p.streams[i].Name, Explain(r.Err))}
 		case failure == nil:
 			failure = r.Err
 		}

@@ -9,14 +9,13 @@ import (
 	"math"
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hhcluster/hhcluster/internal/base/sleep"
+	"github.com/hhcluster/hhcluster/internal/feed"
 	"github.com/hhcluster/hhcluster/internal/input"
-	"github.com/hhcluster/hhcluster/internal/input/problem"
 	"github.com/hhcluster/hhcluster/internal/wire/position"
 )
 
@@ -204,16 +203,7 @@ func (s *Session) Explain(err error) error {
 	if !s.wanted.IsFeed {
 		return err
 	}
-	return feedError{err}
-}
-
-type feedError struct{ error }
-
-func (e feedError) Unwrap() error { return e.error }
-
-func (e feedError) Error() string {
-	const advice = "the feed chooses the fields, so send it only logs that have them, or check --format"
-	return strings.NewReplacer(problem.NameAField, advice, problem.CheckTheFlags, advice).Replace(e.error.Error())
+	return feed.Explain(err)
 }
 
 // SetProven says whether the flags are known to fit the source. Until they are, records

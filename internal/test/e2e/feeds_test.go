@@ -73,3 +73,15 @@ func TestAnOpenPipeFollowsItsFeed(t *testing.T) {
 	await("f.users", 2)
 	await("f.cities", 2)
 }
+
+func TestAFeedsSenderIsNotToldToChooseFields(t *testing.T) {
+	t.Parallel()
+	node := start(t, 1)[0]
+	ctl(t, node, strings.NewReader("streams: {users: {field: user}}"), "create", "f", "--feed", "-")
+	for _, text := range []string{"a,b\n1,2\n3,4\n", `{"a":1}` + "\n"} {
+		_, err := bin.Ctl(strings.NewReader(text), "ingest", "f", "--addr", node.Addr)
+		if err == nil || !strings.Contains(err.Error(), "the feed chooses the fields") {
+			t.Errorf("%q: got %v, want advice that a sender can follow", text, err)
+		}
+	}
+}
