@@ -140,6 +140,7 @@ func TestFollow(t *testing.T) {
 		"extension": extension, "workers": workers, "archive": archive, "one_worker": oneWorker, "extension_and_glob": extensionAndGlob,
 		"header_and_extension": headerAndExtension("x.csv"), "header_and_extension_and_glob": headerAndExtension("*.csv"),
 		"header_and_olddir": headerAndOlddir, "extension_history": extensionHistory,
+		"header_copied": headerCopied(true, 0), "header_not_copied": headerCopied(false, 1),
 	} {
 		run(name, scenario)
 	}
@@ -459,6 +460,34 @@ func headerAloneAndGone(r *rig) {
 	r.truncate("log")
 	r.append("log", csvHeader+r.rows(10))
 	r.await()
+}
+
+// A file with only a header is truncated. Only its copy shows that it had no rows by then.
+func headerCopied(copied bool, gaps int64) func(*rig) {
+	return func(r *rig) {
+		r.options, r.settings.Settle = input.Options{Format: "csv", Fields: []string{"key"}}, 2*time.Second
+		r.append("log", csvHeader+r.rows(10))
+		f := r.start()
+		r.await()
+		r.rename("log", "log.2")
+		r.append("log", csvHeader)
+		r.awaitFiles(2)
+		// This one stays open until it has settled, and the copy repeats its start.
+		r.remove("log.2")
+		if copied {
+			r.copy("log", "log.1")
+		}
+		r.truncate("log")
+		if time.Sleep(r.settings.Settle * 3 / 4); !copied {
+			r.awaitLog("no copy to be found")
+		}
+		r.append("log", csvHeader+r.rows(10))
+		r.await()
+		r.check(f.stop())
+		if got, _ := r.gaps(); got != gaps {
+			r.Errorf("%d gaps were reported, want %d", got, gaps)
+		}
+	}
 }
 
 // A follower may start before the logs' volume is mounted.

@@ -244,10 +244,19 @@ func (f *follower) sameText(t *track, c *candidate) (bool, error) {
 			return false, nil
 		}
 		if copied, err := f.isCopy(c); copied || err != nil {
+			t.copiedBare = t.copiedBare || err == nil && f.isBareCopy(t, c)
 			return false, err
 		}
 	}
 	return f.holds(t, c)
+}
+
+// isBareCopy reports whether c is a copy of t's file that has only its header. No track
+// can take such a file, since it may as well be a copy of the next one that has just begun.
+func (f *follower) isBareCopy(t *track, c *candidate) bool {
+	e, err := f.end(c.content)
+	return err == nil && t.offset == 0 && e.At == t.Size && time.Unix(0, c.content.stamp.Modified).After(t.quiet.Add(-time.Second)) &&
+		slices.ContainsFunc(f.tracks, func(other *track) bool { return agree(other.Head, t.Head) && int64(other.format.Start) == e.At })
 }
 
 // holds reports whether c has all that was read of the track.
@@ -294,6 +303,7 @@ func (f *follower) attach(t *track, c *candidate) {
 		}
 	}
 	t.see(c.path, c.role != live || c.packed)
+	t.copiedBare = false
 	t.Stamp, t.Head, t.unsaved, t.quiet = c.content.stamp, c.head.hashes, true, time.Now()
 	t.Born, t.Boot, t.listed = birthOf(c.file), f.settings.Boot, c.role != stray
 	if t.Done {
@@ -434,7 +444,7 @@ func (f *follower) reportGone(t *track) {
 	const advice = "keep rotated files beside it, for longer than the follower may be down"
 	_, wasRotated := seriesOf(t.Path)
 	switch unread := t.Size - max(t.offset, t.reached); {
-	case t.Done:
+	case t.Done, t.copiedBare:
 	case unread > 0:
 		f.session.Lose(unread, "%s was deleted or truncated with no copy to be found, and at least %s after line %d are lost; %s", t.Path, bytesize.Size(unread), t.Lines, advice)
 	case !wasRotated || !t.Rotated || t.Stamp == stamp{}: // A truncation clears the stamp.

@@ -55,6 +55,8 @@ type track struct {
 	// found means that the latest scan has seen the file, and listed that it was under a
 	// name of the source's. truncated means that it was cut short after that scan began.
 	found, listed, truncated bool
+	// copiedBare means that the file had only its header when it was copied and truncated.
+	copiedBare bool
 	// quiet is when the file last grew or was rotated, and missed when it was first not found.
 	opened, quiet, missed time.Time
 
