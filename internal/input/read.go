@@ -60,6 +60,8 @@ type Target struct {
 type Result struct {
 	Report
 	Err error
+	// GaveUp means that Err is a line below which no record can be read, such as a header that lacks a field.
+	GaveUp bool
 }
 
 // ReadEach is Read for several targets, and returns a result for each. It decodes

@@ -89,7 +89,7 @@ func (r *reading) conclude(readErr error, results []Result) {
 		case sinkErr != nil:
 			results[i].Err = fmt.Errorf("%s: %w", r.name, sinkErr)
 		case failure.Line > 0:
-			results[i].Err = problem.Malformed("%s", failure.In(r.name))
+			results[i].Err, results[i].GaveUp = problem.Malformed("%s", failure.In(r.name)), true
 		case strictErr != nil:
 			results[i].Err = strictErr
 		case readErr != nil:

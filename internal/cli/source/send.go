@@ -28,7 +28,7 @@ type Range struct {
 	From, To int64
 	// Input has the records. With no Reader the range only moves the offset.
 	Input input.Source
-	// Intact, if set, is asked after Input has been read whether that gave the range's own text.
+	// Intact is set in a long range. It is asked after Input has been read whether that gave the range's own text.
 	Intact func() bool
 	// Later, if it has a Reader, is a few records that come after the range. They are not
 	// counted, but their times tell a window how wide the range's panes may be.
@@ -88,7 +88,7 @@ func (s *Session) Send(r Range) error {
 		if <-previous; err == nil {
 			err = s.deliver(&r, parsed)
 		}
-		if errors.Is(err, errTooLarge) && r.To-r.From > 1 && s.hold.budget.lower() {
+		if errors.Is(err, errTooLarge) && s.shrinkAfter(&r) {
 			err = errRestart
 		}
 		if err != nil {
@@ -99,6 +99,18 @@ func (s *Session) Send(r Range) error {
 		close(done)
 	}()
 	return nil
+}
+
+// shrinkAfter follows a range whose batch was too large, and reports whether a smaller one can be tried.
+func (s *Session) shrinkAfter(r *Range) bool {
+	switch {
+	case s.sending.Err() != nil:
+		return true // An earlier range has failed, and this one was cut before that was known.
+	case r.Intact != nil:
+		s.hold.budget.adjust(true) // A long range says little of an ordinary one.
+		return true
+	}
+	return r.To-r.From > 1 && s.hold.budget.lower()
 }
 
 func (s *Session) acquire(slots chan<- struct{}) error {
@@ -140,6 +152,8 @@ func (s *Session) judge(r *Range, results []input.Result) error {
 		case err == nil:
 		case s.target.Options.Strict, !errors.Is(err, input.ErrMalformed) && !fits:
 			return err
+		case result.GaveUp && r.Messages == 0:
+			return fmt.Errorf("%w; the source stays above that line, so mend the file or move it away", err)
 		case !s.proven.Load() && (r.From == 0 && r.Messages == 0 || result.Skipped >= manyUnfit):
 			return fmt.Errorf("%w; the source stays where it was, so run it again with flags that fit", s.Explain(err))
 		}

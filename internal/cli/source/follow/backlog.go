@@ -3,6 +3,7 @@ package follow
 import (
 	"bytes"
 	"io"
+	"os"
 
 	"github.com/hhcluster/hhcluster/internal/cli/source"
 )
@@ -36,16 +37,28 @@ func (f *follower) longRange(t *track, buffer *[]byte, ended bool, most int64) (
 		}
 		long.To, long.Note, tail = next.To, next.Note, append(tail[:0], t.tail...)
 	}
-	text := io.NewSectionReader(file.file, file.padding+start, long.To-start)
+	watched := &watchedFile{file: file.file}
+	text := io.NewSectionReader(watched, file.padding+start, long.To-start)
 	long.Input.Reader, long.Input.Direct, long.Parsed = text, true, release
 	at := file.padding + long.To - int64(len(tail))
 	long.Intact = func() bool {
 		now := make([]byte, len(tail))
 		n, _ := file.file.ReadAt(now, at) // Too few bytes say enough.
-		read, _ := text.Seek(0, io.SeekCurrent)
-		return bytes.Equal(now[:n], tail) && read == text.Size()
+		return bytes.Equal(now[:n], tail) && !watched.cameShort
 	}
 	return long, nil
+}
+
+// watchedFile tells a file that ended too early from a parser that stopped at a bad record.
+type watchedFile struct {
+	file      *os.File
+	cameShort bool
+}
+
+func (w *watchedFile) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := w.file.ReadAt(p, offset)
+	w.cameShort = w.cameShort || n < len(p)
+	return n, err
 }
 
 // peek gives r some lines from further on in a backlog.

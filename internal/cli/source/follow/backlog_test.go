@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hhcluster/hhcluster/client"
+	"github.com/hhcluster/hhcluster/internal/input"
 	"github.com/hhcluster/hhcluster/internal/test/clustertest"
 	"github.com/hhcluster/hhcluster/sketches"
 )
@@ -73,6 +74,38 @@ func TestDatedBacklog(t *testing.T) {
 			if r.check(err); a.Total != inMinute {
 				t.Errorf("a past minute has %d events, want %d", a.Total, inMinute)
 			}
+		})
+	}
+}
+
+// A parser that stops at a line must end the run: not start it again, nor pass over the lines below.
+func TestALineThatStopsTheParser(t *testing.T) {
+	t.Parallel()
+	api := connect(t, clustertest.Start(t, 1), client.Options{})
+	for name, c := range map[string]struct {
+		strict     bool
+		backlog    int64
+		line, want string
+	}{
+		"strict_long":  {true, 400, "\n,,,\"\"x\n", "without --strict"},
+		"header_long":  {false, 400, "word,other,number\n", "another header"},
+		"header_short": {false, 1 << 30, "word,other,number\n", "another header"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, api, name)
+			r.options, r.settings.Backlog = input.Options{Format: "csv", Fields: []string{"key"}, Strict: c.strict}, c.backlog
+			r.append("log", csvHeader+r.rows(100))
+			r.catchUp()
+			r.append("log", c.line+strings.Repeat("k1,line,7\n", 300_000))
+			f := r.start()
+			select {
+			case <-f.done:
+			case <-time.After(20 * time.Second):
+			}
+			if err := f.stop(); err == nil || !strings.Contains(err.Error(), c.want) {
+				t.Errorf("the run ended with %v, want %q", err, c.want)
+			}
+			r.await()
 		})
 	}
 }
