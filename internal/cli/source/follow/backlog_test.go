@@ -48,7 +48,7 @@ func TestDatedBacklog(t *testing.T) {
 		"live":       {now, func(int) bool { return false }},
 		"replay":     {now.AddDate(-2, 0, 0), func(int) bool { return false }},
 		"stray":      {now, func(line int) bool { return line == lines/2 }},
-		"stray_tail": {now.Add(-time.Hour), func(line int) bool { return line >= lines-3000 }},
+		"stray_tail": {now.Add(-30 * time.Minute), func(line int) bool { return line >= lines-3000 }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, api, name+"_unused")
