@@ -23,7 +23,7 @@ import (
 // repeated event shows.
 func streams() []sketches.Config {
 	return []sketches.Config{
-		{Algorithm: "frequent"}, {Algorithm: "lossy"}, {Algorithm: "hcount", Epsilon: 0.005},
+		{Algorithm: "frequent"}, {Algorithm: "lossy"}, {Algorithm: "hcount", Epsilon: 0.005, Confidence: 0.999999},
 		{Algorithm: "frequent", Window: sketches.Window{Duration: 24 * time.Hour}},
 	}
 }

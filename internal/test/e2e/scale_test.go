@@ -103,7 +103,7 @@ func TestSplitTo256Shards(t *testing.T) {
 		fmt.Fprintln(&body, key)
 	}
 	definitions := []string{
-		"--algorithm frequent --epsilon 0.01", "--algorithm lossy --epsilon 0.01", "--algorithm hcount --epsilon 0.01",
+		"--algorithm frequent --epsilon 0.01", "--algorithm lossy --epsilon 0.01", "--algorithm hcount --epsilon 0.01 --confidence 0.999999",
 	}
 	for i, flags := range definitions {
 		ctl(t, nodes[0], nil, append([]string{"create", fmt.Sprint("s", i)}, strings.Fields(flags)...)...)

@@ -21,19 +21,20 @@ import (
 
 // kinds has the flags of every kind of stream that release 1 can make. The tables
 // are small enough to overflow, and the windows long enough to keep everything.
+// Seeds are random, and at the default confidence a bound may miss once in a hundred runs.
 var kinds = map[string]string{
 	"frequent":   "--epsilon 0.02",
 	"lossy":      "--algorithm lossy --epsilon 0.02",
 	"sticky":     "--algorithm sticky --epsilon 0.02 --confidence 0.999999",
-	"hcount":     "--algorithm hcount --epsilon 0.02",
-	"efreq":      "--algorithm hcount --epsilon 0.02 --keys int --key-range 10000 --denoise",
-	"grouptest":  "--algorithm grouptest --epsilon 0.1",
+	"hcount":     "--algorithm hcount --epsilon 0.02 --confidence 0.999999",
+	"efreq":      "--algorithm hcount --epsilon 0.02 --keys int --key-range 10000 --denoise --confidence 0.999999",
+	"grouptest":  "--algorithm grouptest --epsilon 0.1 --confidence 0.999999",
 	"concise":    "--algorithm concise --memory 64KiB",
 	"itemsets":   "--algorithm itemsets --epsilon 0.02",
 	"subwindows": "--algorithm subwindows --epsilon 0.05 --window 10000000",
 	"events":     "--epsilon 0.02 --window 10000000",
 	"day":        "--epsilon 0.02 --window 24h",
-	"hcount-day": "--algorithm hcount --epsilon 0.02 --window 24h",
+	"hcount-day": "--algorithm hcount --epsilon 0.02 --window 24h --confidence 0.999999",
 }
 
 const linesPerBody = 300
