@@ -86,8 +86,9 @@ func TestPowerLossFailsABuildWithoutFdatasync(t *testing.T) {
 		t.Fatal(err)
 	}
 	out, err := exec.Command(os.Args[0], "-test.run", "EveryEventCountsOnce", "-faults", "3", "-kinds", "power loss", "-binaries", dir).CombinedOutput()
-	// A loss shows as a wrong count, as a stream that is gone, or as a log that ends too soon.
-	loss := regexp.MustCompile(`power loss: (?s:.*?)(.*(was acknowledged|are Illegal|404 Not Found|stored data is damaged).*)`).FindSubmatch(out)
+	// A loss shows as a wrong count, as a stream that is gone or that a write has made anew with
+	// other settings, or as a log that ends too soon.
+	loss := regexp.MustCompile(`power loss: (?s:.*?)(.*(was acknowledged|are Illegal|404 Not Found|dropped and made anew|cannot delete|stored data is damaged).*)`).FindSubmatch(out)
 	if err == nil || loss == nil {
 		t.Fatalf("the run gave %v, and showed no loss:\n%s", err, out)
 	}
